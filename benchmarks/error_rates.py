@@ -21,7 +21,7 @@ from pepchord.formats.fasta import DECOY_PREFIX, read_fasta
 from pepchord.results import Results
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
-from pepchord.simulate.marking import marked, plain_sequence
+from pepchord.simulate.ground_truth import plain_sequence, with_ground_truth
 
 _LEARNING: dict[str, dict[str, Any]] = {"on": {}, "off": {"self_training": False, "rescoring": False}}
 _CLAIMS = (0.01, 0.05)
@@ -48,7 +48,7 @@ def _wrong_by_level(results: Results, truth: pl.DataFrame) -> dict[str, pl.DataF
     present = truth.select(plain_sequence(pl.col("peptide"))).to_series().implode()
     is_present = pl.element().is_in(truth["protein"].drop_nulls().implode())
     return {
-        "matches": marked(results.psms, truth),
+        "matches": with_ground_truth(results.psms, truth),
         "peptides": results.peptides.with_columns(is_right=plain_sequence(pl.col("peptide")).is_in(present)),
         "proteins": results.proteins.with_columns(
             is_right=pl.col("proteins").list.eval(is_present).list.any()

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from pepchord.database.proteome import Proteome
+from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import Proteins, is_decoy_accession
 from pepchord.formats.spectra.load import build_run
-from pepchord.pipeline.jobs import Workers
 from pepchord.pipeline.search import search_runs
 from pepchord.progress import SILENT
 from pepchord.results import Results

@@ -17,10 +17,10 @@ from benchmarks.error_rates import real_runs
 from benchmarks.in_memory import Database, accepted
 from benchmarks.peers.bench import print_table
 from pepchord.api import search
-from pepchord.scoring.model import ScanKind, models_to_json, shipped_models
+from pepchord.models.ion_models import ScanKind, models_to_json, shipped_models
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
-from pepchord.simulate.marking import marked
+from pepchord.simulate.ground_truth import with_ground_truth
 from pepchord.spectra.scan import Activation
 
 _RATES = (0.01, 0.05)
@@ -28,8 +28,8 @@ _RATES = (0.01, 0.05)
 _SMOOTHED_OVER = np.arange(0.01, 0.101, 0.01)
 
 
-_LEARNER = "pepchord.confidence.rescoring._Learner"
-_NO_MODELS = {"pepchord.pipeline.adaptation.fit_models": lambda *_: {}}
+_LEARNER = "pepchord.learning.rescoring._Learner"
+_NO_MODELS = {"pepchord.learning.adaptation.fit_models": lambda *_: {}}
 _NO_PLAUSIBILITY = {f"{_LEARNER}._plausibility": lambda self, *_: np.zeros(len(self.fit))}
 _NO_RETENTION = {f"{_LEARNER}._retention": lambda self, *_: np.zeros(len(self.fit))}
 _SEARCHER = "pepchord.search.searcher"
@@ -91,7 +91,7 @@ def etd_rows(seeds: int, threads: int) -> Iterator[Sequence[object]]:
             database = Database(run.proteins, threads, enzyme="lys-n", precursor_tolerance="20ppm")
             for name, options in starts.items():
                 results = database.search(run.scans, **options)
-                right[name] += int(marked(accepted(results.psms), run.truth)["is_right"].sum())
+                right[name] += int(with_ground_truth(accepted(results.psms), run.truth)["is_right"].sum())
                 ions[name] = json.loads(results.models["run"])["models"]["etd-low"]["ions"][:4]
     for name, count in right.items():
         yield name, count, f"{count / right['matched']:.1%}", " ".join(ions[name])

@@ -15,13 +15,13 @@ from benchmarks.peers.bench import print_table
 from pepchord.api import search
 from pepchord.chemistry.peptides import Peptide
 from pepchord.confidence.tables import best_of
+from pepchord.execution.workers import Workers
 from pepchord.formats.identifications import read_identifications
 from pepchord.formats.spectra.load import build_run
-from pepchord.pipeline.jobs import Workers
+from pepchord.learning.model_fitting import fit_models
 from pepchord.pipeline.methods import METHODS, Request
-from pepchord.pipeline.ms3_methods import MS3_METHODS, Levels
 from pepchord.progress import SILENT
-from pepchord.scoring.training import fit_models
+from pepchord.published.ms3_methods import MS3_METHODS, Levels
 from pepchord.settings import Settings
 
 _YEAST_ANSWERS = (
@@ -114,14 +114,14 @@ def _count(known: KnownRun, settings: Settings, workers: Workers) -> tuple[int, 
     """Right and wrong targets at the FDR. A part of the true sequence is right: an MS3 alone can say no more."""
     run = build_run(known.name, Path(known.name), known.scans, settings)
     with (
-        patch("pepchord.pipeline.matching.shipped_networks", lambda: known.networks),
+        patch("pepchord.pipeline.closed_search.shipped_networks", lambda: known.networks),
         patch(
-            "pepchord.pipeline.adaptation.fit_models", fit_models if known.adapts_models else lambda *_: {}
+            "pepchord.learning.adaptation.fit_models", fit_models if known.adapts_models else lambda *_: {}
         ),
     ):
         scored = METHODS[settings.method](Request([run], settings, known.models, workers, SILENT))
     accepted = best_of(scored.matches, ["group"]).filter(pl.col("q_value") <= _FDR, ~pl.col("is_decoy"))
-    scans = scored.runs[0].scans["scan"].gather(accepted["member_rows"].list.first())
+    scans = scored.runs[0].scans["scan"].gather(accepted["scan_rows"].list.first())
     right = sum(
         _plain_sequence(sequence) in _plain_sequence(known.truth[scan])
         for scan, sequence in zip(scans, accepted["sequence"], strict=True)

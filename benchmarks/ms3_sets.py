@@ -17,8 +17,8 @@ from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.read import read_scans
-from pepchord.scoring.intensities import Networks, shipped_networks
-from pepchord.scoring.model import Models, shipped_models
+from pepchord.models.intensities import Networks, shipped_networks
+from pepchord.models.ion_models import Models, shipped_models
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.spectra.scan import Scan

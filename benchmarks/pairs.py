@@ -17,7 +17,7 @@ from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.read import read_scans
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
-from pepchord.simulate.marking import marked, plain_sequence
+from pepchord.simulate.ground_truth import plain_sequence, with_ground_truth
 from pepchord.spectra.scan import Scan
 
 # Kim et al. searched a human database at 50 ppm, and identified about half their tryptic pairs by CID.
@@ -77,7 +77,7 @@ def simulated_rows(enzyme: str, seeds: int, threads: int) -> Iterator[Sequence[o
             ("joint", run.scans, "joint"),
         ):
             results = database.search(scans, method=method)
-            matches = marked(accepted(results.psms), run.truth)
+            matches = with_ground_truth(accepted(results.psms), run.truth)
             found = {
                 "matches": matches.height,
                 "right": matches["is_right"].sum(),

@@ -19,9 +19,9 @@ from fitting.ion_models import CID_LOW, HCD_HIGH, fit_ion_models
 from fitting.rescoring_weights import fit_weights, half_of, search_weakened
 from fitting.shared_peaks import with_shared_worth
 from pepchord.arrays import F32
-from pepchord.confidence.rescoring import SHIPPED_WEIGHTS
-from pepchord.scoring.intensities import SHIPPED_NETWORKS
-from pepchord.scoring.model import SHIPPED_MODELS, Models, models_to_json
+from pepchord.learning.rescoring import SHIPPED_WEIGHTS
+from pepchord.models.intensities import SHIPPED_NETWORKS
+from pepchord.models.ion_models import SHIPPED_MODELS, Models, models_to_json
 from pepchord.spectra.scan import Scan
 
 # The table of intensities is large but is nearly all phosphopeptides, so whole spectra count several times.

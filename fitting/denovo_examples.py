@@ -12,18 +12,18 @@ from fitting.training_sets import blurred, run_of, weakened
 from pepchord.arrays import I64, Bool
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import mz_of
-from pepchord.chemistry.peptides import Peptide
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.denovo.beam import Paths
 from pepchord.denovo.blocks import alphabet_of
 from pepchord.denovo.candidates import Candidates, Proposer
-from pepchord.denovo.recalibration import recalibrated
-from pepchord.denovo.totals import PrecursorModel
+from pepchord.denovo.precursor_masses import PrecursorModel
+from pepchord.learning.denovo_adaptation import recalibrated
+from pepchord.models.intensities import Networks
+from pepchord.models.ion_models import Models, ScanKind
 from pepchord.scoring.grid import NOMINAL
-from pepchord.scoring.intensities import Networks
-from pepchord.scoring.model import Models, ScanKind
 from pepchord.scoring.scorer import Scorer
-from pepchord.settings import MAX_PEPTIDE_LENGTH, Settings
+from pepchord.settings import Settings
 from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.scan import Scan
 

@@ -30,7 +30,7 @@ from pepchord.denovo.probabilities import (
     residue_features,
 )
 from pepchord.denovo.reranking import rerank
-from pepchord.scoring.logistic import fit_logistic, sigmoid
+from pepchord.models.logistic import fit_logistic, sigmoid
 
 _CALIBRATED_RANKS = 3
 _SPREAD = 2.0  # of the normal prior on each weight

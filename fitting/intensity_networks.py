@@ -9,14 +9,13 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
-from fitting.training_sets import lesson_of_scans
+from fitting.training_sets import training_psms_of_scans
 from pepchord.arrays import F32, F64, take_ragged
-from pepchord.chemistry.peptides import Peptide
-from pepchord.scoring.batch import batch_of, labiles_in
-from pepchord.scoring.examples import examples_of
-from pepchord.scoring.intensities import HIDDEN, INPUTS, INTENSITY_IONS, NETWORKS, Networks, describe_bonds
-from pepchord.scoring.model import Models, ScanKind
-from pepchord.settings import MAX_PEPTIDE_LENGTH
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
+from pepchord.learning.examples import examples_of
+from pepchord.models.intensities import HIDDEN, INPUTS, INTENSITY_IONS, NETWORKS, Networks, describe_bonds
+from pepchord.models.ion_models import Models, ScanKind
+from pepchord.scoring.peptide_batch import batch_of, labiles_in
 from pepchord.spectra.scan import Scan
 
 # A peptide, its charge, and the intensities of INTENSITY_IONS at each bond.
@@ -24,15 +23,15 @@ Observation = tuple[Peptide, int, F64]
 
 
 def observe(scans: Sequence[Scan], kind: ScanKind, models: Models) -> Iterator[Observation]:
-    lesson = lesson_of_scans(scans, kind)
-    scorer, peptides = lesson.for_scoring(models)
-    stage = scorer.stage(lesson.spectra)
-    examples = examples_of(stage, peptides, kind)
-    heights = stage.fragments.intensity[take_ragged(stage.fragments.offsets, examples.readings)[0]]
+    training_psms = training_psms_of_scans(scans, kind)
+    scorer, peptides = training_psms.for_scoring(models)
+    prepared = scorer.prepare(training_psms.spectra)
+    examples = examples_of(prepared, peptides, kind)
+    heights = prepared.fragments.intensity[take_ragged(prepared.fragments.offsets, examples.scan_charges)[0]]
     columns = [models[kind].ions.index(ion) for ion in INTENSITY_IONS]
     peak, ratio = examples.bonds.peak[:, columns], examples.bonds.ratio[:, columns]
     intensities = np.where((peak >= 0) & (ratio > 5), heights[np.maximum(peak, 0)], 0.0)
-    for scan, (peptide, charge) in enumerate(zip(lesson.peptides, examples.charge, strict=True)):
+    for scan, (peptide, charge) in enumerate(zip(training_psms.peptides, examples.charge, strict=True)):
         possible = np.array([ion.charge <= charge for ion in INTENSITY_IONS])
         yield peptide, int(charge), intensities[examples.bond_scan == scan] * possible
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitting.training_sets import BEAM_SOURCES, TRAP_SOURCES, blurred, lesson_of_scans, weakened
-from pepchord.scoring.model import KINDS, IonModel, Models, ScanKind
-from pepchord.scoring.peak_features import PEAK_FEATURES
-from pepchord.scoring.prior import prior_model
-from pepchord.scoring.training import FROM_SCRATCH, fit_models
+from fitting.training_sets import BEAM_SOURCES, TRAP_SOURCES, blurred, training_psms_of_scans, weakened
+from pepchord.learning.model_fitting import FROM_SCRATCH, fit_models
+from pepchord.models.chemical_prior import prior_model
+from pepchord.models.ion_models import KINDS, IonModel, Models, ScanKind
+from pepchord.models.peak_features import PEAK_FEATURES
 from pepchord.spectra.scan import Activation, Scan
 
 CID_LOW, CID_HIGH = ScanKind(Activation.CID, False), ScanKind(Activation.CID, True)
@@ -25,11 +25,11 @@ def fit_ion_models(trap: Sequence[Scan], beam: Sequence[Scan]) -> Models:
         (HCD_HIGH, beam, f"{BEAM_SOURCES}, half of them weakened copies"),
         (HCD_LOW, blurred(beam, rng), f"{BEAM_SOURCES}, blurred, half of them weakened copies"),
     ):
-        lesson = lesson_of_scans(scans, kind)
-        scorer, peptides = lesson.for_scoring(models)
-        fitted = fit_models(scorer, lesson.spectra, peptides, replace(FROM_SCRATCH, keeps_ions=True), source)[
-            kind
-        ]
+        training_psms = training_psms_of_scans(scans, kind)
+        scorer, peptides = training_psms.for_scoring(models)
+        fitted = fit_models(
+            scorer, training_psms.spectra, peptides, replace(FROM_SCRATCH, keeps_ions=True), source
+        )[kind]
         # Mass errors and stray losses belong to an instrument or a sample, not to the chemistry.
         prior = models[kind]
         models[kind] = replace(fitted, error=prior.error, precursor_losses_da=prior.precursor_losses_da)

@@ -13,14 +13,15 @@ import polars as pl
 from fitting.training_sets import run_of, weakened
 from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.tolerance import Tolerance
-from pepchord.confidence.rescoring import FIT_FEATURES
 from pepchord.database.proteome import Proteome
+from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import Proteins
-from pepchord.pipeline.jobs import Job, Workers
-from pepchord.scoring.intensities import Networks
-from pepchord.scoring.logistic import fit_logistic
-from pepchord.scoring.match_features import MATCH_FEATURES
-from pepchord.scoring.model import Models, ScanKind
+from pepchord.learning.rescoring_features import FIT_FEATURES
+from pepchord.matches import MATCH_FEATURES
+from pepchord.models.intensities import Networks
+from pepchord.models.ion_models import Models, ScanKind
+from pepchord.models.logistic import fit_logistic
+from pepchord.search.jobs import Job
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow

@@ -12,11 +12,11 @@ import numpy as np
 
 from fitting.training_sets import weakened
 from pepchord.formats.spectra.load import build_run
-from pepchord.scoring.lessons import lesson_of
-from pepchord.scoring.model import Models
-from pepchord.scoring.null import NullModel
-from pepchord.scoring.scorer import p_values
+from pepchord.learning.training_psms import training_psms_of
+from pepchord.models.ion_models import Models
 from pepchord.settings import Settings
+from pepchord.significance.null_model import NullModel
+from pepchord.significance.p_values import p_values
 from pepchord.spectra.scan import Scan
 
 _TRIED = np.arange(0.0, 1.01, 0.1)
@@ -43,11 +43,11 @@ def with_shared_worth(models: Models, library: Sequence[Scan]) -> Models:
         scans.append(
             replace(child, number=number + 1, retention_time_s=time_s, level=3, parent_number=number)
         )
-    lesson = lesson_of(
+    training_psms = training_psms_of(
         build_run("pairs", Path("pairs"), scans, Settings(activation="cid", fragment_resolution="low"))
     )
     alphabet = Counter(
-        mass_da for peptide in lesson.peptides for mass_da in peptide.residue_masses_da().round(4)
+        mass_da for peptide in training_psms.peptides for mass_da in peptide.residue_masses_da().round(4)
     )
     null = NullModel(alphabet, alphabet, alphabet)
 
@@ -55,7 +55,7 @@ def with_shared_worth(models: Models, library: Sequence[Scan]) -> Models:
         return {kind: replace(model, shared_worth=float(worth)) for kind, model in models.items()}
 
     def mean_ln_p(worth: float) -> float:
-        scorer, peptides = lesson.for_scoring(given(worth))
-        return float(np.log(p_values(scorer.stage(lesson.spectra), peptides, null)).mean())
+        scorer, peptides = training_psms.for_scoring(given(worth))
+        return float(np.log(p_values(scorer.prepare(training_psms.spectra), peptides, null)).mean())
 
     return given(min(_TRIED, key=mean_ln_p))

@@ -23,8 +23,8 @@ from pepchord.arrays import F64
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import formula_mass_da, mz_of
 from pepchord.chemistry.peptides import Peptide
-from pepchord.scoring.batch import batch_of
-from pepchord.scoring.model import Models, ScanKind
+from pepchord.models.ion_models import Models, ScanKind
+from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain
 from pepchord.spectra.scan import Scan
 
@@ -38,9 +38,9 @@ _CALLED = 0.95
 def leads_bits(scans: Sequence[Scan], kind: ScanKind, models: Models) -> F64:
     """How far the true isomer is ahead of each rival, in whole and in weakened spectra."""
     rng = np.random.default_rng(0)
-    lesson = training_sets.lesson_of_scans([*scans, *training_sets.weakened(scans, rng)], kind)
-    scorer, peptides = lesson.for_scoring(models)
-    stage, owner = scorer.stage(lesson.spectra), np.repeat(peptides.precursor, _RIVALS)
+    training_psms = training_sets.training_psms_of_scans([*scans, *training_sets.weakened(scans, rng)], kind)
+    scorer, peptides = training_psms.for_scoring(models)
+    prepared, owner = scorer.prepare(training_psms.spectra), np.repeat(peptides.precursor, _RIVALS)
     site = rng.integers(peptides.length[owner] - 1)
     other = site + rng.choice([-4, -3, -2, -1, 1, 2, 3, 4], len(site))
     fits = (other >= 0) & (other < peptides.length[owner] - 1)
@@ -48,7 +48,7 @@ def leads_bits(scans: Sequence[Scan], kind: ScanKind, models: Models) -> F64:
     rivals, rows = peptides.take(owner[fits]), np.arange(fits.sum())
     rivals.residue_da[rows, site[fits]] -= _MOVED_DA
     rivals.residue_da[rows, other[fits]] += _MOVED_DA
-    return explain(stage, peptides).bits[owner[fits]] - explain(stage, rivals).bits
+    return explain(prepared, peptides).bits[owner[fits]] - explain(prepared, rivals).bits
 
 
 def phospho_scans(train: Path) -> Iterator[Scan]:
@@ -69,12 +69,12 @@ def phospho_scans(train: Path) -> Iterator[Scan]:
 
 def phospho_leads_bits(scans: Sequence[Scan], models: Models) -> F64:
     """How far the library's site is ahead of each other S, T or Y."""
-    lesson = training_sets.lesson_of_scans(scans, HCD_HIGH)
-    scorer, peptides = lesson.for_scoring(models)
-    moved = [(row, rival) for row, peptide in enumerate(lesson.peptides) for rival in _rivals(peptide)]
-    owner, stage = np.array([row for row, _ in moved]), scorer.stage(lesson.spectra)
+    training_psms = training_sets.training_psms_of_scans(scans, HCD_HIGH)
+    scorer, peptides = training_psms.for_scoring(models)
+    moved = [(row, rival) for row, peptide in enumerate(training_psms.peptides) for rival in _rivals(peptide)]
+    owner, prepared = np.array([row for row, _ in moved]), scorer.prepare(training_psms.spectra)
     rivals = batch_of([rival for _, rival in moved], owner, scorer.labiles, scorer.most)
-    return explain(stage, peptides).bits[owner] - explain(stage, rivals).bits
+    return explain(prepared, peptides).bits[owner] - explain(prepared, rivals).bits
 
 
 def _rivals(peptide: Peptide) -> Iterator[Peptide]:

@@ -16,8 +16,8 @@ from pepchord.formats.identifications.mascot import read_mascot_scans
 from pepchord.formats.identifications.read import read_identifications
 from pepchord.formats.spectra.load import build_run
 from pepchord.formats.spectra.read import read_scans
-from pepchord.scoring.lessons import Lesson, lesson_of
-from pepchord.scoring.model import ScanKind
+from pepchord.learning.training_psms import TrainingPsms, training_psms_of
+from pepchord.models.ion_models import ScanKind
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Scan
@@ -104,8 +104,8 @@ def run_of(scans: Sequence[Scan], kind: ScanKind) -> Run:
     )
 
 
-def lesson_of_scans(scans: Sequence[Scan], kind: ScanKind) -> Lesson:
-    return lesson_of(run_of(scans, kind))
+def training_psms_of_scans(scans: Sequence[Scan], kind: ScanKind) -> TrainingPsms:
+    return training_psms_of(run_of(scans, kind))
 
 
 def _with_modifications(scan: Scan) -> Scan | None:

@@ -7,10 +7,10 @@ import polars as pl
 
 from pepchord.api import search
 from pepchord.api.simulating import read_truth, simulate
+from pepchord.models.ion_models import read_models
 from pepchord.report.annotation import annotate
 from pepchord.report.page import write_report
 from pepchord.results import Results
-from pepchord.scoring.model import read_models
 
 MARKUP = "</script><script>window.ran=1</script><img/src=x/onerror=window.ran=1>"
 RUN_NAME = "a&b {{1}} $x$"

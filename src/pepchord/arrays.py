@@ -31,6 +31,10 @@ def take_ragged(offsets: I64, items: NDArray[np.integer]) -> tuple[I64, I64]:
 
 
 def listed(values: pl.Series, offsets: I64) -> pl.Series:
-    """Ragged data as a column of lists, none of them empty. Polars is slow to take Python's lists."""
-    item = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-    return values.to_frame().group_by(pl.lit(item).alias("item"), maintain_order=True).all()[values.name]
+    """Ragged data as a column of lists. Polars would be slow to take them as Python's lists."""
+    item = pl.Series("item", np.repeat(np.arange(len(offsets) - 1), np.diff(offsets)))
+    lists = pl.DataFrame([item, values]).group_by("item", maintain_order=True).all()
+    if lists.height < len(offsets) - 1:
+        every_item = pl.DataFrame({"item": np.arange(len(offsets) - 1)})
+        lists = every_item.join(lists, on="item", how="left", maintain_order="left")
+    return lists[values.name].fill_null(pl.Series([[]], dtype=pl.List(values.dtype)))

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from pepchord.matches import MATCH_SCHEMA
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -104,7 +105,8 @@ SITE_SCHEMA: dict[str, pl.DataType] = {
 class Results:
     """The outcome of a search.
 
-    `features` has the rescoring features of `psms`, row for row. `summary` is what summary.json holds.
+    `matches` and `features` have the match table and the rescoring features of `psms`, row for row.
+    `summary` is what summary.json holds.
     `protein_sequences` maps each accession in `psms` to its description and sequence; a generated decoy
     has the sequence of its target, with its peptides at the same places. `runs` gives the spectra,
     and `models` the JSON of the ion models that each was searched with.
@@ -121,3 +123,13 @@ class Results:
     protein_sequences: dict[str, tuple[str, str]]
     runs: tuple[Run, ...]
     models: dict[str, str] = field(default_factory=dict)
+    matches: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=MATCH_SCHEMA))
+
+
+@dataclass(frozen=True)
+class Sequenced:
+    """`sequences` is denovo.tsv and `summary` is summary.json; docs/denovo.md describes both."""
+
+    sequences: pl.DataFrame
+    summary: dict[str, Any]
+    runs: tuple[Run, ...]

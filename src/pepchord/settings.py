@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 from pepchord.chemistry.enzymes import Enzyme
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.chemistry.rules import ModificationRule, parse_rule
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.errors import InputError, unknown_name
@@ -12,7 +13,6 @@ from pepchord.spectra.scan import Activation
 
 METHODS = ("joint", "single", "intersection", "union", "olsen-mann", "hierarchical", "two-stage", "linked")
 FORMATS = ("mzid", "pepxml", "pin", "parquet", "msgf-tsv")
-MAX_PEPTIDE_LENGTH = 63
 
 _CORE_1 = ("HexNAc1", "HexNAc1Hex1", "HexNAc1NeuAc1", "HexNAc1Hex1NeuAc1", "HexNAc1Hex1NeuAc2")
 _CORE_2 = ("HexNAc2Hex1", "HexNAc2Hex2", "HexNAc2Hex2NeuAc1", "HexNAc2Hex2NeuAc2")

@@ -11,7 +11,7 @@ from pepchord import InputError
 from pepchord.api import denovo, rescore, search, simulate, train
 from pepchord.chemistry.masses import AMMONIA_DA
 from pepchord.cli.app import app
-from pepchord.scoring.model import read_models
+from pepchord.models.ion_models import read_models
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 

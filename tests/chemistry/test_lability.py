@@ -9,7 +9,7 @@ def lability(name, residue):
 
 
 def shares(name, residue):
-    return {round(lost_da): share for lost_da, share in lability(name, residue).fates}
+    return {round(lost_da): share for lost_da, share in lability(name, residue).neutral_losses}
 
 
 def test_only_serine_and_threonine_lose_phosphoric_acid():

@@ -6,9 +6,9 @@ from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.modifications import find_modification
 from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.tolerance import Tolerance
-from pepchord.confidence.localisation import Call, with_ambiguity
 from pepchord.denovo.notation import gap_text
 from pepchord.errors import InputError
+from pepchord.localisation.probabilities import Call, with_ambiguity
 from pepchord.settings import Settings
 
 EVERY_RESIDUE = "ACDEFGHIKLMNPQRSTVWYUO"

@@ -14,17 +14,17 @@ def test_sites_and_limit():
 def test_a_glycan_by_composition_is_labile():
     rule = parse_rule("HexNAc1Hex1NeuAc1@ST")
     assert rule.modification.name == "Glycan:HexNAc1Hex1NeuAc1"
-    assert rule.lability("S").fates[0][0] == rule.modification.mass_da
+    assert rule.lability("S").neutral_losses[0][0] == rule.modification.mass_da
 
 
 def test_own_losses_replace_the_known_ones():
     lability = parse_rule("Phospho@H/loss=79.9663/loss=97.9769/diagnostic=190.0376").lability("H")
-    assert lability.fates == ((0.0, 0.5), (79.9663, 0.25), (97.9769, 0.25))
+    assert lability.neutral_losses == ((0.0, 0.5), (79.9663, 0.25), (97.9769, 0.25))
     assert (lability.precursor_losses_da, lability.diagnostic_mz) == ((79.9663, 97.9769), (190.0376,))
 
 
 def test_a_diagnostic_ion_alone_leaves_the_modification_in_place():
-    assert parse_rule("Acetyl@K/diagnostic=126.0913").lability("K").fates == ((0.0, 1.0),)
+    assert parse_rule("Acetyl@K/diagnostic=126.0913").lability("K").neutral_losses == ((0.0, 1.0),)
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,14 @@ import numpy as np
 import polars as pl
 import pytest
 
+from pepchord.chemistry.peptides import Peptide
 from pepchord.confidence.entrapment import is_entrapment, measure_entrapment
 from pepchord.confidence.mixture import posterior_error
 from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import q_values
-from pepchord.confidence.retention import retention_features, retention_log_ratio
 from pepchord.formats.fasta import target_accession
+from pepchord.learning.retention import retention_features, retention_log_ratio
+from pepchord.matches import chains_of
 
 
 def test_q_values_equal_the_definition():
@@ -46,7 +48,7 @@ def proteins_from(*peptides):
             "proteins": [names.split() for names, _, _ in peptides],
             "is_decoy": [names.startswith("DECOY_") for names, _, _ in peptides],
             "score": [float(score) for _, score, _ in peptides],
-            "member_bits": [list(map(float, bits)) for _, _, bits in peptides],
+            "scan_bits": [list(map(float, bits)) for _, _, bits in peptides],
         }
     ).with_columns(q_value=0.0, e_value=0.0, pep=0.0, matches=1)
     described = dict.fromkeys(table["proteins"].explode(), ("", ""))
@@ -90,7 +92,7 @@ def test_entrapment_scales_by_database_size():
 def test_retention_time_rewards_only_what_it_can_predict():
     rng = np.random.default_rng(2)
     sequences = ["".join(rng.choice(list("AGLFSDEKV"), 12)) for _ in range(600)]
-    features = retention_features(pl.DataFrame({"sequence": sequences, "peptide": sequences}))
+    features = retention_features(pl.DataFrame(chains_of([Peptide(sequence) for sequence in sequences])))
     is_right, teaches = np.arange(600) < 300, np.arange(600) < 100
     true_s = np.array(
         [600 + 90 * text.count("L") + 120 * text.count("F") for text in sequences]

@@ -9,10 +9,10 @@ from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.database.proteome import Proteome
+from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import Proteins
 from pepchord.formats.spectra.load import build_run
-from pepchord.pipeline import localisation
-from pepchord.pipeline.jobs import Workers
+from pepchord.localisation import localise as localisation
 from pepchord.pipeline.search import search_runs
 from pepchord.progress import SILENT
 from pepchord.search.space import SearchSpace

@@ -5,7 +5,7 @@ from pepchord.api import search
 from pepchord.api.simulating import read_truth, simulate
 from pepchord.chemistry.peptides import Peptide
 from pepchord.pipeline import methods
-from pepchord.pipeline.ms3_methods import MS3_METHODS
+from pepchord.published.ms3_methods import MS3_METHODS
 
 QUICK = {"precursor_tolerance": "20ppm", "self_training": False, "threads": 1}
 

@@ -14,12 +14,12 @@ from benchmarks.in_memory import Database, accepted
 from benchmarks.ms3_sets import shuffled, simulated
 from benchmarks.pairs import only
 from pepchord.api import search
-from pepchord.confidence import rescoring
 from pepchord.errors import InputError
-from pepchord.pipeline import adaptation
+from pepchord.learning import adaptation, rescoring
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
-from pepchord.simulate.marking import marked
+from pepchord.simulate.ground_truth import with_ground_truth
+from pepchord.spectra.folds import fold_of
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def joint(database, pairs):
 
 def test_joint_beats_one_scan_at_an_error_rate_that_holds(joint, database, pairs):
     together, alone = (
-        marked(accepted(each.psms, 0.05), pairs.truth)
+        with_ground_truth(accepted(each.psms, 0.05), pairs.truth)
         for each in (joint, database.search(only(pairs.scans, "cid")))
     )
     assert together["is_right"].sum() > 1.05 * alone["is_right"].sum()
@@ -66,7 +66,7 @@ def test_nothing_scores_what_it_was_fitted_on(database, pairs):
     with patch.object(adaptation, "fit_models", wraps=adaptation.fit_models) as fit:
         database.search(pairs.scans, rescoring=False)
     taught = sorted(
-        sorted(set(call.args[1].precursors.select(adaptation.FOLD).to_series()))
+        sorted(set(call.args[1].precursors.select(fold_of(adaptation.FOLDS)).to_series()))
         for call in fit.call_args_list
     )
     assert taught == [[0, 1], [0, 2], [1, 2]]
@@ -96,7 +96,7 @@ def test_inaccurate_precursors_are_noticed():
     )
     results = Database(run.proteins).search(run.scans)
     assert results.summary["runs"][0]["precursor_tolerance"].endswith("Da")
-    assert marked(results.psms, run.truth)["is_right"].sum() > 100
+    assert with_ground_truth(results.psms, run.truth)["is_right"].sum() > 100
 
 
 def test_a_run_teaches_how_often_its_ms3_scans_are_unrelated():

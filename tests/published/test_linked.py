@@ -59,7 +59,7 @@ def linked(matches):
 def test_agreement_raises_both_probabilities_and_they_combine(linked):
     pair = linked[0]
     p2, p3 = pair["ms2_adjusted"], pair["ms3_adjusted"]
-    assert (pair["category"], pair["member_isolated"][1]) == (2, "y4^1")
+    assert (pair["category"], pair["scan_isolated"][1]) == (2, "y4^1")
     assert min(p2, p3) > 0.9
     assert (pair["p_combined"], pair["p_max"]) == pytest.approx((1 - (1 - p2) * (1 - p3), max(p2, p3)))
     assert expit(pair["score"]) == pytest.approx(pair["p_combined"])
@@ -72,7 +72,7 @@ def test_two_poor_matches_and_an_impossible_pair_are_not_adjusted(linked, group,
 
 
 def test_of_two_that_disagree_the_likelier_is_reported_and_pays(linked):
-    assert (linked[2]["peptide"], linked[2]["member_isolated"]) == ("LEGK", ["searched alone"])
+    assert (linked[2]["peptide"], linked[2]["scan_isolated"]) == ("LEGK", ["searched alone"])
     assert linked[2]["ms3_adjusted"] < 0.9
 
 

@@ -11,7 +11,7 @@ from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.spectra.load import build_run
 from pepchord.published import olsen_mann
 from pepchord.settings import Settings
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan
 
 B, Y = IonType("b"), IonType("y")
@@ -51,7 +51,7 @@ def test_the_ms3_of_the_papers_example_picks_the_second_peptide(matches):
     mz = [*y6.fragment_mz(B)[1:], *y6.fragment_mz(Y)[1:3]]  # b2 to b5, y4 and y3
     # The rival is respelled: as printed, its b8 is not at the isolated m/z.
     found = scored(matches, tree((889.43, mz, (250, 870))), "IVEFGVDEIE", "IFVWDWQR", "AAAAAK")
-    assert [names[1] for names in found["member_isolated"]] == ["b8^1", "y6^1", "unrelated"]
+    assert [names[1] for names in found["scan_isolated"]] == ["b8^1", "y6^1", "unrelated"]
     # Eight of the ion's ten fragments lie in that range.
     points = -10 * math.log10(olsen_mann.match_probability(8, 6))
     assert found["ms3_score"][1] == pytest.approx(points)
@@ -63,15 +63,15 @@ def test_only_the_best_of_several_ms3_counts(matches):
     ions = [Peptide("VWDWQR"), Peptide("WDWQR")]
     run = tree(*((mz_of(ion.mass_da, 1), ion.fragment_mz(Y), (100, 900)) for ion in ions))
     found = scored(matches, run, "IFVWDWQR").row(0, named=True)
-    assert min(found["member_bits"][1:]) > 5
-    assert found["ms3_score"] == pytest.approx(max(found["member_bits"][1:]) * 10 * math.log10(2))
+    assert min(found["scan_bits"][1:]) > 5
+    assert found["ms3_score"] == pytest.approx(max(found["scan_bits"][1:]) * 10 * math.log10(2))
 
 
 def test_a_neutral_loss_tells_the_sites_apart(matches):
     left = Peptide.parse("AS[-18.0106]LEGTVK")
     run = tree((mz_of(left.mass_da, 2), left.fragment_mz(Y), (100, 900)))
     found = scored(matches, run, "AS[Phospho]LEGTVK", "ASLEGT[Phospho]VK")
-    assert found["member_isolated"][0][1] == "M-H3PO4^2"
+    assert found["scan_isolated"][0][1] == "M-H3PO4^2"
     assert found["ms3_score"][0] > found["ms3_score"][1] + 30
 
 
@@ -99,7 +99,7 @@ def test_against_a_slow_version(matches):
     rng, span = np.random.default_rng(0), (200, 1400)
     run = tree(*((mz, rng.uniform(*span, 90), span) for mz in rng.uniform(300, 900, 12)))
     sequences = ["".join(rng.choice(list("GASPVTLNDQKEHFRYW"), size)) for size in rng.integers(6, 25, 60)]
-    found = scored(matches, run, *sequences, charge=3).select(pl.col("member_bits").list.slice(1))
+    found = scored(matches, run, *sequences, charge=3).select(pl.col("scan_bits").list.slice(1))
     kept = [olsen_mann.tallest_peaks(run.peaks(np.array([row]))).mz for row in range(1, 13)]
     ions = list(zip(run.scans["precursor_mz"][1:], kept, strict=True))
     expected = np.array([[slow_bits(sequence, *ion, span) for ion in ions] for sequence in sequences])

@@ -21,7 +21,7 @@ def test_consistent_matches_merge_and_the_rest_compete(matches):
     merged = two_stage.merge(ms2, ms3)
     assert merged["peptide"].to_list() == ["QQQQQK", "ASLEGK", "WWWK"]
     assert merged["score"].to_list() == pytest.approx([-math.log(value) for value in (0.1, 1.0 * 2e-4, 0.5)])
-    assert merged["member_isolated"].to_list() == [[None, "unrelated"], [None, "y4^1"], ["searched alone"]]
+    assert merged["scan_isolated"].to_list() == [[None, "unrelated"], [None, "y4^1"], ["searched alone"]]
 
 
 def test_ms3_is_searched_semi_specifically_and_a_water_short():

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from pepchord.chemistry.lability import known_lability
+from pepchord.chemistry.lability import Labile, known_lability
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.modifications import find_modification
-from pepchord.scoring.loads import Labile, loads_of
+from pepchord.scoring.labile_sets import labile_sets_of
 from pepchord.scoring.markers import marker_table, weigh_markers
-from pepchord.spectra.cleaning import Readings, clean
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.cleaning import ScanCharges, clean
+from pepchord.spectra.peaks import Peaks
 
 MASS_DA = 2000.0
 NOISE_MZ = np.linspace(110.3, 1500.3, 40)
@@ -16,7 +16,7 @@ NOISE_MZ = np.linspace(110.3, 1500.3, 40)
 def table_for(*places):
     modifications = [(find_modification(name), residue) for name, residue in places]
     labiles = [Labile(each.mass_da, known_lability(each, residue)) for each, residue in modifications]
-    return marker_table(labiles, 1, loads_of(labiles, 1))
+    return marker_table(labiles, 1, labile_sets_of(labiles, 1))
 
 
 def scan_with(tall_mz, collisions=True):
@@ -24,7 +24,7 @@ def scan_with(tall_mz, collisions=True):
     intensity = np.where(np.arange(len(mz)) < len(NOISE_MZ), 10, 100).astype(np.float32)
     peaks = Peaks(mz=np.sort(mz), intensity=intensity[mz.argsort()], offsets=np.array([0, len(mz)]))
     values = (0, 2, MASS_DA, True, not collisions, collisions, [0.0])
-    return peaks, Readings(*(np.array([value]) for value in values))
+    return peaks, ScanCharges(*(np.array([value]) for value in values))
 
 
 def bits(table, tall_mz, collisions=True):

@@ -13,9 +13,10 @@ from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.database.digest import HEAVIEST_DA
 from pepchord.database.proteome import Proteome
-from pepchord.scoring.batch import batch_of
-from pepchord.scoring.intensities import shipped_networks
-from pepchord.scoring.model import shipped_models
+from pepchord.matches import proforma_of
+from pepchord.models.intensities import shipped_networks
+from pepchord.models.ion_models import shipped_models
+from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain
 from pepchord.search.candidates import _tie_breaker
 from pepchord.search.searcher import Searcher
@@ -75,12 +76,12 @@ def test_shortlist_and_count_equal_the_obvious_search():
 
     candidates = list(every_candidate(proteins, spectra.precursors["mass_da"][0]))
     bits = explain(
-        scorer.stage(spectra), batch_of(candidates, np.zeros(len(candidates), int), space.labiles, 2)
+        scorer.prepare(spectra), batch_of(candidates, np.zeros(len(candidates), int), space.labiles, 2)
     ).bits
     slow = dict(zip(map(str, candidates), bits, strict=True))
     assert found["candidates"][0] == len(candidates) > 20
-    assert found["peptide"][0] == max(slow, key=slow.get) == "SAM[Oxidation]PLEN[Deamidated]TMDEK"
-    assert found["ladder_score"].to_list() == [slow[peptide] for peptide in found["peptide"]]
+    assert proforma_of(found)[0] == max(slow, key=slow.get) == "SAM[Oxidation]PLEN[Deamidated]TMDEK"
+    assert found["ladder_score"].to_list() == [slow[peptide] for peptide in proforma_of(found)]
     # No candidate outside the shortlist leads one in it by more than priors can make up.
     outside = [
         score for peptide, score in slow.items() if Peptide.parse(peptide).sequence not in found["sequence"]

@@ -79,8 +79,8 @@ def test_a_repeat_of_one_ion_comes_after_dynamic_exclusion(pairs):
 
 
 def test_hydrophobic_peptides_elute_later(pairs):
-    greasy = [sum(map(peptide.sequence.count, "FILWV")) for _, peptide, _ in precursors(pairs)]
-    assert np.corrcoef(greasy, pairs.truth["retention_time_s"])[0, 1] > 0.7
+    hydrophobic = [sum(map(peptide.sequence.count, "FILWV")) for _, peptide, _ in precursors(pairs)]
+    assert np.corrcoef(hydrophobic, pairs.truth["retention_time_s"])[0, 1] > 0.7
 
 
 def test_lys_n_cuts_before_lysine_and_gives_higher_charges(pairs):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pepchord.spectra.centroiding import CENTROIDED, PROFILE, UNSTATED, centroid
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.peaks import Peaks
 
 TRUE_MZ = np.array([400.2137, 400.7151, 401.2166, 455.1234])
 

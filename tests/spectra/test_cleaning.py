@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pepchord.chemistry.masses import AMMONIA_DA, HYDROGEN_DA, ISOTOPE_STEP_DA, mz_of
-from pepchord.spectra.cleaning import Markers, Readings, clean
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.cleaning import Markers, ScanCharges, clean
+from pepchord.spectra.peaks import Peaks
 
 MASS_DA = 2000.0
 
@@ -11,11 +11,11 @@ MASS_DA = 2000.0
 def cleaned(peaks, high, electrons=False, markers=(), labile_losses=()):
     mz, intensity = np.array(sorted(peaks)).T
     flags = (np.array([flag]) for flag in (high, electrons, not electrons))
-    readings = Readings(
+    scan_charges = ScanCharges(
         np.array([0]), np.array([3]), np.array([MASS_DA]), *flags, np.array([[AMMONIA_DA, 0.0]])
     )
     table = Peaks(mz.copy(), intensity.astype(np.float32), np.array([0, len(mz)]))
-    return clean(table, readings, Markers(np.array(markers, float), np.array(labile_losses, float)))
+    return clean(table, scan_charges, Markers(np.array(markers, float), np.array(labile_losses, float)))
 
 
 def test_isotopes_fold_into_their_first_peak():

@@ -7,7 +7,7 @@ from spectrum_files import fragmented, groups_of, load, random_peptide, run_of, 
 from pepchord.chemistry.masses import mz_of
 from pepchord.formats.spectra.read import read_scans
 from pepchord.spectra import resolution
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.peaks import Peaks
 
 HIGH, LOW = 0.002, 0.12
 

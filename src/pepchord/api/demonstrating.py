@@ -9,7 +9,7 @@ from pepchord.api.searching import search
 from pepchord.api.simulating import read_truth, simulate
 from pepchord.formats.output.folder import check_out
 from pepchord.progress import SILENT, Progress
-from pepchord.simulate.marking import marked
+from pepchord.simulate.ground_truth import with_ground_truth
 
 _Q_VALUE = 0.01
 
@@ -49,7 +49,7 @@ def demo(
     }
     truth, rows = read_truth(files.truth), []
     for name, psms in {**ways, "joint": joint}.items():
-        found = marked(psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= _Q_VALUE), truth)
+        found = with_ground_truth(psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= _Q_VALUE), truth)
         rows.append(
             {"method": name, "identified": found.height, "wrong": found.height - int(found["is_right"].sum())}
         )

@@ -13,11 +13,11 @@ from pepchord.errors import InputError, unknown_name
 from pepchord.formats.config import read_config
 from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.spectra.load import load_runs
+from pepchord.models.ion_models import read_models
 from pepchord.progress import SILENT, Progress
 from pepchord.report.annotation import annotate
 from pepchord.report.group_figure import save_group_figure
 from pepchord.results import PSM_SCHEMA, SCANS_SCHEMA
-from pepchord.scoring.model import read_models
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 

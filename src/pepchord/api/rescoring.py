@@ -14,8 +14,8 @@ from pepchord.formats.identifications import match_to_run, read_identifications
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.formats.output.tables import write_tsv
 from pepchord.formats.spectra.load import load_runs
+from pepchord.models.ion_models import models_for
 from pepchord.pipeline.rescore import RESCORING_METHODS, Rescoring, rescore_run
-from pepchord.pipeline.search import models_for
 from pepchord.progress import SILENT, Progress
 from pepchord.settings import Settings
 
@@ -56,7 +56,7 @@ def rescore(
         raise InputError(
             "Only one run can be rescored at a time", "If the files are parts of one, pass --join-runs."
         )
-    models = models_for(settings)
+    models = models_for(settings.model)
     if out is not None:
         check_spared(Path(out), result_paths)
         check_out(Path(out), overwrite, ("psms.tsv", "scans.tsv", "summary.json"))

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from pepchord.formats.output.folder import drafted
 from pepchord.formats.output.write import write_results
+from pepchord.models.ion_models import read_models
 from pepchord.progress import Progress
 from pepchord.report.page import write_report
 from pepchord.results import Results
-from pepchord.scoring.model import read_models
 
 
 def save_results(results: Results, out: Path, overwrite: bool, progress: Progress) -> None:

@@ -11,19 +11,20 @@ from threadpoolctl import threadpool_limits
 
 from pepchord.api.arguments import Paths, paths_of, settings_of, thread_count
 from pepchord.api.saving import save_results
+from pepchord.confidence.entrapment import with_entrapment
 from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
+from pepchord.execution.checkpoints import Checkpoints
+from pepchord.execution.cluster import Cluster
+from pepchord.execution.memory import memory_bytes
+from pepchord.execution.workers import Resources, Workers
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.output.folder import check_out, discard, work_folder
 from pepchord.formats.spectra.load import load_runs
-from pepchord.pipeline.checkpoints import Checkpoints
-from pepchord.pipeline.cluster import Cluster
-from pepchord.pipeline.jobs import Resources, Workers
-from pepchord.pipeline.memory import memory_bytes
-from pepchord.pipeline.search import models_for, search_runs, with_entrapment
+from pepchord.models.ion_models import Models, models_for
+from pepchord.pipeline.search import search_runs
 from pepchord.progress import SILENT, Progress
 from pepchord.results import Results
-from pepchord.scoring.model import Models
 from pepchord.search.space import SearchSpace
 from pepchord.spectra.run import Run
 
@@ -57,7 +58,7 @@ def search(
     """
     settings, threads = settings_of(config, options, progress), thread_count(threads)
     run_paths, own, traps = paths_of(runs, "run"), paths_of(fasta, "FASTA file"), paths_of(entrapment)
-    models = models_for(settings)  # a bad model file should not wait for the spectra
+    models = models_for(settings.model)  # a bad model file should not wait for the spectra
     if out is not None:
         check_out(Path(out), overwrite, (*_ALWAYS_WRITTEN, *["model.json"] * (len(run_paths) == 1)))
     elif resume:

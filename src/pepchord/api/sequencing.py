@@ -16,19 +16,20 @@ from pepchord.api.comparing import _rated_targets
 from pepchord.database.proteome import Proteome
 from pepchord.denovo.settings import SHARED_SETTINGS, DenovoSettings
 from pepchord.errors import unknown_name
+from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import Proteins, read_fasta
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.formats.output.mztab import write_denovo_mztab
 from pepchord.formats.output.tables import write_tsv
 from pepchord.formats.spectra.load import load_runs
-from pepchord.pipeline.denovo import Denovo, Sequenced
-from pepchord.pipeline.denovo_comparison import in_runs, with_proteins, with_verdicts
-from pepchord.pipeline.jobs import Workers
+from pepchord.pipeline.denovo import Denovo
 from pepchord.pipeline.search import search_runs
 from pepchord.progress import SILENT, Progress
+from pepchord.results import Sequenced
 from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
+from pepchord.tables.denovo_comparison import in_runs, with_proteins, with_verdicts
 
 _OWN_SETTINGS = tuple(field.name for field in fields(DenovoSettings))
 

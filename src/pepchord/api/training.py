@@ -15,9 +15,9 @@ from pepchord.formats.identifications import match_to_run, read_identifications,
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.formats.output.tables import write_tsv
 from pepchord.formats.spectra.load import build_run, load_runs
-from pepchord.pipeline.train import Training, train_on
+from pepchord.learning.labelled_runs import Training, train_on
+from pepchord.models.ion_models import models_to_json
 from pepchord.progress import SILENT, Progress
-from pepchord.scoring.model import models_to_json
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 

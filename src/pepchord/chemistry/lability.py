@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
 from pepchord.chemistry.glycans import MONOSACCHARIDE_DA, composition_of
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA, formula_mass_da
@@ -15,9 +16,16 @@ class Lability:
     One ion may show several fates, so the shares need not sum to one.
     """
 
-    fates: tuple[tuple[float, float], ...]
+    neutral_losses: tuple[tuple[float, float], ...]
     precursor_losses_da: tuple[float, ...] = ()
     diagnostic_mz: tuple[float, ...] = ()
+
+
+class Labile(NamedTuple):
+    """A modification that collisions can break: its mass, and how it breaks."""
+
+    mass_da: float
+    lability: Lability
 
 
 _H3PO4_DA, _HPO3_DA, _SULFENIC_DA = map(formula_mass_da, ("H3PO4", "HPO3", "CH4OS"))
@@ -57,12 +65,12 @@ def _glycan_lability(composition: dict[str, int], mass_da: float, residue: str) 
     # An O-glycan falls off before the backbone breaks, so a bare fragment must say nothing about its site.
     # The amide that holds a glycan to asparagine is stronger.
     bare_share, stub_share = (0.75, 0.3) if residue == "N" else (1.0, 0.15)
-    fates = [(mass_da, bare_share), (0.0, stub_share)]
+    neutral_losses = [(mass_da, bare_share), (0.0, stub_share)]
     if "HexNAc" in composition and sum(composition.values()) > 1:
-        fates[1:] = (mass_da - _HEXNAC_DA, stub_share), (0.0, 0.05)
+        neutral_losses[1:] = (mass_da - _HEXNAC_DA, stub_share), (0.0, 0.05)
     # The precursor sheds its sugars one by one, from the outermost, which is written last.
     sugars_da = [MONOSACCHARIDE_DA[sugar] for sugar, count in composition.items() for _ in range(count)]
-    return Lability(tuple(fates), tuple(accumulate(reversed(sugars_da))), _oxonium_mz(composition))
+    return Lability(tuple(neutral_losses), tuple(accumulate(reversed(sugars_da))), _oxonium_mz(composition))
 
 
 def _oxonium_mz(composition: dict[str, int]) -> tuple[float, ...]:

@@ -15,6 +15,7 @@ from pepchord.chemistry.modifications import Modification, find_modification
 from pepchord.errors import InputError
 
 N_TERMINUS = -1
+MAX_PEPTIDE_LENGTH = 63
 
 _TAG = r"\[(?:[^\[\]]|\[[^\[\]]*\])+\]"  # Unimod has names with brackets, such as Cation:Fe[II]
 _PROFORMA = re.compile(rf"(?:((?:{_TAG})+)-)?((?:[A-Za-z](?:{_TAG})*)+)(?:-((?:{_TAG})+))?(?:/\d+)?")

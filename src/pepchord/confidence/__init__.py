@@ -1,1 +1,1 @@
-"""Error rates: rescoring, q-values, sites and proteins."""
+"""Error rates of matches, peptides, proteins and sites."""

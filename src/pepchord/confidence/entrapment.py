@@ -6,8 +6,14 @@ databases' sizes. It is an upper bound on average.
 """
 
 from collections.abc import Set
+from dataclasses import replace
 
+import numpy as np
 import polars as pl
+
+from pepchord.errors import InputError
+from pepchord.formats.fasta import Proteins
+from pepchord.results import Results
 
 _CLAIMS = (0.01, 0.05)
 
@@ -28,3 +34,34 @@ def measure_entrapment(table: pl.DataFrame, size_ratio: float) -> list[dict[str,
             {"claimed": claimed, "accepted": accepted.height, "trapped": trapped, "measured": measured}
         )
     return rows
+
+
+def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) -> Results:
+    """Mark what only the entrapment files explain, and put the measured error rates in the summary."""
+    is_trap, lengths = (
+        proteins.source >= first_trap_file,
+        np.array([len(text) for text in proteins.sequences]),
+    )
+    trap_size, sample_size = (lengths[which & ~proteins.is_decoy].sum() for which in (is_trap, ~is_trap))
+    if not trap_size:
+        raise InputError("The entrapment FASTA adds no protein of its own", "Give one of another organism.")
+    trapped = is_entrapment({proteins.accessions[number] for number in np.flatnonzero(is_trap)})
+    psms, peptides, groups = (
+        table.with_columns(is_entrapment=trapped)
+        for table in (results.psms, results.peptides, results.proteins)
+    )
+    ratio, tables = (
+        float(trap_size / sample_size),
+        {"matches": psms, "peptides": peptides, "proteins": groups},
+    )
+    measured = {
+        "size_ratio": ratio,
+        **{name: measure_entrapment(table, ratio) for name, table in tables.items()},
+    }
+    return replace(
+        results,
+        psms=psms,
+        peptides=peptides,
+        proteins=groups,
+        summary=results.summary | {"entrapment": measured},
+    )

@@ -23,9 +23,9 @@ def infer_proteins(
     describe: Mapping[str, tuple[str, str]],
     target_of: Callable[[str], str],
 ) -> pl.DataFrame:
-    """`psms` also has member_bits. `target_of` gives the accession that a decoy protein mirrors."""
+    """`psms` also has scan_bits. `target_of` gives the accession that a decoy protein mirrors."""
     good = peptides.filter((pl.col("q_value") <= _PEPTIDE_Q_VALUE) | (pl.col("e_value") <= _PEPTIDE_E_VALUE))
-    witnesses = pl.col("member_bits").list.eval(pl.element() >= _CONFIRMING_BITS).list.sum().clip(1)
+    witnesses = pl.col("scan_bits").list.eval(pl.element() >= _CONFIRMING_BITS).list.sum().clip(1)
     support = psms.group_by("sequence").agg(
         pl.len().alias("matches"), witnesses.filter(pl.col("pep") <= _CONFIRMING_PEP).sum().alias("witnesses")
     )

@@ -22,6 +22,8 @@ def sites_of(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
     `candidates` has match (a row of `psms`), slot, modification, family (the modifications that share an
     error rate), probability, is_called, is_decoy_residue and determining_ions.
     """
+    if candidates.is_empty():
+        return pl.DataFrame(schema=SITE_SCHEMA)
     placed = _in_proteins(psms, candidates)
     ranked = placed.sort(
         pl.col("q_value").clip(_SURE_Q_VALUE), ~pl.col("is_called"), -pl.col("probability"), "match", "slot"

@@ -7,7 +7,7 @@ import numpy as np
 from pepchord.arrays import F64, I32, I64, U8, Bool
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.database.variants import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
-from pepchord.jit import lean
+from pepchord.jit import inline, lean
 
 PROTEIN_END = ord("*")
 # Masses are summed as whole numbers, so that peptides of one composition weigh exactly the same.
@@ -55,6 +55,22 @@ def ends_of(flags: int) -> tuple[int, int]:
     return PROTEIN_N_END if flags & AT_PROTEIN_N else N_END, PROTEIN_C_END if flags & AT_PROTEIN_C else C_END
 
 
+@inline
+def begins_protein(residues: U8, start: int) -> bool:
+    """Whether a peptide that starts here is its protein's N-terminus. Cells often remove a first methionine."""
+    before = residues[start - 1]
+    return bool(before == PROTEIN_END or (before == _METHIONINE and residues[start - 2] == PROTEIN_END))
+
+
+@lean
+def mark_protein_ends(residues: U8, starts: I64, lengths: I64, at_n: Bool, at_c: Bool) -> None:
+    for place, start in enumerate(starts):
+        at_n[place], at_c[place] = (
+            begins_protein(residues, start),
+            residues[start + lengths[place]] == PROTEIN_END,
+        )
+
+
 @lean
 def digest(
     residues: U8, digestion: Digestion, low_da: int, high_da: int, count_by_da: I64, out: Peptides
@@ -67,7 +83,7 @@ def digest(
     listed = unknown = 0
     for start in range(1, len(residues) - 1):
         first, before = residues[start], residues[start - 1]
-        at_protein_n = before == PROTEIN_END or (before == _METHIONINE and residues[start - 2] == PROTEIN_END)
+        at_protein_n = begins_protein(residues, start)
         ragged_n = not (at_protein_n or cuts[before, first])
         if first == PROTEIN_END or ragged_n > free_ends:
             continue

@@ -11,12 +11,12 @@ from pepchord.database.digest import (
     HAS_DECOY,
     HEAVIEST_DA,
     IS_DECOY,
-    PROTEIN_END,
     Digestion,
     Peptides,
     blank_peptides,
     digest,
     fixed_units_of,
+    mark_protein_ends,
 )
 from pepchord.database.index import build_index
 from pepchord.database.variants import Variants
@@ -95,9 +95,9 @@ class Proteome:
 
     def at_ends(self, starts: I64, length: I64) -> tuple[Bool, Bool]:
         """Whether stretches of `residues` begin a protein, perhaps after its methionine, and whether they end one."""
-        before, after = self.residues[starts - 1], self.residues[starts + length]
-        is_clipped = (before == ord("M")) & (self.residues[starts - 2] == PROTEIN_END)
-        return (before == PROTEIN_END) | is_clipped, after == PROTEIN_END
+        at_n, at_c = np.zeros((2, len(starts)), np.bool_)
+        mark_protein_ends(self.residues, starts, length, at_n, at_c)
+        return at_n, at_c
 
     def locate(self, matches: pl.DataFrame) -> pl.DataFrame:
         """proteins, starts and flanks, from each match's `places` in `residues`, `length` and `is_swapped`."""

@@ -10,16 +10,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
-from pepchord.arrays import F64, I64, U8, Bool
+from pepchord.arrays import F64, I64, U8, Bool, listed, offsets_of
+from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import RESIDUE_DA, RESIDUE_DA_BY_CODE
-from pepchord.chemistry.modifications import Modification
-from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.rules import ModificationRule, Position, Site
 from pepchord.errors import InputError
 from pepchord.jit import inline
+from pepchord.matches import modification_table
 
 MAX_VARIABLE = 6
+# Each variable modification makes a candidate less likely, by this many bits, before any peak is seen.
+VARIABLE_BITS = 1.5
 _MAX_RULES = 62
 _MAX_COMBINATIONS = 5000
 _USUAL_LIMITS = {"Oxidation": 2}
@@ -43,6 +46,13 @@ class VariantTable(NamedTuple):
     combination_rules: I64  # (combinations, MAX_VARIABLE), ascending; the first is the empty one
     combination_size: I64
     combination_da: F64
+    labile_kind: I64  # (variable rules, ASCII): a place in `Variants.labiles`, from 1; 0 where it is stable
+
+
+def end_rows(at_protein_n: Bool, at_protein_c: Bool) -> I64:
+    """(peptides, 2): the rows of VariantTable for the two ends of each peptide."""
+    at_ends = np.column_stack([at_protein_n, at_protein_c])
+    return np.where(at_ends, [PROTEIN_N_END, PROTEIN_C_END], [N_END, C_END]).astype(np.int64)
 
 
 class Variants:
@@ -52,17 +62,25 @@ class Variants:
         self, fixed: Sequence[ModificationRule], variable: Sequence[ModificationRule], max_variable: int
     ) -> None:
         self.variable, self.max_variable = _merged(variable), max_variable
-        self._fixed: dict[tuple[int, str], list[Modification]] = {}
+        self._fixed = _merged(fixed)
+        self._is_fixed = np.zeros((len(self._fixed), 5, 128), np.bool_)
         fixed_da, allowed = np.zeros((5, 128)), np.zeros((5, 128), np.int64)
         fixed_da[INNER] = RESIDUE_DA_BY_CODE
-        for rule in _merged(fixed):
+        for number, rule in enumerate(self._fixed):
             for row, residue in _places(rule.sites):
                 fixed_da[row, ord(residue)] += rule.modification.mass_da
-                self._fixed.setdefault((row, residue), []).append(rule.modification)
+                self._is_fixed[number, row, ord(residue)] = True
         combinations = _combinations(self.variable, max_variable)
+        kinds: dict[Labile, int] = {}
+        labile_kind = np.zeros((max(len(self.variable), 1), 128), np.int64)
         for bit, rule in enumerate(self.variable):
             for row, residue in _places(rule.sites):
                 allowed[row, ord(residue)] |= 1 << bit
+            for residue in RESIDUE_DA:
+                if allowed[INNER, ord(residue)] >> bit & 1 and (lability := rule.lability(residue)):
+                    labile = Labile(rule.modification.mass_da, lability)
+                    labile_kind[bit, ord(residue)] = kinds.setdefault(labile, len(kinds) + 1)
+        self.labiles = tuple(kinds)
         rule_da = np.array([rule.modification.mass_da for rule in self.variable], np.float64)
         self.table = VariantTable(
             fixed_da,
@@ -71,24 +89,36 @@ class Variants:
             np.array([rules + (0,) * (MAX_VARIABLE - len(rules)) for rules in combinations], np.int64),
             np.array([len(rules) for rules in combinations], np.int64),
             np.array([rule_da[list(rules)].sum() for rules in combinations]),
+            labile_kind,
         )
         self._refuse_vanishing_residues()
 
     @property
     def stacked(self) -> list[str]:
         """The variable modifications that can land where a fixed one is."""
-        return [rule.modification.name for rule in self.variable if self._fixed.keys() & _places(rule.sites)]
+        taken = self.table.allowed[self._is_fixed.any(axis=0)]
+        return [rule.modification.name for bit, rule in enumerate(self.variable) if (taken >> bit & 1).any()]
 
-    def peptide(self, sequence: str, ends: tuple[int, int], placed: Sequence[tuple[int, int]]) -> Peptide:
-        """A sequence with its fixed modifications. `ends` are table rows; `placed` are (slot, variable rule)."""
-        places = [
-            (ends[0], sequence[0]),
-            *((INNER, residue) for residue in sequence),
-            (ends[1], sequence[-1]),
-        ]
-        found = [(slot - 1, mod) for slot, place in enumerate(places) for mod in self._fixed.get(place, ())]
-        found += [(slot - 1, self.variable[rule].modification) for slot, rule in placed]
-        return Peptide(sequence, tuple(sorted(found, key=lambda pair: pair[0])))
+    def modifications(self, codes: U8, ends: I64, rules: I64, slots: I64) -> pl.Series:
+        """The match table's `modifications` for some peptides, fixed ones included.
+
+        Each array has a row for each peptide. `codes` are its residues, padded with 0, and `ends` the table rows
+        of its two ends. Its variable `rules` stand in `slots`, which are negative in unused columns.
+        """
+        peptide, length = np.arange(len(codes)), np.count_nonzero(codes, axis=1)
+        is_fixed = np.zeros((len(self._fixed), len(codes), length.max(initial=0) + 2), np.bool_)
+        is_fixed[:, :, 1:-1] = self._is_fixed[:, INNER][:, codes[:, : length.max(initial=0)]]
+        is_fixed[:, :, 0] = self._is_fixed[:, ends[:, 0], codes[:, 0]]
+        is_fixed[:, peptide, length + 1] = self._is_fixed[:, ends[:, 1], codes[peptide, length - 1]]
+        variable = rules[slots >= 0] + len(self._fixed), np.nonzero(slots >= 0)[0], slots[slots >= 0]
+        rule, owner, slot = map(np.concatenate, zip(np.nonzero(is_fixed), variable, strict=True))
+        order = np.lexsort((slot, owner))
+        placed = self._by_rule[rule[order]].with_columns(index=pl.Series(slot[order] - 1, dtype=pl.Int8))
+        return listed(placed.to_struct("modifications"), offsets_of(np.bincount(owner, minlength=len(codes))))
+
+    @property
+    def _by_rule(self) -> pl.DataFrame:
+        return modification_table([(0, rule.modification) for rule in (*self._fixed, *self.variable)])
 
     def needs_protein_end(self, row: int, codes: U8, rules: I64, is_on_end: Bool) -> Bool:
         """Whether a peptide's N_END or C_END, on the residue in `codes`, has what only a protein's end admits.

@@ -10,14 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pepchord.arrays import F64, I32, I64, U8
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.denovo.blocks import FIRST, INNER, LAST, TALLY_OVERFLOW, BlockTable
-from pepchord.denovo.claims import Claims, blank_claims, paint_claims, score_bond, stake_claims
-from pepchord.denovo.totals import Totals
+from pepchord.denovo.peak_assignments import (
+    PeakAssignments,
+    assign_peaks,
+    blank_assignments,
+    fill_bound_ladder,
+    score_bond,
+)
+from pepchord.denovo.precursor_masses import PrecursorMasses
 from pepchord.jit import inline, lean
 from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
-from pepchord.scoring.paths import Scene, cells_of
-from pepchord.settings import MAX_PEPTIDE_LENGTH
+from pepchord.scoring.paths import ScoringArrays, cells_of
 
 HEAVIEST_DA = 6000.0
 _NEVER = -(1 << 28)
@@ -63,16 +69,18 @@ class _Beam(NamedTuple):
     prior: I32  # (places, blocks)
 
 
-def best_paths(scene: Scene, blocks: BlockTable, totals: Totals, width: int, kept: int) -> Paths:
+def best_paths(
+    arrays: ScoringArrays, blocks: BlockTable, masses: PrecursorMasses, width: int, kept: int
+) -> Paths:
     """Up to `kept` sequences for each precursor of the scene, from a beam of `width`."""
-    count, block_count = len(totals.mass_da), len(blocks.mass_da)
-    widths = width * np.where(np.diff(scene.hypotheses.member_offsets) > 1, _WIDER_WITH_PARTNERS, 1)
+    count, block_count = len(masses.mass_da), len(blocks.mass_da)
+    widths = width * np.where(np.diff(arrays.hypotheses.scan_offsets) > 1, _WIDER_WITH_PARTNERS, 1)
     width = int(widths.max())
-    heaviest_da = min(max(totals.mass_da.max(), 0.0), HEAVIEST_DA) + 2
-    peak_count = np.diff(scene.evidence.offsets[scene.hypotheses.reading_offsets]).max()
+    heaviest_da = min(max(masses.mass_da.max(), 0.0), HEAVIEST_DA) + 2
+    peak_count = np.diff(arrays.evidence.offsets[arrays.hypotheses.scan_charge_offsets]).max()
     shape, cell_count = (
         (blocks.max_length, width),
-        _cell_count(scene.grid, heaviest_da + blocks.mass_da.max()),
+        _cell_count(arrays.grid, heaviest_da + blocks.mass_da.max()),
     )
     beam = _Beam(
         widths,
@@ -86,7 +94,7 @@ def best_paths(scene: Scene, blocks: BlockTable, totals: Totals, width: int, kep
         np.full(int(heaviest_da + blocks.mass_da.max()) + 1, _NEVER),
         np.zeros(_HISTOGRAM, np.int32),
         np.zeros(cell_count, np.int32),
-        np.zeros(_cell_count(scene.grid, blocks.mass_da.min()), np.int32),
+        np.zeros(_cell_count(arrays.grid, blocks.mass_da.min()), np.int32),
         np.maximum(np.rint(blocks.prior_bits * UNITS_PER_BIT), _NEVER).astype(np.int32),
     )
     rows = count * kept
@@ -99,7 +107,7 @@ def best_paths(scene: Scene, blocks: BlockTable, totals: Totals, width: int, kep
         np.zeros(rows),
         np.zeros(rows, np.int64),
     )
-    _search(scene, blocks, totals, blank_claims(heaviest_da), beam, found)
+    _search(arrays, blocks, masses, blank_assignments(heaviest_da), beam, found)
     score = found.score.reshape(count, kept)
     order = (np.argsort(-score, axis=1, kind="stable") + np.arange(0, rows, kept)[:, None]).ravel()
     is_close = (score > np.maximum(score.max(axis=1, keepdims=True) - _MARGIN, _NEVER)).ravel()
@@ -112,22 +120,30 @@ def _cell_count(grid: Grid, mass_da: float) -> int:
 
 @lean
 def _search(
-    scene: Scene, blocks: BlockTable, totals: Totals, claims: Claims, beam: _Beam, found: Paths
+    arrays: ScoringArrays,
+    blocks: BlockTable,
+    masses: PrecursorMasses,
+    assignments: PeakAssignments,
+    beam: _Beam,
+    found: Paths,
 ) -> None:
-    kept = len(found.score) // len(totals.mass_da)
-    for precursor in range(len(totals.mass_da)):
-        readings = scene.hypotheses.reading_offsets
+    kept = len(found.score) // len(masses.mass_da)
+    for precursor in range(len(masses.mass_da)):
+        scan_charges = arrays.hypotheses.scan_charge_offsets
         peak_count = (
-            scene.evidence.offsets[readings[precursor + 1]] - scene.evidence.offsets[readings[precursor]]
+            arrays.evidence.offsets[scan_charges[precursor + 1]]
+            - arrays.evidence.offsets[scan_charges[precursor]]
         )
-        for option, total_da in enumerate(totals.mass_da[precursor]):
-            if not 100 < total_da < HEAVIEST_DA or math.isinf(totals.cost_bits[precursor, option]):
+        for option, total_da in enumerate(masses.mass_da[precursor]):
+            if not 100 < total_da < HEAVIEST_DA or math.isinf(masses.cost_bits[precursor, option]):
                 continue
-            ladder = beam.prospect[: cells_of(scene.grid, total_da)]
-            stake_claims(claims, scene, precursor, total_da, totals.scale_da[precursor, option])
-            paint_claims(claims, scene.grid, ladder)
-            _find_prospects(scene.grid, blocks, beam, total_da, totals.width_da[precursor, option])
-            _run_beam(scene.grid, blocks, totals, precursor, option, claims, beam, peak_count, found, kept)
+            ladder = beam.prospect[: cells_of(arrays.grid, total_da)]
+            assign_peaks(assignments, arrays, precursor, total_da, masses.scale_da[precursor, option])
+            fill_bound_ladder(assignments, arrays.grid, ladder)
+            _find_prospects(arrays.grid, blocks, beam, total_da, masses.width_da[precursor, option])
+            _run_beam(
+                arrays.grid, blocks, masses, precursor, option, assignments, beam, peak_count, found, kept
+            )
 
 
 @lean
@@ -163,10 +179,10 @@ def _find_prospects(grid: Grid, blocks: BlockTable, beam: _Beam, total_da: float
 def _run_beam(
     grid: Grid,
     blocks: BlockTable,
-    totals: Totals,
+    masses: PrecursorMasses,
     precursor: int,
     option: int,
-    claims: Claims,
+    assignments: PeakAssignments,
     beam: _Beam,
     peak_count: int,
     found: Paths,
@@ -174,18 +190,18 @@ def _run_beam(
 ) -> None:
     scores = found.score[precursor * kept : (precursor + 1) * kept]
     beam.suffix_da[0, 0], beam.tally[0, 0] = 0.0, blocks.first_tally
-    beam.score[0, 0] = -int(UNITS_PER_BIT * totals.cost_bits[precursor, option])
+    beam.score[0, 0] = -int(UNITS_PER_BIT * masses.cost_bits[precursor, option])
     for peak in range(peak_count):
         beam.spent[0, 0, peak] = 0
     count = 1
     for length in range(1, blocks.max_length):
         floor = _floor(scores)[0]
         threshold, ties = _weigh_steps(grid, blocks, beam, length - 1, count, floor, beam.width[precursor])
-        count = _take_steps(blocks, claims, beam, length, count, peak_count, threshold, ties)
+        count = _take_steps(blocks, assignments, beam, length, count, peak_count, threshold, ties)
         if not count:
             break
         for slot in range(count if length + 1 >= blocks.min_length else 0):
-            _close(blocks, totals, precursor, option, beam, length, slot, found, kept)
+            _close(blocks, masses, precursor, option, beam, length, slot, found, kept)
 
 
 @inline
@@ -249,7 +265,7 @@ def _handicap_followers(blocks: BlockTable, beam: _Beam, length: int, count: int
 @inline
 def _take_steps(
     blocks: BlockTable,
-    claims: Claims,
+    assignments: PeakAssignments,
     beam: _Beam,
     length: int,
     count: int,
@@ -271,7 +287,7 @@ def _take_steps(
             )
             beam.parent[length, slot], beam.block[length, slot] = parent, block
             beam.tally[length, slot] = beam.tally[length - 1, parent] + blocks.tally[block]
-            step = prior[block] + score_bond(claims, suffix_da, spent)
+            step = prior[block] + score_bond(assignments, suffix_da, spent)
             beam.score[length, slot] = beam.score[length - 1, parent] + step
             slot += 1
     return slot
@@ -280,7 +296,7 @@ def _take_steps(
 @inline
 def _close(
     blocks: BlockTable,
-    totals: Totals,
+    masses: PrecursorMasses,
     precursor: int,
     option: int,
     beam: _Beam,
@@ -290,19 +306,19 @@ def _close(
     kept: int,
 ) -> None:
     """Record each way in which one more block makes a partial path whole."""
-    left_da = totals.mass_da[precursor, option] - beam.suffix_da[length, slot]
+    left_da = masses.mass_da[precursor, option] - beam.suffix_da[length, slot]
     for block, mass_da in enumerate(blocks.mass_da):
-        if abs(left_da - mass_da) > totals.width_da[precursor, option] or beam.prior[FIRST, block] == _NEVER:
+        if abs(left_da - mass_da) > masses.width_da[precursor, option] or beam.prior[FIRST, block] == _NEVER:
             continue
-        bits = math.log2(error_falloff((left_da - mass_da) / totals.scale_da[precursor, option]))
+        bits = math.log2(error_falloff((left_da - mass_da) / masses.scale_da[precursor, option]))
         score = beam.score[length, slot] + beam.prior[FIRST, block] + int(UNITS_PER_BIT * bits)
         floor, place = _floor(found.score[precursor * kept : (precursor + 1) * kept])
         if score <= floor or (beam.tally[length, slot] + blocks.tally[block]) & TALLY_OVERFLOW:
             continue
         row, ancestor = precursor * kept + place, slot
         found.score[row], found.length[row], found.blocks[row, 0] = score, length + 1, block
-        found.precursor_bits[row] = bits - totals.cost_bits[precursor, option]
-        found.isotope[row] = totals.isotope[precursor, option]
+        found.precursor_bits[row] = bits - masses.cost_bits[precursor, option]
+        found.isotope[row] = masses.isotope[precursor, option]
         found.sequence_bits[row] = blocks.prior_bits[FIRST, block]
         for index in range(1, length + 1):
             inner = found.blocks[row, index] = beam.block[length + 1 - index, ancestor]

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pepchord.arrays import F64, I64, U8
+from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import RESIDUE_DA
 from pepchord.chemistry.modifications import Modification, find_modification
 from pepchord.chemistry.rules import ModificationRule, Position
 from pepchord.errors import InputError
-from pepchord.scoring.batch import PeptideBatch
-from pepchord.scoring.loads import Labile
+from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.settings import Settings
 
 FIRST, INNER, LAST = range(3)
@@ -86,10 +86,10 @@ class Alphabet:
 
     def batch(self, precursor: I64, length: I64, blocks: U8) -> PeptideBatch:
         """Sequences of blocks, one a row, as the scoring room takes them."""
-        load_da = np.array([0.0, *(labile.mass_da for labile in self.labiles)])[self.labile_kind]
+        labile_da = np.array([0.0, *(labile.mass_da for labile in self.labiles)])[self.labile_kind]
         codes = np.array([ord(block.letter) for block in self.blocks], np.uint8)
         index = np.where(np.arange(blocks.shape[1]) < length[:, None], blocks, np.int64(-1))
-        columns = (codes, self.table.mass_da - load_da, self.labile_kind)
+        columns = (codes, self.table.mass_da - labile_da, self.labile_kind)
         code, residue_da, labile = (np.pad(column, (0, 1))[index] for column in columns)
         return PeptideBatch(precursor, length, code, residue_da, labile)
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pepchord.arrays import F64, I64, Bool, offsets_of
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.denovo.beam import Paths
 from pepchord.denovo.candidates import Candidates
 from pepchord.denovo.reranking import shares_of
 from pepchord.denovo.residue_features import GAIN
 from pepchord.jit import lean
-from pepchord.scoring.logistic import sigmoid
-from pepchord.settings import MAX_PEPTIDE_LENGTH
+from pepchord.models.logistic import sigmoid
 
 PEPTIDE_FEATURES = (
     *("one", "entropy", "weakest bond", "mean bond", "unseen bonds", "length", "explained", "sequence bits"),
@@ -138,7 +138,7 @@ def _support(bits: F64) -> F64:
 
 
 def _is_low_resolution(candidates: Candidates, path: I64) -> Bool:
-    return ~candidates.stage.spectra.precursors["fine_grid"].to_numpy()[candidates.paths.precursor[path]]
+    return ~candidates.prepared.spectra.precursors["fine_grid"].to_numpy()[candidates.paths.precursor[path]]
 
 
 @lean

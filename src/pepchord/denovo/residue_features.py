@@ -8,9 +8,9 @@ import numpy as np
 from pepchord.arrays import F32, F64, I64, U8, Bool, offsets_of, take_ragged
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import AMMONIA_DA, CO_DA, PROTON_DA, WATER_DA
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.jit import inline, lean
-from pepchord.scoring.batch import PeptideBatch
-from pepchord.scoring.intensities import (
+from pepchord.models.intensities import (
     HIDDEN,
     INPUTS,
     INTENSITY_IONS,
@@ -19,12 +19,12 @@ from pepchord.scoring.intensities import (
     describe_bonds,
     predict,
 )
+from pepchord.models.ion_models import KINDS, MAX_IONS, Models
+from pepchord.scoring.ion_matches import OUT_OF_RANGE, IonMatches, blank_matches, match_ions
 from pepchord.scoring.ladders import MAX_REACH_MZ, absence_at, error_scale_mz
-from pepchord.scoring.matching import OUT_OF_RANGE, IonMatches, blank_matches, match_ions
-from pepchord.scoring.model import KINDS, MAX_IONS, Models
-from pepchord.scoring.paths import Scene
-from pepchord.scoring.scorer import Stage
-from pepchord.settings import MAX_PEPTIDE_LENGTH
+from pepchord.scoring.paths import ScoringArrays
+from pepchord.scoring.peptide_batch import PeptideBatch
+from pepchord.scoring.scorer import PreparedBatch
 from pepchord.spectra.cleaning import first_at_least
 from pepchord.spectra.scan import Activation
 
@@ -122,20 +122,20 @@ class _Scratch(NamedTuple):
 
 
 def residue_rows(
-    stage: Stage, models: Models, networks: Networks, peptides: PeptideBatch, readings: I64
+    prepared: PreparedBatch, models: Models, networks: Networks, peptides: PeptideBatch, scan_charges: I64
 ) -> Rows:
     """`readings` are the MS2 readings to use, in order."""
-    evidence, hypotheses = stage.scene.evidence, stage.scene.hypotheses
-    by_precursor = np.searchsorted(readings, hypotheses.reading_offsets)
+    evidence, hypotheses = prepared.arrays.evidence, prepared.arrays.hypotheses
+    by_precursor = np.searchsorted(scan_charges, hypotheses.scan_charge_offsets)
     positions, by_candidate = take_ragged(by_precursor, peptides.precursor)
     candidate = np.repeat(np.arange(len(peptides.length)), np.diff(by_candidate))
-    reading, length = readings[positions], peptides.length[candidate]
-    tables, offsets = _tables(stage, models, networks), offsets_of(length)
+    scan_charge, length = scan_charges[positions], peptides.length[candidate]
+    tables, offsets = _tables(prepared, models, networks), offsets_of(length)
     rows = Rows(
         np.zeros((offsets[-1], len(FEATURES)), np.float32),
         np.repeat(candidate, length),
         np.arange(offsets[-1]) - np.repeat(offsets[:-1], length),
-        np.repeat(tables.network[evidence.kind[reading]] >= 0, length),
+        np.repeat(tables.network[evidence.kind[scan_charge]] >= 0, length),
         np.zeros(len(peptides.length)),
     )
     bonds = MAX_PEPTIDE_LENGTH
@@ -148,18 +148,29 @@ def residue_rows(
         np.zeros((bonds, len(INTENSITY_IONS)), np.float32),
     )
     _describe(
-        stage.scene, tables, stage.readings.charge, peptides, candidate, reading, offsets, scratch, rows
+        prepared.arrays,
+        tables,
+        prepared.scan_charges.charge,
+        peptides,
+        candidate,
+        scan_charge,
+        offsets,
+        scratch,
+        rows,
     )
     rows.explained[:] /= np.maximum(np.diff(by_candidate), 1)
     return rows
 
 
-def _tables(stage: Stage, models: Models, networks: Networks) -> _Tables:
+def _tables(prepared: PreparedBatch, models: Models, networks: Networks) -> _Tables:
     network_of = {Activation.CID: NETWORKS.index("trap"), Activation.HCD: NETWORKS.index("beam")}
     ion_class = np.zeros((len(KINDS), MAX_IONS), np.int64)
     for row, kind in enumerate(KINDS):
         ion_class[row, : len(models[kind].ions)] = [_class_of(ion) for ion in models[kind].ions]
-    root, bounds = np.sqrt(stage.fragments.intensity, dtype=np.float64), np.unique(stage.fragments.offsets)
+    root, bounds = (
+        np.sqrt(prepared.fragments.intensity, dtype=np.float64),
+        np.unique(prepared.fragments.offsets),
+    )
     faintest, whole = (
         np.repeat(how.reduceat(root, bounds[:-1]), np.diff(bounds)) for how in (np.minimum, np.add)
     )
@@ -181,38 +192,43 @@ def _class_of(ion: IonType) -> int:
 
 @lean
 def _describe(
-    scene: Scene,
+    arrays: ScoringArrays,
     tables: _Tables,
     charges: I64,
     peptides: PeptideBatch,
     candidates: I64,
-    readings: I64,
+    scan_charges: I64,
     offsets: I64,
     scratch: _Scratch,
     rows: Rows,
 ) -> None:
-    for pair, reading in enumerate(readings):
+    for pair, scan_charge in enumerate(scan_charges):
         row, out = candidates[pair], rows.features[offsets[pair] : offsets[pair + 1]]
-        length, kind = peptides.length[row], scene.evidence.kind[reading]
+        length, kind = peptides.length[row], arrays.evidence.kind[scan_charge]
         codes, residue_da = peptides.codes[row, :length], peptides.residue_da[row, :length]
-        match_ions(scene, reading, residue_da, peptides.labile[row, :length], 0.0, scratch.matches)
-        rows.explained[row] += _weigh_ions(scene, tables, reading, codes, scratch, out)
+        match_ions(arrays, scan_charge, residue_da, peptides.labile[row, :length], 0.0, scratch.matches)
+        rows.explained[row] += _weigh_ions(arrays, tables, scan_charge, codes, scratch, out)
         if tables.network[kind] < 0:
             continue
-        describe_bonds(codes, residue_da, peptides.labile[row], charges[reading], scratch.inputs)
+        describe_bonds(codes, residue_da, peptides.labile[row], charges[scan_charge], scratch.inputs)
         bonds = scratch.inputs[: length - 1]
         predict(tables.networks, tables.network[kind], bonds, scratch.hidden, scratch.expected)
         _compare_intensities(scratch.observed, scratch.expected, out)
-        _describe_errors(scene, tables, reading, scratch, out)
-        _find_side_ions(scene, tables, reading, codes, residue_da, scratch.spent, out)
-        _describe_context(codes, charges[reading], tables.network[kind] == 0, tables.is_low[kind], out)
+        _describe_errors(arrays, tables, scan_charge, scratch, out)
+        _find_side_ions(arrays, tables, scan_charge, codes, residue_da, scratch.spent, out)
+        _describe_context(codes, charges[scan_charge], tables.network[kind] == 0, tables.is_low[kind], out)
 
 
 @inline
-def _weigh_ions(scene: Scene, tables: _Tables, reading: int, codes: U8, scratch: _Scratch, out: F32) -> float:
+def _weigh_ions(
+    arrays: ScoringArrays, tables: _Tables, scan_charge: int, codes: U8, scratch: _Scratch, out: F32
+) -> float:
     """Fill the gains and `observed`, and return the share of the intensity that is explained."""
-    table, evidence, matches, spent = scene.table, scene.evidence, scratch.matches, scratch.spent
-    kind, peaks = evidence.kind[reading], range(evidence.offsets[reading], evidence.offsets[reading + 1])
+    table, evidence, matches, spent = arrays.table, arrays.evidence, scratch.matches, scratch.spent
+    kind, peaks = (
+        evidence.kind[scan_charge],
+        range(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]),
+    )
     explained = 0.0
     for peak in peaks:
         spent[peak] = 0
@@ -228,8 +244,8 @@ def _weigh_ions(scene: Scene, tables: _Tables, reading: int, codes: U8, scratch:
                 table.ion_is_electron_type[kind, ion] and codes[bond + 1] == _PROLINE
             ):
                 continue
-            share = matches.fragment_da[ion, bond] / evidence.mass_da[reading]
-            absence = absence_at(evidence.absence[reading, ion], share)
+            share = matches.fragment_da[ion, bond] / evidence.mass_da[scan_charge]
+            absence = absence_at(evidence.absence[scan_charge, ion], share)
             out[bond, BITS] -= worth * absence
             if peak >= 0:
                 odds = (
@@ -284,18 +300,20 @@ def _root_intensity(height: float) -> float:
 
 
 @inline
-def _describe_errors(scene: Scene, tables: _Tables, reading: int, scratch: _Scratch, out: F32) -> None:
+def _describe_errors(
+    arrays: ScoringArrays, tables: _Tables, scan_charge: int, scratch: _Scratch, out: F32
+) -> None:
     """The errors of the b and y ions, once the drift that the whole scan shares has been taken out."""
-    matches, kind = scratch.matches, scene.evidence.kind[reading]
+    matches, kind = scratch.matches, arrays.evidence.kind[scan_charge]
     drift = 0.0
     for is_final in (False, True):
         pull, weight = 0.0, 4.0
-        for ion in range(scene.table.ion_count[kind]):
+        for ion in range(arrays.table.ion_count[kind]):
             which = tables.ion_class[kind, ion]
             for bond in range(len(out) - 1 if which < 2 else 0):
                 if scratch.observed[bond, which] > 0 and matches.peak[ion, bond] >= 0:
-                    mz = scene.evidence.mz[matches.peak[ion, bond]]
-                    error = matches.error_mz[ion, bond] / error_scale_mz(scene.table.error[kind], mz) - drift
+                    mz = arrays.evidence.mz[matches.peak[ion, bond]]
+                    error = matches.error_mz[ion, bond] / error_scale_mz(arrays.table.error[kind], mz) - drift
                     sharpness = (1 + 4 * scratch.observed[bond, which]) ** 2
                     trust = sharpness / (1 + sharpness * error**2 / 4)
                     pull, weight = pull + trust * error, weight + trust
@@ -307,16 +325,16 @@ def _describe_errors(scene: Scene, tables: _Tables, reading: int, scratch: _Scra
 
 @inline
 def _find_side_ions(
-    scene: Scene, tables: _Tables, reading: int, codes: U8, residue_da: F64, spent: F64, out: F32
+    arrays: ScoringArrays, tables: _Tables, scan_charge: int, codes: U8, residue_da: F64, spent: F64, out: F32
 ) -> None:
     """Immonium and internal ions, among the peaks that the backbone leaves. They tell order where no bond does."""
-    evidence, kind = scene.evidence, scene.evidence.kind[reading]
-    span = slice(evidence.offsets[reading], evidence.offsets[reading + 1])
-    mz, height, spent, error = evidence.mz[span], tables.height[span], spent[span], scene.table.error[kind]
+    evidence, kind = arrays.evidence, arrays.evidence.kind[scan_charge]
+    span = slice(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1])
+    mz, height, spent, error = evidence.mz[span], tables.height[span], spent[span], arrays.table.error[kind]
     seen = 0
     for index, code in enumerate(codes):
         row, immonium_mz, bit = out[index], residue_da[index] - CO_DA + PROTON_DA, 1 << (code - 65)
-        if immonium_mz >= evidence.range_mz[reading, 0] - 1 and not seen & bit:
+        if immonium_mz >= evidence.range_mz[scan_charge, 0] - 1 and not seen & bit:
             peak = _peak_at(mz, immonium_mz, error)
             row[_IMMONIUM], row[_IMMONIUM + 1] = height[peak] if peak >= 0 else 0.0, _IMMONIUM_DUE[code]
             row[_IMMONIUM + 2], row[_IMMONIUM + 3] = (

@@ -19,8 +19,8 @@ from pepchord.denovo.probabilities import (
     residue_features,
 )
 from pepchord.denovo.reranking import rerank
-from pepchord.scoring.logistic import sigmoid
-from pepchord.spectra.precursors import Spectra
+from pepchord.models.logistic import sigmoid
+from pepchord.spectra.peaks import Spectra
 
 SEQUENCE_SCHEMA: dict[str, pl.DataType] = {
     "group": pl.Int64(),

@@ -8,12 +8,13 @@ from typing import Any
 
 from pepchord.chemistry.masses import ELEMENT_DA, formula_mass_da
 from pepchord.chemistry.modifications import find_modification
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.chemistry.rules import Position, parse_rule
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.errors import InputError, unknown_name
 from pepchord.formats.identifications.naming import in_unimod, known_modification
 from pepchord.formats.text import open_text
-from pepchord.settings import MAX_PEPTIDE_LENGTH, Settings
+from pepchord.settings import Settings
 
 _MODIFICATION_LINE = re.compile(r"(?i)[^,=]+,[^,]+,\s*(fix|opt|custom)\s*,[^,]+,.*")
 _POSITIONS = {

@@ -1,1 +1,1 @@
-"""The stages in order, with their workers and checkpoints."""
+"""The order of the stages of each command, and nothing else."""

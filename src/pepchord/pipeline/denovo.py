@@ -1,7 +1,7 @@
 """De novo sequencing, stage by stage."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,35 +10,28 @@ import polars as pl
 from pepchord.denovo.beam import HEAVIEST_DA
 from pepchord.denovo.blocks import alphabet_of
 from pepchord.denovo.candidates import Proposer
-from pepchord.denovo.joint import calibrate, sequence_run
+from pepchord.denovo.joint import sequence_run
 from pepchord.denovo.notation import held_by, stretches_of
+from pepchord.denovo.precursor_masses import PrecursorModel, default_tolerance
 from pepchord.denovo.sequencer import SEQUENCE_SCHEMA, Sequencer
 from pepchord.denovo.settings import SHARED_SETTINGS, DenovoSettings
-from pepchord.denovo.totals import PrecursorModel, default_tolerance
 from pepchord.errors import InputError
-from pepchord.pipeline.search import models_for
-from pepchord.pipeline.summary import count_scans
+from pepchord.learning.denovo_adaptation import calibrate
+from pepchord.models.ion_models import models_for
 from pepchord.progress import Progress
 from pepchord.published.savitski.runs import pairs_only, read_run
 from pepchord.published.savitski.sequencing import Savitski
+from pepchord.results import Sequenced
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
 from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
+from pepchord.tables.summary import count_scans, tally
 from pepchord.version import __version__
 
 DENOVO_VERSION = 1
 CONFIDENT = 0.95
 _WITNESSES = 10
-
-
-@dataclass(frozen=True)
-class Sequenced:
-    """`sequences` is denovo.tsv and `summary` is summary.json; docs/denovo.md describes both."""
-
-    sequences: pl.DataFrame
-    summary: dict[str, Any]
-    runs: tuple[Run, ...]
 
 
 class Denovo:
@@ -47,7 +40,7 @@ class Denovo:
     def __init__(self, settings: Settings, own: DenovoSettings) -> None:
         self.settings, self.own = settings, own
         self._alphabet = alphabet_of(settings, own.residues, own.blocks)
-        self._scorer = Scorer(models_for(settings), self._alphabet.labiles, settings.max_variable)
+        self._scorer = Scorer(models_for(settings.model), self._alphabet.labiles, settings.max_variable)
         if own.wanted and not any(own.wanted in block.modifications for block in self._alphabet.blocks):
             remedy = f"Allow it too, as with --variable {own.wanted.name}@E for glutamate."
             raise InputError(f"No building block carries {own.wanted.name}", remedy)
@@ -78,7 +71,7 @@ class Denovo:
         return Sequenced(sequences, self._summary(sequences, runs, described, notes), tuple(runs))
 
     def _sequencers(self, precursors: Precursors, top: int) -> list[Sequencer]:
-        stated_da = precursors.table.filter(pl.col("charge_options") == 1)["mass_da"].to_numpy()
+        stated_da = precursors.table.filter(pl.col("prior") == 1)["mass_da"].to_numpy()
         tolerance = self.settings.tolerance or default_tolerance(stated_da)
         precursor = PrecursorModel(tolerance, self.settings.isotope_errors)
         start = Sequencer(Proposer(self._alphabet, self._scorer, precursor), top)
@@ -131,10 +124,6 @@ class Denovo:
             "sequenced": counts | classes,
             "notes": notes,
         }
-
-
-def tally(values: pl.Series) -> dict[str, int]:
-    return dict(values.value_counts().sort(values.name).iter_rows())
 
 
 def _group_count(run: Run) -> int:

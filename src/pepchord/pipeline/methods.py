@@ -6,17 +6,17 @@ from functools import partial
 
 import polars as pl
 
-from pepchord.confidence.rescoring import Rescored, raw_score, rescore
 from pepchord.confidence.tables import best_of
-from pepchord.pipeline.adaptation import Adaptation
-from pepchord.pipeline.jobs import Workers
-from pepchord.pipeline.matching import match_runs
-from pepchord.pipeline.ms3_methods import MS3_METHODS, Levels, Ms3Method, ms3_notes
+from pepchord.execution.workers import Workers
+from pepchord.learning.adaptation import Adaptation
+from pepchord.learning.rescoring import Rescored, raw_score, rescore
+from pepchord.models.ion_models import Models
+from pepchord.pipeline.closed_search import match_runs
 from pepchord.progress import Progress
 from pepchord.published import kim
 from pepchord.published.levels import down_to
+from pepchord.published.ms3_methods import MS3_METHODS, Levels, Ms3Method, ms3_notes
 from pepchord.published.pairs import as_reported
-from pepchord.scoring.model import Models
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -59,31 +59,13 @@ def joint(request: Request) -> Scored:
 
 
 def single(request: Request) -> Scored:
-    return joint(replace(request, runs=[_ungrouped(run) for run in request.runs]))
-
-
-def _ungrouped(run: Run) -> Run:
-    """Each MS2 as a precursor of its own, and no MS3."""
-    is_used, is_ms2 = pl.col("group").is_not_null(), pl.col("level") == 2
-    scans = run.scans.with_columns(
-        group=pl.when(is_used & is_ms2).then((is_used & is_ms2).cum_sum().cast(pl.Int64) - 1),
-        skipped=pl.when(is_used & ~is_ms2).then(pl.lit("this method does not use MS3")).otherwise("skipped"),
-    )
-    return replace(run, scans=scans)
+    return joint(replace(request, runs=[kim.ungrouped(run) for run in request.runs]))
 
 
 def _paired(combine: Callable[[pl.DataFrame], pl.DataFrame]) -> Callable[[Request], Scored]:
     def method(request: Request) -> Scored:
         scored = single(request)
-        pairs = pl.concat(
-            pl.DataFrame(
-                {"run": run.name, "group": apart.scans["group"], "pair": run.scans["group"]}
-            ).drop_nulls()
-            for run, apart in zip(request.runs, scored.runs, strict=True)
-        ).with_columns(pair_size=pl.len().over("run", "pair"))
-        best = best_of(scored.matches, ["run", "group"]).join(
-            pairs, on=["run", "group"], maintain_order="left"
-        )
+        best = kim.with_pairs(best_of(scored.matches, ["run", "group"]), request.runs, scored.runs)
         return replace(scored, matches=combine(best))
 
     return method
@@ -97,7 +79,9 @@ def _by_level(published: Ms3Method) -> Callable[[Request], Scored]:
             Levels(settings, request.workers, request.progress),
             [each.adaptation for each in matched],
         )
-        matches = pl.concat(map(partial(published.score, levels), runs, adaptations))
+        matches = pl.concat(
+            map(partial(published.score, levels), runs, (each.searchers for each in adaptations))
+        )
         best = best_of(matches, ["run", "group"])
         reported = [as_reported(run, best) for run in runs]
         return Scored(reported, adaptations, best, ms3_notes(runs, best), published.columns)

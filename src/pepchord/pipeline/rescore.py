@@ -11,24 +11,25 @@ import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA, RESIDUE_DA, STANDARD_RESIDUES
 from pepchord.chemistry.modifications import Modification
-from pepchord.chemistry.peptides import N_TERMINUS, Peptide
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, N_TERMINUS, Peptide
 from pepchord.confidence.mixture import posterior_error
 from pepchord.confidence.qvalues import q_values
 from pepchord.database.digest import HEAVIEST_DA
 from pepchord.errors import InputError
-from pepchord.pipeline.assembly import scans_of
-from pepchord.pipeline.ms3_methods import MS3_METHODS, ms3_notes
-from pepchord.pipeline.summary import count_scans
+from pepchord.matches import chains_of, peptides_in
+from pepchord.models.ion_models import Models
 from pepchord.published import linked, olsen_mann
-from pepchord.published.levels import down_to, ms3_as_ms2, parsed, score_candidates, skipping
+from pepchord.published.levels import down_to, ms3_as_ms2, score_candidates, skipping
+from pepchord.published.ms3_methods import MS3_METHODS, ms3_notes
 from pepchord.published.pairs import as_reported
 from pepchord.results import RESULTS_VERSION
-from pepchord.scoring.batch import batch_of, labiles_in
-from pepchord.scoring.model import Models
-from pepchord.scoring.null import NullModel
+from pepchord.scoring.peptide_batch import batch_of, labiles_in
 from pepchord.scoring.scorer import Scorer
-from pepchord.settings import MAX_PEPTIDE_LENGTH, Settings
+from pepchord.settings import Settings
+from pepchord.significance.null_model import NullModel
 from pepchord.spectra.run import Run
+from pepchord.tables.psms import scans_of
+from pepchord.tables.summary import count_scans
 from pepchord.version import __version__
 
 RESCORING_METHODS = ("joint", "olsen-mann", "linked")
@@ -113,8 +114,9 @@ def _candidates(
         pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in faults.items())
     ).to_series()
     usable = matches.filter(fault.is_null())
-    sequences = pl.Series([peptide.sequence for peptide in parsed(usable["peptide"])], dtype=pl.String)
-    return usable.with_columns(sequence=sequences), dict(Counter(fault.drop_nulls()))
+    by_text = {str(peptide): peptide for peptide in forms.values()}
+    chains = chains_of([by_text[text] for text in usable["peptide"]])
+    return usable.with_columns(chains), dict(Counter(fault.drop_nulls()))
 
 
 def _scorable(peptide: Peptide) -> Peptide | None:
@@ -132,7 +134,7 @@ def _scored(
     candidates: pl.DataFrame, run: Run, settings: Settings, models: Models
 ) -> tuple[pl.DataFrame, str]:
     """The candidates with the method's `score`, and a sentence on what that rests on."""
-    scorer, null = _scorer_and_null(parsed(candidates["peptide"].unique().sort()), models)
+    scorer, null = _scorer_and_null(peptides_in(candidates.unique("peptide").sort("peptide")), models)
     ms2, ms3 = candidates.filter(level=2), candidates.filter(level=3)
     if settings.method == "joint":
         matches = score_candidates(ms2, run, scorer, null).with_columns(score=-pl.col("p_value").log())

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 
 from pepchord.database.proteome import Proteome
-from pepchord.published.levels import add_members, down_to, ms3_apart, score_candidates, with_ms3
-from pepchord.scoring.null import NullModel
+from pepchord.localisation.isomers import NOWHERE, count_isomers, forms_of, isomers_of
+from pepchord.matches import proforma_of
+from pepchord.published.levels import add_scans, down_to, ms3_apart, score_candidates, with_ms3
 from pepchord.scoring.scorer import Scorer
-from pepchord.search.isomers import NOWHERE, count_isomers, forms_of, isomers_of
 from pepchord.search.space import SearchSpace
+from pepchord.significance.null_model import NullModel
 from pepchord.spectra.run import Run
 
 SITE_LEAD = 6.0
@@ -34,31 +35,21 @@ def score(candidates: pl.DataFrame, run: Run, scorer: Scorer, space: SearchSpace
             [best.join(placed, on="group", how="anti"), _with_pp(placed, run, scorer, space.null)]
         )
     lead = (pl.col("pp") - pl.col("pp").sort(descending=True).shift(-1).first()).over("group")
-    return _leaders(best.with_columns(site_lead=lead)).with_columns(
-        called_peptide=pl.when(pl.col("site_lead") > SITE_LEAD).then("peptide")
-    )
+    best = _leaders(best.with_columns(site_lead=lead))
+    return best.with_columns(called_peptide=pl.when(pl.col("site_lead") > SITE_LEAD).then(proforma_of(best)))
 
 
 def _in_every_placement(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
     """A row for each isomer of the matches that have several."""
     variants = proteome.variants
-    forms = forms_of(matches.hstack(proteome.locate(matches)), variants.table)
+    forms = forms_of(matches, variants.table)
     counts = count_isomers(forms, variants.table)
     rows = np.flatnonzero((counts > 1) & (counts <= _MOST_ISOMERS))
     isomers = isomers_of(forms.take(rows), variants.table)
     isomers = isomers.take(np.flatnonzero(isomers.decoy_slot == NOWHERE))
-    placed, ends = matches[rows[isomers.match]], forms.ends[rows[isomers.match]].tolist()
-    peptides = [
-        str(
-            variants.peptide(
-                sequence, end, [pair for pair in zip(slots, rules, strict=True) if pair[0] != NOWHERE]
-            )
-        )
-        for sequence, end, slots, rules in zip(
-            placed["sequence"], ends, isomers.slots.tolist(), isomers.rules.tolist(), strict=True
-        )
-    ]
-    return placed.with_columns(peptide=pl.Series(peptides, dtype=pl.String))
+    forms = forms.take(rows[isomers.match])
+    placed = variants.modifications(forms.codes, forms.ends, isomers.rules, isomers.slots)
+    return matches[rows[isomers.match]].with_columns(placed)
 
 
 def _with_pp(candidates: pl.DataFrame, run: Run, scorer: Scorer, null: NullModel) -> pl.DataFrame:
@@ -68,10 +59,10 @@ def _with_pp(candidates: pl.DataFrame, run: Run, scorer: Scorer, null: NullModel
         ms3 = pairs.with_columns(bits=0.0, isolated=pl.lit(""))
     else:
         ms3 = score_candidates(pairs.with_columns(group="row"), ms3_apart(run), scorer, null).with_columns(
-            bits=(1 / pl.col("p_value")).log(2), isolated=pl.col("member_isolated").list.first()
+            bits=(1 / pl.col("p_value")).log(2), isolated=pl.col("scan_isolated").list.first()
         )
     return (
-        add_members(ms2, ms3)
+        add_scans(ms2, ms3)
         .with_columns(pp=pl.col("ms3_bits").list.sum() * math.log10(2) - pl.col("p_value").log10())
         .with_columns(
             e_value=pl.col("p_value") * pl.col("rivals"),

@@ -4,9 +4,35 @@ Each takes the best match of every scan, with `pair` naming the precursor that t
 `pair_size` how many MS2 scans that has, and gives at most one match for each precursor.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import polars as pl
 
+from pepchord.spectra.run import Run
+
 _PAIR = ("run", "pair")
+
+
+def ungrouped(run: Run) -> Run:
+    """Each MS2 as a precursor of its own, and no MS3."""
+    is_used, is_ms2 = pl.col("group").is_not_null(), pl.col("level") == 2
+    scans = run.scans.with_columns(
+        group=pl.when(is_used & is_ms2).then((is_used & is_ms2).cum_sum().cast(pl.Int64) - 1),
+        skipped=pl.when(is_used & ~is_ms2).then(pl.lit("this method does not use MS3")).otherwise("skipped"),
+    )
+    return replace(run, scans=scans)
+
+
+def with_pairs(matches: pl.DataFrame, grouped: Sequence[Run], apart: Sequence[Run]) -> pl.DataFrame:
+    """Add `pair` and `pair_size` to the matches of the runs in `apart`, which are those of `grouped`, ungrouped."""
+    pairs = pl.concat(
+        pl.DataFrame(
+            {"run": run.name, "group": scans.scans["group"], "pair": run.scans["group"]}
+        ).drop_nulls()
+        for run, scans in zip(grouped, apart, strict=True)
+    ).with_columns(pair_size=pl.len().over(_PAIR))
+    return matches.join(pairs, on=["run", "group"], maintain_order="left")
 
 
 def union(matches: pl.DataFrame) -> pl.DataFrame:

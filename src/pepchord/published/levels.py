@@ -1,26 +1,26 @@
 """A run taken apart by MS level, and the scores of given peptides against its parts.
 
 The published methods share one table. Each row of `candidates` is a peptide for a precursor, with the
-columns of `Precursors.table` and `peptide`. None of the methods goes deeper than MS3.
+columns of `Precursors.table` and a chain. None of the methods goes deeper than MS3.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import formula_mass_da
-from pepchord.chemistry.peptides import Peptide
-from pepchord.scoring.batch import batch_of
-from pepchord.scoring.members import describe_members
-from pepchord.scoring.null import NullModel
-from pepchord.scoring.scorer import Scorer, explain, p_values
+from pepchord.matches import peptides_in
+from pepchord.scoring.isolated_ions import describe_scans
+from pepchord.scoring.peptide_batch import batch_of
+from pepchord.scoring.scorer import Scorer, explain
+from pepchord.significance.null_model import NullModel
+from pepchord.significance.p_values import p_values
 from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 UNRELATED = "unrelated"
-MEMBER_COLUMNS = {"member_rows": "row", "member_bits": "bits", "member_isolated": "isolated"}
+SCAN_LIST_COLUMNS = {"scan_rows": "row", "scan_bits": "bits", "scan_isolated": "isolated"}
 BATCH_SIZE = 2000
 
 _LEVEL, _GROUP = pl.col("level"), pl.col("group")
@@ -57,24 +57,26 @@ def with_ms3(candidates: pl.DataFrame, run: Run) -> pl.DataFrame:
     """A row for each MS3 of each candidate, with `candidate`, and the scan's `row`, `ion_mz` and range."""
     scans = run.scans.with_columns(row=pl.int_range(pl.len())).filter(_GROUP.is_not_null(), _LEVEL == 3)
     scans = scans.select("group", "row", "low_mz", "high_mz", ion_mz="precursor_mz")
-    numbered = candidates.select("group", "charge", "mass_da", "peptide", candidate=pl.int_range(pl.len()))
+    numbered = candidates.select(
+        "group", "charge", "mass_da", "sequence", "modifications", candidate=pl.int_range(pl.len())
+    )
     return numbered.join(scans, on="group", maintain_order="left_right")
 
 
-def add_members(candidates: pl.DataFrame, ms3: pl.DataFrame) -> pl.DataFrame:
+def add_scans(candidates: pl.DataFrame, ms3: pl.DataFrame) -> pl.DataFrame:
     """List MS3 scans after each candidate's own. `ms3` has `candidate`, `row`, `bits` and `isolated`.
 
     `ms3_bits` then holds the bits of these scans alone.
     """
     listed = candidates.select(candidate=pl.int_range(pl.len())).join(
-        ms3.group_by("candidate", maintain_order=True).agg(*MEMBER_COLUMNS.values()),
+        ms3.group_by("candidate", maintain_order=True).agg(*SCAN_LIST_COLUMNS.values()),
         on="candidate",
         how="left",
         maintain_order="left",
     )
-    added = {name: listed[column].fill_null([]) for name, column in MEMBER_COLUMNS.items()}
+    added = {name: listed[column].fill_null([]) for name, column in SCAN_LIST_COLUMNS.items()}
     return candidates.with_columns(
-        *(pl.col(name).list.concat(values) for name, values in added.items()), ms3_bits=added["member_bits"]
+        *(pl.col(name).list.concat(values) for name, values in added.items()), ms3_bits=added["scan_bits"]
     )
 
 
@@ -83,7 +85,9 @@ def score_candidates(candidates: pl.DataFrame, run: Run, scorer: Scorer, null: N
     precursors = Precursors(run, (1,))
     grids = precursors.table.select("group", "fine_grid").unique("group")
     wanted = (
-        candidates.select("group", "charge", "mass_da", "peptide", place=pl.int_range(pl.len()))
+        candidates.select(
+            "group", "charge", "mass_da", "sequence", "modifications", place=pl.int_range(pl.len())
+        )
         .join(grids, on="group")
         .sort("group", "charge", "mass_da", "place")
     )
@@ -99,20 +103,15 @@ def _score_batch(
     batch: pl.DataFrame, precursors: Precursors, scorer: Scorer, null: NullModel
 ) -> pl.DataFrame:
     key = pl.struct("group", "charge", "mass_da")
-    stage = scorer.stage(precursors.fetch(batch.filter(key.is_first_distinct())))
+    prepared = scorer.prepare(precursors.fetch(batch.filter(key.is_first_distinct())))
     precursor = batch.select(key.rle_id()).to_series().to_numpy().astype(np.int64)
-    peptides = batch_of(parsed(batch["peptide"]), precursor, scorer.labiles, scorer.most)
-    explained = explain(stage, peptides)
+    peptides = batch_of(peptides_in(batch), precursor, scorer.labiles, scorer.most)
+    explained = explain(prepared, peptides)
     return batch.select("place").with_columns(
-        *describe_members(stage, peptides, explained),
-        p_value=p_values(stage, peptides, null),
+        *describe_scans(prepared, peptides, explained),
+        p_value=p_values(prepared, peptides, null),
         ladder_score=explained.bits,
     )
-
-
-def parsed(proforma: pl.Series) -> Sequence[Peptide]:
-    peptides = {text: Peptide.parse(text) for text in proforma.unique()}
-    return [peptides[text] for text in proforma]
 
 
 def ion_name(series: str, length: int, loss_da: float, charge: int) -> str:

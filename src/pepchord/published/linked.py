@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64, I64, Bool
+from pepchord.models.logistic import sigmoid
 from pepchord.published.pairs import Category, alone, is_consistent, pairs_of, with_children
 from pepchord.published.prophet import mixture_log_odds
-from pepchord.scoring.logistic import sigmoid
 
 COLUMNS = ("category", "ms2_initial", "ms3_initial", "ms2_adjusted", "ms3_adjusted", "p_combined", "p_max")
 

@@ -12,8 +12,10 @@ from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.chemistry.lability import known_lability
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA
 from pepchord.chemistry.peptides import Peptide
-from pepchord.published.levels import BATCH_SIZE, UNRELATED, add_members, ion_name, parsed, with_ms3
-from pepchord.spectra.run import Peaks, Run
+from pepchord.matches import peptides_in
+from pepchord.published.levels import BATCH_SIZE, UNRELATED, add_scans, ion_name, with_ms3
+from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.run import Run
 
 _PEAKS_PER_WINDOW, _WINDOW_MZ = 4, 100.0
 _MATCH_MZ = 0.5
@@ -40,7 +42,7 @@ def score(candidates: pl.DataFrame, run: Run) -> pl.DataFrame:
     scored = [_score_pairs(batch, run) for batch in pairs.iter_slices(BATCH_SIZE)]
     unscored = pairs.clear().with_columns(bits=0.0, isolated=pl.lit(UNRELATED))
     best_bits = pl.col("ms3_bits").list.max().fill_null(0.0)
-    return add_members(candidates, pl.concat([unscored, *scored])).with_columns(
+    return add_scans(candidates, pl.concat([unscored, *scored])).with_columns(
         score=pl.col("score") + best_bits * math.log(2), ms3_score=best_bits * _POINTS_PER_BIT
     )
 
@@ -67,7 +69,7 @@ def tallest_peaks(peaks: Peaks) -> Peaks:
 
 def _score_pairs(pairs: pl.DataFrame, run: Run) -> pl.DataFrame:
     """The pairs of a candidate and an MS3, with the `bits` and the name of the ion that suits each best."""
-    ions = _isolated_ions(parsed(pairs["peptide"]), pairs["charge"].to_numpy(), pairs["ion_mz"].to_numpy())
+    ions = _isolated_ions(peptides_in(pairs), pairs["charge"].to_numpy(), pairs["ion_mz"].to_numpy())
     rows, scan = np.unique(pairs["row"].to_numpy(), return_inverse=True)
     fragment_mz = _fragment_mz(ions)
     low_mz, high_mz = (pairs[name].to_numpy()[ions.pair, None] for name in ("low_mz", "high_mz"))

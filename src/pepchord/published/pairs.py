@@ -9,7 +9,8 @@ import polars as pl
 
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import Peptide
-from pepchord.published.levels import UNRELATED, add_members, ion_name, skipping
+from pepchord.matches import peptides_in
+from pepchord.published.levels import UNRELATED, add_scans, ion_name, skipping
 from pepchord.spectra.run import Run
 
 SEARCHED_ALONE = "searched alone"
@@ -57,32 +58,29 @@ def is_consistent() -> pl.Expr:
 
 def with_children(ms2: pl.DataFrame, ms3: pl.DataFrame, agreed: pl.DataFrame) -> pl.DataFrame:
     """List every MS3 under the MS2 matches. Those in the `agreed` pairs are named, and the rest unrelated."""
-    parents, children = ms2["peptide"].gather(agreed["candidate"]), ms3[agreed["child"].to_numpy()]
-    names = [
-        name_ion(Peptide.parse(parent), Peptide.parse(child), charge)
-        for parent, child, charge in zip(parents, children["peptide"], children["charge"], strict=True)
-    ]
+    parents, children = ms2[agreed["candidate"].to_numpy()], ms3[agreed["child"].to_numpy()]
+    names = list(map(name_ion, peptides_in(parents), peptides_in(children), children["charge"]))
     named = agreed.select("candidate", "row").with_columns(
-        bits=children["member_bits"].list.first(), isolated=pl.Series(names, dtype=pl.String)
+        bits=children["scan_bits"].list.first(), isolated=pl.Series(names, dtype=pl.String)
     )
-    members = (
+    group_scans = (
         ms2.select("group", candidate=pl.int_range(pl.len()))
         .join(ms3.select("group", "row").unique().sort("row"), on="group", maintain_order="left_right")
         .join(named, on=["candidate", "row"], how="left", maintain_order="left")
         .with_columns(pl.col("bits").fill_null(0.0), pl.col("isolated").fill_null(UNRELATED))
     )
-    return add_members(ms2, members).drop("ms3_bits")
+    return add_scans(ms2, group_scans).drop("ms3_bits")
 
 
 def alone(ms3: pl.DataFrame) -> pl.DataFrame:
     """MS3 matches that stand for their precursor, with the ion's own peptide, charge and m/z."""
-    return ms3.drop("row").with_columns(member_isolated=pl.lit([SEARCHED_ALONE]))
+    return ms3.drop("row").with_columns(scan_isolated=pl.lit([SEARCHED_ALONE]))
 
 
 def as_reported(run: Run, best: pl.DataFrame) -> Run:
     """Where a group's best match is that of an MS3 alone, the group is cut down to that scan."""
-    lone = best.filter(pl.col("run") == run.name, pl.col("member_isolated").list.contains(SEARCHED_ALONE))
-    is_winner = pl.int_range(pl.len()).is_in(lone["member_rows"].list.first().to_list())
+    lone = best.filter(pl.col("run") == run.name, pl.col("scan_isolated").list.contains(SEARCHED_ALONE))
+    is_winner = pl.int_range(pl.len()).is_in(lone["scan_rows"].list.first().to_list())
     return skipping(run, pl.col("group").is_in(lone["group"].to_list()) & ~is_winner, _OUTSCORED)
 
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pepchord.arrays import F64
-from pepchord.scoring.logistic import sigmoid
+from pepchord.models.logistic import sigmoid
 
 _STEPS = 100
 _EULER = 0.5772156649

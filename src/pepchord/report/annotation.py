@@ -6,16 +6,17 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA
-from pepchord.chemistry.peptides import Peptide
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
+from pepchord.models.ion_models import Models
 from pepchord.report.fragment_peaks import fragment_peaks
 from pepchord.report.panels import Panel, panels_of
 from pepchord.report.precursor_peaks import precursor_peaks
 from pepchord.report.view import View
-from pepchord.scoring.batch import batch_of, labiles_in
-from pepchord.scoring.model import Models
+from pepchord.scoring.peptide_batch import batch_of, labiles_in
 from pepchord.scoring.scorer import Scorer
-from pepchord.settings import MAX_PEPTIDE_LENGTH, Settings
-from pepchord.spectra.precursors import Precursors, Spectra
+from pepchord.settings import Settings
+from pepchord.spectra.peaks import Spectra
+from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 _MAIN_ION_WEIGHT = 3
@@ -42,12 +43,12 @@ def annotate(
     labiles = labiles_in(peptides, rules)
     batch = batch_of(peptides, np.arange(len(peptides)), labiles, MAX_PEPTIDE_LENGTH, rules)
     scorer = Scorer(models, labiles, int((batch.labile > 0).sum(axis=1).max()))
-    view = View.of(panels, scorer.stage(_spectra(matches, scans, run)), batch)
+    view = View.of(panels, scorer.prepare(_spectra(matches, scans, run)), batch)
     labelled = pl.concat([fragment_peaks(view, models), precursor_peaks(view, labiles)], how="diagonal")
     table = pl.DataFrame(panels, Panel._fields, schema_overrides={"parent_scan": pl.Int64}, orient="row")
     table = table.with_columns(
         panel=pl.int_range(pl.len()),
-        high_resolution=view.stage.readings.high_resolution[view.reading],
+        high_resolution=view.prepared.scan_charges.high_resolution[view.scan_charge],
         peak_count=np.diff(view.peaks.offsets),
     )
     ions = _ions(labelled, view)

@@ -5,12 +5,12 @@ import polars as pl
 
 from pepchord.arrays import F64, I64, offsets_of
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA
+from pepchord.learning.examples import Bonds, _match_all
+from pepchord.models.ion_models import KINDS, MAX_IONS, Models
 from pepchord.report.notation import charge_text, loss_text, shift_text
 from pepchord.report.view import SAME_LOSS_DA, View
 from pepchord.scoring.evidence import COLLISION, PREFIX
-from pepchord.scoring.examples import Bonds, _match_all
-from pepchord.scoring.matching import blank_matches
-from pepchord.scoring.model import KINDS, MAX_IONS, Models
+from pepchord.scoring.ion_matches import blank_matches
 
 # A label needs the peak to be at least as likely that ion as a chance match.
 _LEAST_ODDS = 1.0
@@ -22,8 +22,8 @@ def fragment_peaks(view: View, models: Models) -> pl.DataFrame:
     Columns panel, peak, label, series, bond, is_prefix, error_mz, and is_main: the ion is no satellite.
     """
     panel, place, split_da, bonds = _match(view)
-    evidence, table = view.stage.scene.evidence, view.stage.scene.table
-    kind = evidence.kind[view.reading[panel]]
+    evidence, table = view.prepared.arrays.evidence, view.prepared.arrays.table
+    kind = evidence.kind[view.scan_charge[panel]]
     row, ion = np.nonzero((bonds.peak >= 0) & (np.arange(MAX_IONS) < table.ion_count[kind, None]))
     panel, place, split_da, kind = panel[row], place[row], split_da[row], kind[row]
     peak, error_mz, fragment_da = bonds.peak[row, ion], bonds.error_mz[row, ion], bonds.fragment_da[row, ion]
@@ -37,7 +37,7 @@ def fragment_peaks(view: View, models: Models) -> pl.DataFrame:
     regained = view.lost_labile[panel] & has_all & (shed_da < view.loss_da[panel] - SAME_LOSS_DA)
     regained &= table.ion_channel[kind, ion] == COLLISION
 
-    measured_mz = view.stage.fragments.mz[peak]
+    measured_mz = view.prepared.fragments.mz[peak]
     found = pl.DataFrame(
         {
             "panel": panel,
@@ -75,7 +75,7 @@ def _match(view: View) -> tuple[I64, I64, F64, Bonds]:
     offsets = offsets_of(stretches.length - 1)
     shape = (offsets[-1], MAX_IONS)
     bonds = Bonds(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape))
-    _match_all(view.stage.scene, view.reading[panel], stretches, blank_matches(), bonds)
+    _match_all(view.prepared.arrays, view.scan_charge[panel], stretches, blank_matches(), bonds)
     owner = np.repeat(np.arange(len(panel)), np.diff(offsets))
     return panel[owner], np.arange(len(owner)) - offsets[owner], loss_da[owner], bonds
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 from pepchord.chemistry.ions import IonType
+from pepchord.models.ion_models import CHARGE_CLASSES
 from pepchord.report.notation import COLOURS, ion_type_text
 from pepchord.report.printing import printed
-from pepchord.scoring.model import CHARGE_CLASSES
 
 _WIDTH_IN = 7.1
 _MOST_TYPES = 10

@@ -12,12 +12,12 @@ import numpy as np
 import polars as pl
 from jinja2 import Environment, StrictUndefined, Template
 
+from pepchord.models.ion_models import Models
 from pepchord.report import charts, overview
 from pepchord.report.annotation import annotate
 from pepchord.report.notation import MINUS
 from pepchord.report.payload import packed_spectra, packed_tables
 from pepchord.results import Results
-from pepchord.scoring.model import Models
 
 MOST_ROWS = 100_000
 MOST_SCANS = 1500

@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import offsets_of
+from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import HYDROGEN_DA, PROTON_DA
 from pepchord.database.variants import MAX_VARIABLE
 from pepchord.report.notation import DIAGNOSTIC, PRECURSOR, charge_text, loss_text
 from pepchord.report.view import View
-from pepchord.scoring.loads import Labile, loads_of
+from pepchord.scoring.labile_sets import labile_sets_of
 
 _LEAST_HEIGHT = 0.02  # of the base peak
 _WIDTH_MZ, _ACCURATE_WIDTH_MZ, _ACCURATE_WIDTH_PPM = 0.5, 0.01, 20.0
@@ -30,8 +31,13 @@ _Expected = tuple[float, float, str, str]
 
 def precursor_peaks(view: View, labiles: Sequence[Labile]) -> pl.DataFrame:
     """Columns panel, peak, label and series."""
-    readings, reading = view.stage.readings, view.reading
-    traits = (readings.charge, readings.high_resolution, readings.electrons, readings.collisions)
+    scan_charges, scan_charge = view.prepared.scan_charges, view.scan_charge
+    traits = (
+        scan_charges.charge,
+        scan_charges.high_resolution,
+        scan_charges.electrons,
+        scan_charges.collisions,
+    )
     kinds = np.sort(view.stretches.labile)[:, -MAX_VARIABLE:]
     # Few panels differ in what may be expected of them, so each way is worked out once.
     ways: dict[tuple[Any, ...], int] = {}
@@ -41,9 +47,9 @@ def precursor_peaks(view: View, labiles: Sequence[Labile]) -> pl.DataFrame:
         else -1
         for panel, losses_da, carried, *rest in zip(
             view.panels,
-            readings.losses_da[reading].tolist(),
+            scan_charges.losses_da[scan_charge].tolist(),
             kinds.tolist(),
-            *(trait[reading].tolist() for trait in traits),
+            *(trait[scan_charge].tolist() for trait in traits),
             strict=True,
         )
     ]
@@ -53,7 +59,9 @@ def precursor_peaks(view: View, labiles: Sequence[Labile]) -> pl.DataFrame:
         for place in _expected(name, losses_da, tuple(labiles[kind - 1] for kind in carried), *rest)
     ]
     expected = (
-        pl.DataFrame({"way": way_of, "mass_da": view.mass_da, "accurate": readings.high_resolution[reading]})
+        pl.DataFrame(
+            {"way": way_of, "mass_da": view.mass_da, "accurate": scan_charges.high_resolution[scan_charge]}
+        )
         .with_columns(panel=pl.int_range(pl.len()))
         .join(pl.DataFrame(rows, _SCHEMA, orient="row"), on="way", maintain_order="left_right")
         .with_columns(mz=pl.col("by_mass") * pl.col("mass_da") + pl.col("offset_mz"))
@@ -97,12 +105,12 @@ def _bracket(name: str, loss_da: float) -> str:
 @cache
 def _labile_losses_da(carried: tuple[Labile, ...]) -> tuple[float, ...]:
     """Of each modification alone, and of all together."""
-    loads, load = loads_of(carried, len(carried)), 0
+    labile_sets, labile_set = labile_sets_of(carried, len(carried)), 0
     for kind in range(1, len(carried) + 1):
-        load = loads.add[load, kind]
+        labile_set = labile_sets.add[labile_set, kind]
     alone = (loss_da for labile in carried for loss_da in labile.lability.precursor_losses_da)
     return tuple(
-        dict.fromkeys(round(loss, 4) for loss in (*alone, *loads.fate_lost_da[load].tolist()) if loss)
+        dict.fromkeys(round(loss, 4) for loss in (*alone, *labile_sets.lost_da[labile_set].tolist()) if loss)
     )
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from pepchord.arrays import F64, I64, Bool, take_ragged
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.report.panels import Panel
-from pepchord.scoring.batch import PeptideBatch
-from pepchord.scoring.hypotheses import plan_readings
-from pepchord.scoring.scorer import Stage
-from pepchord.spectra.run import Peaks
+from pepchord.scoring.peptide_batch import PeptideBatch
+from pepchord.scoring.scan_hypotheses import plan_scan_charges
+from pepchord.scoring.scorer import PreparedBatch
+from pepchord.spectra.peaks import Peaks
 
 SAME_LOSS_DA = 0.02
 
@@ -22,8 +22,8 @@ class View:
     """By panel: its reading on the stage, its raw peaks, and the stretch of the peptide that it shows."""
 
     panels: Sequence[Panel]
-    stage: Stage
-    reading: I64
+    prepared: PreparedBatch
+    scan_charge: I64
     peaks: Peaks
     stretches: PeptideBatch
     start: I64
@@ -31,16 +31,18 @@ class View:
     is_b_ion: Bool
 
     @classmethod
-    def of(cls, panels: Sequence[Panel], stage: Stage, batch: PeptideBatch) -> "View":
+    def of(cls, panels: Sequence[Panel], prepared: PreparedBatch, batch: PeptideBatch) -> "View":
         column = dict(zip(Panel._fields, map(np.array, zip(*panels, strict=True)), strict=True))
-        readings = {}
-        for reading, (row, charge) in enumerate(plan_readings(stage.spectra)["row", "charge"].iter_rows()):
-            readings[row, charge] = readings[row, 0] = reading
-        reading_of = np.array(
-            [readings.get((panel.row, panel.charge), readings[panel.row, 0]) for panel in panels]
+        scan_charges = {}
+        for scan_charge, (row, charge) in enumerate(
+            plan_scan_charges(prepared.spectra)["row", "charge"].iter_rows()
+        ):
+            scan_charges[row, charge] = scan_charges[row, 0] = scan_charge
+        scan_charge_of = np.array(
+            [scan_charges.get((panel.row, panel.charge), scan_charges[panel.row, 0]) for panel in panels]
         )
-        raw = stage.spectra.peaks
-        positions, offsets = take_ragged(raw.offsets, stage.readings.peaks[reading_of])
+        raw = prepared.spectra.peaks
+        positions, offsets = take_ragged(raw.offsets, prepared.scan_charges.peaks[scan_charge_of])
 
         match, start, length = column["match"], column["start"], column["stop"] - column["start"]
         place = np.arange(batch.codes.shape[1])
@@ -50,27 +52,31 @@ class View:
         )
         peaks = Peaks(raw.mz[positions], raw.intensity[positions], offsets)
         stretches = PeptideBatch(match, length, *cut)
-        return cls(panels, stage, reading_of, peaks, stretches, start, column["loss_da"], column["is_b_ion"])
+        return cls(
+            panels, prepared, scan_charge_of, peaks, stretches, start, column["loss_da"], column["is_b_ion"]
+        )
 
     @cached_property
-    def load_da(self) -> F64:
+    def labile_da(self) -> F64:
         """(panels, residues): the labile modifications."""
-        loads = self.stage.scene.loads
-        return np.asarray(loads.mass_da[loads.add[0]][self.stretches.labile])
+        labile_sets = self.prepared.arrays.labile_sets
+        return np.asarray(labile_sets.mass_da[labile_sets.add[0]][self.stretches.labile])
 
     @property
     def mass_da(self) -> F64:
         """Of the ion that was isolated."""
-        residues_da = (self.stretches.residue_da + self.load_da).sum(axis=1)
+        residues_da = (self.stretches.residue_da + self.labile_da).sum(axis=1)
         return np.asarray(residues_da + WATER_DA * ~self.is_b_ion - self.loss_da)
 
     @cached_property
     def lost_labile(self) -> Bool:
         """The isolated ion lost part of a modification, and not water or ammonia."""
-        loads = self.stage.scene.loads
-        fates_da = loads.fate_lost_da[loads.add[0]][self.stretches.labile[:, : self.stretches.length.max()]]
-        is_fate = np.abs(fates_da - self.loss_da[:, None, None]) < SAME_LOSS_DA
-        return np.asarray(is_fate.any(axis=(1, 2)) & (self.loss_da > 0))
+        labile_sets = self.prepared.arrays.labile_sets
+        lost_masses_da = labile_sets.lost_da[labile_sets.add[0]][
+            self.stretches.labile[:, : self.stretches.length.max()]
+        ]
+        is_neutral_loss = np.abs(lost_masses_da - self.loss_da[:, None, None]) < SAME_LOSS_DA
+        return np.asarray(is_neutral_loss.any(axis=(1, 2)) & (self.loss_da > 0))
 
     @cached_property
     def owner(self) -> I64:

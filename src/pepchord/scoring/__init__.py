@@ -1,1 +1,1 @@
-"""Ion models, ladders, the generating function and training."""
+"""Peaks as evidence, ladders, and the score of a peptide on them."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.jit import lean
-from pepchord.scoring.model import (
+from pepchord.models.ion_models import (
     CHARGE_CLASSES,
     KINDS,
     MAX_IONS,
@@ -16,9 +16,9 @@ from pepchord.scoring.model import (
     PRESENCE_KNOTS,
     Models,
 )
-from pepchord.scoring.peak_features import PEAK_FEATURES, peak_features, scan_features
-from pepchord.spectra.cleaning import Fragments, Readings, match_width_mz, tallest_between
-from pepchord.spectra.run import Peaks
+from pepchord.models.peak_features import PEAK_FEATURES, peak_features, scan_features
+from pepchord.spectra.cleaning import Fragments, ScanCharges, match_width_mz, tallest_between
+from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Activation
 
 PREFIX, SUFFIX = 0, 1
@@ -97,14 +97,19 @@ def collides(activation: Activation) -> bool:
     return activation not in (Activation.ETD, Activation.ECD)
 
 
-def readings_of(table: ModelTable, kind: I64, peaks: I64, charge: I64, mass_da: F64) -> Readings:
+def scan_charges_of(table: ModelTable, kind: I64, peaks: I64, charge: I64, mass_da: F64) -> ScanCharges:
     traits = np.array([(high, activation.uses_electrons, collides(activation)) for activation, high in KINDS])
     high_resolution, electrons, collisions = np.ascontiguousarray(traits[kind].T)
-    return Readings(peaks, charge, mass_da, high_resolution, electrons, collisions, table.losses_da[kind])
+    return ScanCharges(peaks, charge, mass_da, high_resolution, electrons, collisions, table.losses_da[kind])
 
 
 def weigh(
-    table: ModelTable, kind: I64, readings: Readings, fragments: Fragments, range_mz: F64, is_shared: Bool
+    table: ModelTable,
+    kind: I64,
+    scan_charges: ScanCharges,
+    fragments: Fragments,
+    range_mz: F64,
+    is_shared: Bool,
 ) -> Evidence:
     """Apply each reading's model to its cleaned peaks."""
     shift_da, shift_ppm = np.repeat(table.error[kind, 2:], np.diff(fragments.offsets), axis=0).T
@@ -114,48 +119,48 @@ def weigh(
         offsets=fragments.offsets,
         ion_chance=np.zeros((len(fragments.mz), MAX_IONS), np.float32),
         is_shared=is_shared,
-        absence=_absence(table, kind, readings, fragments),
+        absence=_absence(table, kind, scan_charges, fragments),
         kind=kind,
-        mass_da=readings.mass_da,
+        mass_da=scan_charges.mass_da,
         range_mz=range_mz,
     )
-    _apply_models(table, readings.charge, peak_features(fragments, readings), evidence)
+    _apply_models(table, scan_charges.charge, peak_features(fragments, scan_charges), evidence)
     return evidence
 
 
-def _absence(table: ModelTable, kind: I64, readings: Readings, fragments: Fragments) -> F32:
-    weights = table.presence_weights[kind, np.minimum(readings.charge, CHARGE_CLASSES) - 1]
-    whole_scan = (weights[..., PRESENCE_KNOTS:] * scan_features(fragments, readings)[:, None]).sum(axis=2)
+def _absence(table: ModelTable, kind: I64, scan_charges: ScanCharges, fragments: Fragments) -> F32:
+    weights = table.presence_weights[kind, np.minimum(scan_charges.charge, CHARGE_CLASSES) - 1]
+    whole_scan = (weights[..., PRESENCE_KNOTS:] * scan_features(fragments, scan_charges)[:, None]).sum(axis=2)
     # No ion is so certain that its absence should rule a peptide out.
     logit = np.minimum(weights[..., :PRESENCE_KNOTS] + whole_scan[..., None], 2.5)
-    possible = table.ion_charge[kind] <= readings.charge[:, None]
+    possible = table.ion_charge[kind] <= scan_charges.charge[:, None]
     return np.asarray(_ABSENCE_WORTH * np.log2(1 + np.exp(logit)) * possible[..., None], np.float32)
 
 
 @lean
 def mark_shared(
-    fragments: Fragments, readings: Readings, peaks: Peaks, parents: I64, is_shared: Bool
+    fragments: Fragments, scan_charges: ScanCharges, peaks: Peaks, parents: I64, is_shared: Bool
 ) -> None:
     """Mark the peaks of each MS3 that stand out in its parent scan as well."""
-    for reading, parent in enumerate(parents):
+    for scan_charge, parent in enumerate(parents):
         if parent < 0 or peaks.offsets[parent] == peaks.offsets[parent + 1]:
             continue
         span = slice(peaks.offsets[parent], peaks.offsets[parent + 1])
         mz, intensity = peaks.mz[span], peaks.intensity[span]
         floor = 0.01 * intensity[tallest_between(mz, intensity, 0.0, np.inf)]
-        for peak in range(fragments.offsets[reading], fragments.offsets[reading + 1]):
+        for peak in range(fragments.offsets[scan_charge], fragments.offsets[scan_charge + 1]):
             centre = fragments.mz[peak]
-            width = match_width_mz(centre, readings.high_resolution[reading])
+            width = match_width_mz(centre, scan_charges.high_resolution[scan_charge])
             twin = tallest_between(mz, intensity, centre - width, centre + width)
             is_shared[peak] = twin >= 0 and intensity[twin] >= floor
 
 
 @lean
 def _apply_models(table: ModelTable, charges: I64, features: F32, evidence: Evidence) -> None:
-    for reading, kind in enumerate(evidence.kind):
-        charge_class = min(charges[reading], CHARGE_CLASSES) - 1
+    for scan_charge, kind in enumerate(evidence.kind):
+        charge_class = min(charges[scan_charge], CHARGE_CLASSES) - 1
         weights = table.peak_weights[kind, charge_class]
-        start, stop = evidence.offsets[reading], evidence.offsets[reading + 1]
+        start, stop = evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]
         for peak in range(start, stop):
             chance = evidence.ion_chance[peak]
             for feature in range(features.shape[1]):
@@ -164,5 +169,5 @@ def _apply_models(table: ModelTable, charges: I64, features: F32, evidence: Evid
                     for ion in range(MAX_IONS):
                         chance[ion] += value * weights[feature, ion]
             for ion in range(table.ion_count[kind]):
-                possible = table.ion_charge[kind, ion] <= charges[reading] and chance[ion] > -6
+                possible = table.ion_charge[kind, ion] <= charges[scan_charge] and chance[ion] > -6
                 chance[ion] = 1 / (1 + math.exp(-chance[ion])) if possible else 0

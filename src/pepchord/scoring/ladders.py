@@ -13,9 +13,9 @@ from pepchord.arrays import F32, F64, I16, U8, Bool
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.jit import inline, lean
+from pepchord.models.ion_models import PRESENCE_KNOTS, MassError
 from pepchord.scoring.evidence import Evidence, ModelTable
 from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid
-from pepchord.scoring.model import PRESENCE_KNOTS, MassError
 
 UNITS_PER_BIT = 8
 REACH_IN_SCALES = 4.0
@@ -74,17 +74,17 @@ def absence_at(knots: F32, share: float) -> float:
 
 
 @lean
-def paint(
+def fill_ladder(
     ladders: Ladders,
     slot: int,
     cell_count: int,
     grid: Grid,
     table: ModelTable,
     evidence: Evidence,
-    reading: int,
+    scan_charge: int,
 ) -> None:
     """Fill a slot's first `cell_count` cells from a reading."""
-    kind = evidence.kind[reading]
+    kind = evidence.kind[scan_charge]
     for channel in range(2):
         ladders.has_channel[slot, channel] = False
     for ion in range(table.ion_count[kind]):
@@ -96,22 +96,22 @@ def paint(
                 for cell in range(cell_count):
                     gain[cell] = 0
         gain = ladders.gain[slot, channel, table.ion_side[kind, ion]]
-        _paint_ion(gain[:cell_count], grid, table, evidence, reading, ion)
-    _paint_misses(ladders.miss[slot], (cell_count >> grid.block_shift) + 1, grid, table, evidence, reading)
+        _add_ion(gain[:cell_count], grid, table, evidence, scan_charge, ion)
+    _fill_misses(ladders.miss[slot], (cell_count >> grid.block_shift) + 1, grid, table, evidence, scan_charge)
 
 
 @inline
-def _paint_ion(gain: U8, grid: Grid, table: ModelTable, evidence: Evidence, reading: int, ion: int) -> None:
-    kind = evidence.kind[reading]
+def _add_ion(gain: U8, grid: Grid, table: ModelTable, evidence: Evidence, scan_charge: int, ion: int) -> None:
+    kind = evidence.kind[scan_charge]
     charge, offset_da = table.ion_charge[kind, ion], table.ion_offset_da[kind, ion]
-    for peak in range(evidence.offsets[reading], evidence.offsets[reading + 1]):
+    for peak in range(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]):
         mass_da = (evidence.mz[peak] - PROTON_DA) * charge - offset_da
-        if evidence.ion_chance[peak, ion] == 0 or not 0 < mass_da < evidence.mass_da[reading]:
+        if evidence.ion_chance[peak, ion] == 0 or not 0 < mass_da < evidence.mass_da[scan_charge]:
             continue
         measured_da = error_scale_mz(table.error[kind], evidence.mz[peak]) * charge
         scale_da = math.sqrt(measured_da**2 + grid.rounding_da**2 * mass_da / MEAN_RESIDUE_DA)
         # The parabola stands in for 2 ** absence: a peak also refunds the miss of its ion.
-        absence = absence_at(evidence.absence[reading, ion], mass_da / evidence.mass_da[reading])
+        absence = absence_at(evidence.absence[scan_charge, ion], mass_da / evidence.mass_da[scan_charge])
         odds = (
             evidence.ion_chance[peak, ion]
             * match_ratio(scale_da, mass_da)
@@ -130,11 +130,11 @@ def _paint_ion(gain: U8, grid: Grid, table: ModelTable, evidence: Evidence, read
 
 
 @inline
-def _paint_misses(
-    miss: I16, block_count: int, grid: Grid, table: ModelTable, evidence: Evidence, reading: int
+def _fill_misses(
+    miss: I16, block_count: int, grid: Grid, table: ModelTable, evidence: Evidence, scan_charge: int
 ) -> None:
-    kind = evidence.kind[reading]
-    low_mz, high_mz = evidence.range_mz[reading, 0], evidence.range_mz[reading, 1]
+    kind = evidence.kind[scan_charge]
+    low_mz, high_mz = evidence.range_mz[scan_charge, 0], evidence.range_mz[scan_charge, 1]
     for side in range(2):
         for block in range(block_count):
             mass_da = (block + 0.5) * (1 << grid.block_shift) / grid.cells_per_da
@@ -142,7 +142,9 @@ def _paint_misses(
             for ion in range(table.ion_count[kind]):
                 mz = (mass_da + table.ion_offset_da[kind, ion]) / table.ion_charge[kind, ion]
                 if table.ion_side[kind, ion] == side and low_mz <= mz <= high_mz:
-                    absence = absence_at(evidence.absence[reading, ion], mass_da / evidence.mass_da[reading])
+                    absence = absence_at(
+                        evidence.absence[scan_charge, ion], mass_da / evidence.mass_da[scan_charge]
+                    )
                     bits += table.worth[kind, ion] * absence
             miss[side, block] = int(UNITS_PER_BIT * bits + 0.5)
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from pepchord.arrays import F32, F64, I64, U8
 from pepchord.chemistry.masses import WATER_DA
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.jit import inline, lean
-from pepchord.scoring.batch import PeptideBatch
-from pepchord.scoring.hypotheses import B_ION
-from pepchord.scoring.intensities import (
+from pepchord.matches import MATCH_FEATURES
+from pepchord.models.intensities import (
     HIDDEN,
     INPUTS,
     INTENSITY_IONS,
@@ -19,30 +19,15 @@ from pepchord.scoring.intensities import (
     describe_bonds,
     predict,
 )
+from pepchord.models.ion_models import KINDS, Models
+from pepchord.scoring.ion_matches import OUT_OF_RANGE, IonMatches, blank_matches, match_ions
 from pepchord.scoring.ladders import UNITS_PER_BIT, absence_at, error_scale_mz
-from pepchord.scoring.matching import OUT_OF_RANGE, IonMatches, blank_matches, match_ions
-from pepchord.scoring.model import KINDS, Models
-from pepchord.scoring.paths import UNRELATED, Scene
-from pepchord.scoring.scorer import Explanations, Stage
-from pepchord.settings import MAX_PEPTIDE_LENGTH
+from pepchord.scoring.paths import UNRELATED, ScoringArrays
+from pepchord.scoring.peptide_batch import PeptideBatch
+from pepchord.scoring.scan_hypotheses import B_ION
+from pepchord.scoring.scorer import Explanations, PreparedBatch
 from pepchord.spectra.scan import Activation
 
-MATCH_FEATURES = (
-    "exact_gain_bits",  # the score at exact masses, with no peak used twice, less the ladder's
-    "expected_intensity",  # agreement with the intensities that the sequence predicts, as a z-score
-    "intensity_cosine",
-    "expected_but_missing",
-    "explained_intensity",
-    "explained_top_peaks",
-    "bonds_seen",
-    "longest_run",
-    "bonds_seen_from_both_sides",
-    "fragment_error",
-    "electron_ions_at_proline",
-    "bonds_seen_by_two_scans",
-    "weakest_scan_bits",
-    "has_expected_intensity",  # so that scans with no prediction are not compared with a zero
-)
 (
     _EXACT,
     _EXPECTED,
@@ -82,7 +67,11 @@ class _Scratch(NamedTuple):
 
 
 def match_features(
-    stage: Stage, models: Models, peptides: PeptideBatch, explained: Explanations, networks: Networks
+    prepared: PreparedBatch,
+    models: Models,
+    peptides: PeptideBatch,
+    explained: Explanations,
+    networks: Networks,
 ) -> F64:
     """(peptides, MATCH_FEATURES). Nothing here sees a protein or a decoy label."""
     network_of = {Activation.CID: NETWORKS.index("trap"), Activation.HCD: NETWORKS.index("beam")}
@@ -102,7 +91,7 @@ def match_features(
     bonds = MAX_PEPTIDE_LENGTH
     scratch = _Scratch(
         blank_matches(),
-        np.zeros(np.diff(stage.scene.evidence.offsets).max(initial=0) + 1),
+        np.zeros(np.diff(prepared.arrays.evidence.offsets).max(initial=0) + 1),
         np.zeros((2, bonds)),
         np.zeros((2, bonds)),
         np.zeros(bonds, np.int64),
@@ -111,13 +100,13 @@ def match_features(
         np.zeros((bonds, len(INTENSITY_IONS)), np.float32),
     )
     features = np.zeros((len(peptides.length), len(MATCH_FEATURES)))
-    _describe(stage.scene, tables, stage.readings.charge, peptides, explained, scratch, features)
+    _describe(prepared.arrays, tables, prepared.scan_charges.charge, peptides, explained, scratch, features)
     return features
 
 
 @lean
 def _describe(
-    scene: Scene,
+    arrays: ScoringArrays,
     tables: _Tables,
     charges: I64,
     peptides: PeptideBatch,
@@ -125,32 +114,32 @@ def _describe(
     scratch: _Scratch,
     features: F64,
 ) -> None:
-    hypotheses = scene.hypotheses
+    hypotheses = arrays.hypotheses
     for row, precursor in enumerate(peptides.precursor):
         out, length, scans, predicted = features[row], peptides.length[row], 0, 0
         for bond in range(length):
             scratch.group_bits[0, bond] = scratch.group_bits[1, bond] = scratch.witnesses[bond] = 0
-        member_count = hypotheses.member_offsets[precursor + 1] - hypotheses.member_offsets[precursor]
-        out[_WEAKEST] = 10.0 if member_count > 1 else 0.0
-        for place in range(member_count):
+        scan_count = hypotheses.scan_offsets[precursor + 1] - hypotheses.scan_offsets[precursor]
+        out[_WEAKEST] = 10.0 if scan_count > 1 else 0.0
+        for place in range(scan_count):
             hypothesis = explained.choice[row, place]
-            if member_count > 1:
+            if scan_count > 1:
                 out[_WEAKEST] = min(out[_WEAKEST], explained.share[row, place] / UNITS_PER_BIT)
             if hypothesis == UNRELATED:
                 continue
-            reading, start, stop = (
-                hypotheses.reading[hypothesis],
+            scan_charge, start, stop = (
+                hypotheses.scan_charge[hypothesis],
                 explained.start[row, place],
                 explained.stop[row, place],
             )
             codes, residue_da = peptides.codes[row, start:stop], peptides.residue_da[row, start:stop]
             labile, is_b_ion = peptides.labile[row, start:stop], hypotheses.ion[hypothesis] == B_ION
-            match_ions(scene, reading, residue_da, labile, -WATER_DA * is_b_ion, scratch.matches)
-            bits = _weigh_ions(scene, reading, codes, scratch, out)
+            match_ions(arrays, scan_charge, residue_da, labile, -WATER_DA * is_b_ion, scratch.matches)
+            bits = _weigh_ions(arrays, scan_charge, codes, scratch, out)
             # After a loss the ladder looks in places that exact matching does not.
             if not hypotheses.loss_da[hypothesis]:
                 out[_EXACT] += bits - explained.share[row, place] / UNITS_PER_BIT
-            _explain_peaks(scene, reading, scratch.peak_bits, out)
+            _explain_peaks(arrays, scan_charge, scratch.peak_bits, out)
             scans += 1
             for bond in range(stop - start - 1):
                 scratch.witnesses[start + bond] += (
@@ -158,9 +147,9 @@ def _describe(
                 )
                 for side in range(2):
                     scratch.group_bits[side, start + bond] += scratch.side_bits[side, bond]
-            kind = scene.evidence.kind[reading]
+            kind = arrays.evidence.kind[scan_charge]
             if tables.network[kind] >= 0 and not is_b_ion:
-                describe_bonds(codes, residue_da, labile, charges[reading], scratch.inputs)
+                describe_bonds(codes, residue_da, labile, charges[scan_charge], scratch.inputs)
                 predict(
                     tables.networks,
                     tables.network[kind],
@@ -168,7 +157,7 @@ def _describe(
                     scratch.hidden,
                     scratch.expected,
                 )
-                _compare_intensities(scene, tables.ion_column[kind], len(codes) - 1, scratch, out)
+                _compare_intensities(arrays, tables.ion_column[kind], len(codes) - 1, scratch, out)
                 predicted += 1
         for feature in (_EXPLAINED, _TOP, _ERROR):
             out[feature] /= max(scans, 1)
@@ -179,11 +168,11 @@ def _describe(
 
 
 @inline
-def _weigh_ions(scene: Scene, reading: int, codes: U8, scratch: _Scratch, out: F64) -> float:
+def _weigh_ions(arrays: ScoringArrays, scan_charge: int, codes: U8, scratch: _Scratch, out: F64) -> float:
     """Fill `peak_bits` and `side_bits`, and return the score when each peak counts once."""
-    table, evidence, matches = scene.table, scene.evidence, scratch.matches
-    kind, first = evidence.kind[reading], evidence.offsets[reading]
-    for peak in range(evidence.offsets[reading + 1] - first):
+    table, evidence, matches = arrays.table, arrays.evidence, scratch.matches
+    kind, first = evidence.kind[scan_charge], evidence.offsets[scan_charge]
+    for peak in range(evidence.offsets[scan_charge + 1] - first):
         scratch.peak_bits[peak] = 0
     for bond in range(len(codes)):
         scratch.side_bits[0, bond] = scratch.side_bits[1, bond] = 0
@@ -194,7 +183,8 @@ def _weigh_ions(scene: Scene, reading: int, codes: U8, scratch: _Scratch, out: F
             if peak == OUT_OF_RANGE:
                 continue
             absence = absence_at(
-                evidence.absence[reading, ion], matches.fragment_da[ion, bond] / evidence.mass_da[reading]
+                evidence.absence[scan_charge, ion],
+                matches.fragment_da[ion, bond] / evidence.mass_da[scan_charge],
             )
             bits = 0.0
             if peak >= 0:
@@ -223,9 +213,9 @@ def _weigh_ions(scene: Scene, reading: int, codes: U8, scratch: _Scratch, out: F
 
 
 @inline
-def _explain_peaks(scene: Scene, reading: int, peak_bits: F64, out: F64) -> None:
-    intensity = scene.evidence.intensity[
-        scene.evidence.offsets[reading] : scene.evidence.offsets[reading + 1]
+def _explain_peaks(arrays: ScoringArrays, scan_charge: int, peak_bits: F64, out: F64) -> None:
+    intensity = arrays.evidence.intensity[
+        arrays.evidence.offsets[scan_charge] : arrays.evidence.offsets[scan_charge + 1]
     ]
     explained, whole, ceiling = 0.0, 1e-30, np.inf
     for peak, height in enumerate(intensity):
@@ -242,7 +232,9 @@ def _explain_peaks(scene: Scene, reading: int, peak_bits: F64, out: F64) -> None
 
 
 @inline
-def _compare_intensities(scene: Scene, ion_column: I64, bond_count: int, scratch: _Scratch, out: F64) -> None:
+def _compare_intensities(
+    arrays: ScoringArrays, ion_column: I64, bond_count: int, scratch: _Scratch, out: F64
+) -> None:
     count = sum_x = sum_y = sum_xx = sum_yy = sum_xy = missing = 0.0
     for which, ion in enumerate(ion_column):
         for bond in range(bond_count if ion >= 0 else 0):
@@ -250,7 +242,7 @@ def _compare_intensities(scene: Scene, ion_column: I64, bond_count: int, scratch
             if peak == OUT_OF_RANGE or (which >= 2 and expected < 0.1):
                 continue
             is_there = peak >= 0 and scratch.matches.ratio[ion, bond] > 5
-            observed = math.sqrt(scene.evidence.intensity[peak]) if is_there else 0.0
+            observed = math.sqrt(arrays.evidence.intensity[peak]) if is_there else 0.0
             count, sum_x, sum_y = count + 1, sum_x + expected, sum_y + observed
             sum_xx, sum_yy, sum_xy = sum_xx + expected**2, sum_yy + observed**2, sum_xy + expected * observed
             missing += 0.0 if is_there else expected**2

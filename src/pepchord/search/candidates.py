@@ -7,22 +7,28 @@ import numpy as np
 
 from pepchord.arrays import F64, I32, I64, U8
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import HAS_DECOY, IS_REPEAT, RAGGED, UNITS_PER_DA, Peptides, ends_of
 from pepchord.database.index import residue_at
-from pepchord.database.variants import INNER, MAX_VARIABLE, VariantTable, fill_allowed, next_placement
+from pepchord.database.variants import (
+    INNER,
+    MAX_VARIABLE,
+    VARIABLE_BITS,
+    VariantTable,
+    fill_allowed,
+    next_placement,
+)
 from pepchord.jit import inline, lean
-from pepchord.scoring.batch import PeptideBatch
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
-from pepchord.scoring.lanes import prefetch
-from pepchord.scoring.paths import Path, Scene, cells_of, load_of, paint_precursor, score_path
-from pepchord.settings import MAX_PEPTIDE_LENGTH
+from pepchord.scoring.paths import Path, ScoringArrays, cells_of, fill_ladders, labile_set_of, score_path
+from pepchord.scoring.peptide_batch import PeptideBatch
+from pepchord.simd import prefetch
 
 SHORTLIST = 6
 # Beyond this many placements of one combination on one peptide, the rest go unscored.
 MAX_PLACEMENTS = 5000
 
 # Factors of a candidate's prior weight. A target and its decoy always have the same.
-VARIABLE_BITS = 1.5
 _BY_MISSED = 0.5 ** np.arange(MAX_PEPTIDE_LENGTH + 1)
 _RAGGED_END_WEIGHT = 1 / 16
 _ISOTOPE_WEIGHT = 0.25
@@ -35,7 +41,6 @@ class Space(NamedTuple):
     residues: U8
     peptides: Peptides
     variants: VariantTable
-    labile_kind: I64  # (variable rules, ASCII)
 
 
 class Windows(NamedTuple):
@@ -87,17 +92,23 @@ def blank_shortlists(count: int) -> Shortlists:
     return Shortlists(merit, cost, entry, is_swapped, combination, isotope, slots, weight, tried)
 
 
-def blank_scratch(load_count: int) -> Scratch:
+def blank_scratch(labile_set_count: int) -> Scratch:
     size = MAX_PEPTIDE_LENGTH + 2
     labile, allowed, slots, best_slots = np.zeros((4, size), np.int64)
     return Scratch(
-        np.zeros(size, np.uint8), np.zeros(size), labile, allowed, slots, best_slots, np.zeros(load_count)
+        np.zeros(size, np.uint8),
+        np.zeros(size),
+        labile,
+        allowed,
+        slots,
+        best_slots,
+        np.zeros(labile_set_count),
     )
 
 
 @lean
 def find_shortlists(
-    scene: Scene,
+    arrays: ScoringArrays,
     space: Space,
     windows: Windows,
     reach_da: F64,
@@ -108,10 +119,10 @@ def find_shortlists(
 ) -> None:
     mass_units, variants = space.peptides.mass_units, space.variants
     for precursor, centre_da in enumerate(windows.centre_da):
-        paint_precursor(scene, precursor, reach_da[precursor])
+        fill_ladders(arrays, precursor, reach_da[precursor])
         width_da, per_scale = windows.width_da[precursor], 1 / windows.scale_da[precursor]
-        for load, bits in enumerate(marker_bits[precursor]):
-            scratch.marker_weight[load] = 2.0**bits
+        for labile_set, bits in enumerate(marker_bits[precursor]):
+            scratch.marker_weight[labile_set] = 2.0**bits
         for isotope in windows.isotopes:
             below_da = _width_towards_da(windows.isotopes, isotope + 1, width_da)
             above_da = _width_towards_da(windows.isotopes, isotope - 1, width_da)
@@ -128,7 +139,7 @@ def find_shortlists(
                     error = (mass_units[entry] * (1 / UNITS_PER_DA) - wanted_da) * per_scale
                     weight = shared * _entry_weight(space.peptides, entry, error)
                     candidate = _Candidate(precursor, entry, combination, isotope, weight)
-                    _consider(scene, space, candidate, marker_bits[precursor], path, scratch, out)
+                    _consider(arrays, space, candidate, marker_bits[precursor], path, scratch, out)
 
 
 @inline
@@ -178,14 +189,16 @@ def _has_sites(space: Space, entry: int, combination: int) -> bool:
 
 
 @inline
-def _spell(space: Space, entry: int, is_swapped: bool, codes: U8) -> None:
+def _copy_sequence(space: Space, entry: int, is_swapped: bool, codes: U8) -> None:
     start, length = space.peptides.start[entry], space.peptides.length[entry]
     for index in range(length):
         codes[index] = residue_at(space.residues, start, length, index, is_swapped)
 
 
 @inline
-def dress(space: Space, flags: int, codes: U8, rules: I64, slots: I64, residue_da: F64, labile: I64) -> None:
+def apply_modifications(
+    space: Space, flags: int, codes: U8, rules: I64, slots: I64, residue_da: F64, labile: I64
+) -> None:
     """The mass and labile kind of each residue, once `rules` stand in `slots`."""
     fixed_da, last = space.variants.fixed_da, len(codes) - 1
     for index in range(len(codes)):
@@ -195,15 +208,15 @@ def dress(space: Space, flags: int, codes: U8, rules: I64, slots: I64, residue_d
     residue_da[last] += fixed_da[c_end, codes[last]]
     for which, rule in enumerate(rules):
         index = min(max(slots[which] - 1, 0), last)
-        if index == slots[which] - 1 and space.labile_kind[rule, codes[index]]:
-            labile[index] = space.labile_kind[rule, codes[index]]
+        if index == slots[which] - 1 and space.variants.labile_kind[rule, codes[index]]:
+            labile[index] = space.variants.labile_kind[rule, codes[index]]
         else:
             residue_da[index] += space.variants.rule_da[rule]
 
 
 @inline
 def _consider(
-    scene: Scene,
+    arrays: ScoringArrays,
     space: Space,
     candidate: _Candidate,
     marker_bits: F64,
@@ -217,21 +230,21 @@ def _consider(
     rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
     codes, allowed = scratch.codes[:length], scratch.allowed[: length + 2]
     for is_swapped in range(2 if flags & HAS_DECOY else 1):
-        _spell(space, entry, is_swapped == 1, codes)
+        _copy_sequence(space, entry, is_swapped == 1, codes)
         if len(rules):
             n_end, c_end = ends_of(flags)
             fill_allowed(space.variants, codes, n_end, c_end, allowed)
-        placements, best, best_load, marker_weight = 0, -np.inf, 0, 0.0
+        placements, best, best_labile_set, marker_weight = 0, -np.inf, 0, 0.0
         while placements < MAX_PLACEMENTS and next_placement(allowed, rules, scratch.slots, placements == 0):
             placements += 1
-            dress(space, flags, codes, rules, scratch.slots, scratch.residue_da, path.labile)
+            apply_modifications(space, flags, codes, rules, scratch.slots, scratch.residue_da, path.labile)
             for index in range(length):
-                path.step[index] = cells_of(scene.grid, scratch.residue_da[index])
-            load = load_of(scene.loads, path, 0, length) if len(rules) else 0
-            marker_weight += scratch.marker_weight[load]
-            bits = score_path(scene, precursor, path, length) / UNITS_PER_BIT + marker_bits[load]
+                path.step[index] = cells_of(arrays.grid, scratch.residue_da[index])
+            labile_set = labile_set_of(arrays.labile_sets, path, 0, length) if len(rules) else 0
+            marker_weight += scratch.marker_weight[labile_set]
+            bits = score_path(arrays, precursor, path, length) / UNITS_PER_BIT + marker_bits[labile_set]
             if bits > best:
-                best, best_load = bits, load
+                best, best_labile_set = bits, labile_set
                 for which in range(len(rules)):
                     scratch.best_slots[which] = scratch.slots[which]
         if placements == 0:
@@ -246,7 +259,7 @@ def _consider(
         merit = best - cost + _tie_breaker(space.peptides.start[entry], is_swapped)
         if merit > out.merit[precursor, SHORTLIST - 1]:
             rank = _make_room(out, precursor, merit)
-            out.merit[precursor, rank], out.cost[precursor, rank] = merit, cost - marker_bits[best_load]
+            out.merit[precursor, rank], out.cost[precursor, rank] = merit, cost - marker_bits[best_labile_set]
             out.entry[precursor, rank], out.is_swapped[precursor, rank] = entry, is_swapped
             out.combination[precursor, rank], out.isotope[precursor, rank] = combination, isotope
             for which in range(len(rules)):
@@ -275,14 +288,16 @@ def _make_room(out: Shortlists, precursor: int, merit: float) -> int:
 
 
 @lean
-def spell_out(space: Space, lists: Shortlists, ranks: I64, out: PeptideBatch) -> None:
+def fill_peptides(space: Space, lists: Shortlists, ranks: I64, out: PeptideBatch) -> None:
     """Write the candidates at (`out.precursor`, `ranks`) into the batch."""
     for row, precursor in enumerate(out.precursor):
         rank = ranks[row]
         entry, combination = lists.entry[precursor, rank], lists.combination[precursor, rank]
         length = out.length[row] = space.peptides.length[entry]
         codes = out.codes[row, :length]
-        _spell(space, entry, lists.is_swapped[precursor, rank] == 1, codes)
+        _copy_sequence(space, entry, lists.is_swapped[precursor, rank] == 1, codes)
         rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
         slots = lists.slots[precursor, rank]
-        dress(space, space.peptides.flags[entry], codes, rules, slots, out.residue_da[row], out.labile[row])
+        apply_modifications(
+            space, space.peptides.flags[entry], codes, rules, slots, out.residue_da[row], out.labile[row]
+        )

@@ -6,21 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, listed
+from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
-from pepchord.database.digest import IS_DECOY, RAGGED, UNITS_PER_DA, Peptides, ends_of
-from pepchord.database.index import occurrences
-from pepchord.database.variants import C_END, N_END
-from pepchord.scoring.batch import PeptideBatch, blank_batch
+from pepchord.database.digest import Peptides
+from pepchord.matches import MATCH_FEATURES, MATCH_SCHEMA, FdrClass, as_match_table
+from pepchord.models.intensities import Networks
 from pepchord.scoring.grid import NOMINAL
-from pepchord.scoring.intensities import Networks
-from pepchord.scoring.match_features import MATCH_FEATURES, match_features
-from pepchord.scoring.members import describe_members
-from pepchord.scoring.scorer import Explanations, Scorer, Stage, explain, p_values
-from pepchord.search.candidates import Shortlists, blank_scratch, blank_shortlists, find_shortlists, spell_out
+from pepchord.scoring.isolated_ions import describe_scans
+from pepchord.scoring.match_features import match_features
+from pepchord.scoring.peptide_batch import PeptideBatch, blank_batch
+from pepchord.scoring.scorer import Explanations, PreparedBatch, Scorer, explain
+from pepchord.search.candidates import (
+    Shortlists,
+    blank_scratch,
+    blank_shortlists,
+    fill_peptides,
+    find_shortlists,
+)
+from pepchord.search.chains import chain_columns, peptide_masses_da
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
-from pepchord.spectra.precursors import Spectra
+from pepchord.significance.p_values import p_values
+from pepchord.spectra.peaks import Spectra
 
 _RERANKED_WITHIN_BITS = 10.0
 _HOPELESS_BITS = -10.0
@@ -45,33 +52,35 @@ class Searcher:
 
     def search(self, space: SearchSpace, index: Peptides, spectra: Spectra) -> pl.DataFrame:
         """The precursors' columns beside their best match. Some precursors have none."""
-        stage = self.scorer.stage(spectra)
-        lists = self._shortlists(space, index, stage)
+        prepared = self.scorer.prepare(spectra)
+        lists = self._shortlists(space, index, prepared)
         reach_bits = _RERANKED_WITHIN_BITS if self.rerank_bits is not None else 0.0
         reach_bits = np.inf if self.keeps_all else reach_bits
         precursor, rank = np.nonzero((lists.entry >= 0) & (lists.merit >= lists.merit[:, :1] - reach_bits))
         peptides = blank_batch(precursor)
-        spell_out(space.over(index), lists, np.ascontiguousarray(rank), peptides)
-        explained = explain(stage, peptides)
-        features = match_features(stage, self.scorer.models, peptides, explained, self.networks)
+        fill_peptides(space.over(index), lists, np.ascontiguousarray(rank), peptides)
+        explained = explain(prepared, peptides)
+        features = match_features(prepared, self.scorer.models, peptides, explained, self.networks)
         weights = np.array([(self.rerank_bits or {}).get(name, 0.0) for name in MATCH_FEATURES])
         merit = lists.merit[precursor, rank] + (features * weights).sum(axis=1)
 
         # A weighted count: the candidate's own prior weight is one.
         rivals = lists.weight[precursor] * 2 ** lists.cost[precursor, rank]
-        rivals *= spectra.precursors["charge_options"].to_numpy()[precursor]
+        rivals *= 1 / spectra.precursors["prior"].to_numpy()[precursor]
         if self.keeps_all:
-            rows, p_value = np.arange(len(rank)), p_values(stage, peptides, space.null)
+            rows, p_value = np.arange(len(rank)), p_values(prepared, peptides, space.null)
         else:
-            rows, p_value = _leaders(stage, space, peptides, merit, explained.bits, rivals)
+            rows, p_value = _leaders(prepared, space, peptides, merit, explained.bits, rivals)
         kept, at = peptides.take(rows), (precursor[rows], rank[rows])
-        return spectra.precursors[at[0]].with_columns(
-            *_identify(space, index, lists, at, kept),
-            *describe_members(stage, kept, Explanations(*(column[rows] for column in explained))),
+        matches = spectra.precursors[at[0]].with_columns(
+            *chain_columns(space.proteome, index, lists, at, kept),
+            *describe_scans(prepared, kept, Explanations(*(column[rows] for column in explained))),
             *(
                 pl.Series(name, features[rows, column], pl.Float32)
                 for column, name in enumerate(MATCH_FEATURES)
             ),
+            fdr_class=pl.lit(FdrClass.PRIMARY.value),
+            isotope_error=lists.isotope[at],
             p_value=p_value,
             e_value=p_value * rivals[rows],
             ladder_score=explained.bits[rows],
@@ -80,27 +89,29 @@ class Searcher:
             candidates=lists.tried[at[0]],
             precursor_error_scales=self._error_scales(spectra, index, space, lists, at),
             peak_count=np.add.reduceat(
-                np.diff(stage.fragments.offsets), stage.scene.hypotheses.reading_offsets[:-1]
+                np.diff(prepared.fragments.offsets), prepared.arrays.hypotheses.scan_charge_offsets[:-1]
             )[at[0]],
         )
+        # Columns that the caller added to the precursors stay.
+        return as_match_table(matches).hstack(matches.drop(*MATCH_SCHEMA))
 
-    def _shortlists(self, space: SearchSpace, index: Peptides, stage: Stage) -> Shortlists:
-        mass_da = stage.spectra.precursors["mass_da"].to_numpy()
+    def _shortlists(self, space: SearchSpace, index: Peptides, prepared: PreparedBatch) -> Shortlists:
+        mass_da = prepared.spectra.precursors["mass_da"].to_numpy()
         # A load that weighs less than nothing leaves a bare peptide heavier than its precursor.
-        reach_da = self.window.span_da(mass_da)[1] - self.scorer.loads.mass_da.min()
-        lists, scene, windows = (
+        reach_da = self.window.span_da(mass_da)[1] - self.scorer.labile_sets.mass_da.min()
+        lists, arrays, windows = (
             blank_shortlists(len(mass_da)),
-            stage.scene_for(reach_da.max()),
+            prepared.arrays_for(reach_da.max()),
             self.window.around(mass_da),
         )
         find_shortlists(
-            scene,
+            arrays,
             space.over(index),
             windows,
             reach_da,
-            stage.marker_bits,
-            stage.path(),
-            blank_scratch(len(scene.loads.mass_da)),
+            prepared.marker_bits,
+            prepared.path(),
+            blank_scratch(len(arrays.labile_sets.mass_da)),
             lists,
         )
         return lists
@@ -109,23 +120,27 @@ class Searcher:
         self, spectra: Spectra, index: Peptides, space: SearchSpace, lists: Shortlists, at: tuple[I64, I64]
     ) -> F64:
         windows = self.window.around(spectra.precursors["mass_da"].to_numpy()[at[0]])
-        error_da = windows.centre_da - lists.isotope[at] * ISOTOPE_STEP_DA - _mass_da(space, index, lists, at)
+        error_da = (
+            windows.centre_da
+            - lists.isotope[at] * ISOTOPE_STEP_DA
+            - peptide_masses_da(space.proteome, index, lists, at)
+        )
         return np.abs(error_da) / np.minimum(windows.scale_da, windows.width_da / 2)
 
 
 def _leaders(
-    stage: Stage, space: SearchSpace, peptides: PeptideBatch, merit: F64, bits: F64, rivals: F64
+    prepared: PreparedBatch, space: SearchSpace, peptides: PeptideBatch, merit: F64, bits: F64, rivals: F64
 ) -> tuple[I64, F64]:
     """The row with the most merit of each precursor, and its p-value."""
     order = np.lexsort((-merit, peptides.precursor))
     rows = order[np.diff(peptides.precursor[order], prepend=-1) > 0]
     p_value = np.zeros(len(rows))
     # A poor match keeps every cell of the fine grid alive, and would take most of a search's time.
-    is_poor = (bits - np.log2(rivals) < _POOR_BITS)[rows] & (stage.scene.grid != NOMINAL)
-    coarse = replace(stage, scene=stage.scene._replace(grid=NOMINAL))
+    is_poor = (bits - np.log2(rivals) < _POOR_BITS)[rows] & (prepared.arrays.grid != NOMINAL)
+    coarse = replace(prepared, arrays=prepared.arrays._replace(grid=NOMINAL))
     p_value[is_poor] = p_values(coarse, peptides.take(rows[is_poor]), space.null)
     may_matter = p_value * rivals[rows] <= _POOR_E_VALUE
-    p_value[may_matter] = p_values(stage, peptides.take(rows[may_matter]), space.null)
+    p_value[may_matter] = p_values(prepared, peptides.take(rows[may_matter]), space.null)
     return rows, p_value
 
 
@@ -133,67 +148,3 @@ def _lead_bits(lists: Shortlists, at: tuple[I64, I64]) -> F64:
     """How far each candidate is ahead of the best other one."""
     other = np.where(at[1] == 0, lists.merit[at[0], 1], lists.merit[at[0], 0])
     return np.asarray(lists.merit[at] - np.maximum(other, _HOPELESS_BITS))
-
-
-def _mass_da(space: SearchSpace, index: Peptides, lists: Shortlists, at: tuple[I64, I64]) -> F64:
-    added_da = space.proteome.variants.table.combination_da[lists.combination[at]]
-    return np.asarray(index.mass_units[lists.entry[at]] / UNITS_PER_DA + added_da)
-
-
-def _places(
-    space: SearchSpace, index: Peptides, lists: Shortlists, at: tuple[I64, I64], peptides: PeptideBatch
-) -> tuple[I64, I64]:
-    """Where each match occurs. One with the modification of a protein's end occurs only at such ends."""
-    proteome, combination, length = space.proteome, lists.combination[at], peptides.length
-    variants, matches = proteome.variants, np.arange(len(length))
-    rules = variants.table.combination_rules[combination]
-    is_placed = np.arange(rules.shape[1]) < variants.table.combination_size[combination, None]
-    slots = np.where(is_placed, lists.slots[at], -1)
-    needs_n = variants.needs_protein_end(N_END, peptides.codes[:, 0], rules, slots == 0)
-    last = peptides.codes[matches, length - 1]
-    needs_c = variants.needs_protein_end(C_END, last, rules, slots == length[:, None] + 1)
-
-    starts, offsets = occurrences(index, lists.entry[at])
-    owner = np.repeat(matches, np.diff(offsets))
-    at_n, at_c = proteome.at_ends(starts, length[owner])
-    fits = (at_n | ~needs_n[owner]) & (at_c | ~needs_c[owner])
-    # The index pools the ends of all copies, so no one copy need have both.
-    fits |= ~np.isin(owner, owner[fits])
-    return starts[fits], np.searchsorted(owner[fits], np.arange(len(length) + 1))
-
-
-def _identify(
-    space: SearchSpace, index: Peptides, lists: Shortlists, at: tuple[I64, I64], peptides: PeptideBatch
-) -> list[pl.Series]:
-    variants, entry, combination = space.proteome.variants, lists.entry[at], lists.combination[at]
-    flags, sizes = index.flags[entry], variants.table.combination_size[combination]
-    sequences = [
-        codes[:length].tobytes().decode()
-        for codes, length in zip(peptides.codes, peptides.length, strict=True)
-    ]
-    rules, slots = variants.table.combination_rules[combination].tolist(), lists.slots[at].tolist()
-    proforma = [
-        str(
-            variants.peptide(
-                sequence,
-                ends_of(int(flags[row])),
-                list(zip(slots[row], rules[row][: sizes[row]], strict=False)),
-            )
-        )
-        for row, sequence in enumerate(sequences)
-    ]
-    starts, offsets = _places(space, index, lists, at, peptides)
-    is_swapped = lists.is_swapped[at] == 1
-    return [
-        pl.Series("peptide", proforma, pl.String),
-        pl.Series("sequence", sequences, pl.String),
-        pl.Series("length", peptides.length),
-        listed(pl.Series("places", starts), offsets),
-        pl.Series("is_swapped", is_swapped),
-        pl.Series("is_decoy", is_swapped | (flags & IS_DECOY > 0)),
-        pl.Series("peptide_mass_da", _mass_da(space, index, lists, at)),
-        pl.Series("isotope_error", lists.isotope[at]),
-        pl.Series("missed_cleavages", index.missed[entry], pl.Int64),
-        pl.Series("is_ragged", flags & RAGGED > 0),
-        pl.Series("variable_count", sizes),
-    ]

@@ -4,17 +4,15 @@ from collections import Counter
 
 import numpy as np
 
-from pepchord.arrays import I64
-from pepchord.chemistry.masses import RESIDUE_DA, STANDARD_RESIDUES
+from pepchord.chemistry.masses import STANDARD_RESIDUES
 from pepchord.database.digest import Peptides
 from pepchord.database.proteome import Proteome
-from pepchord.database.variants import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
-from pepchord.scoring.hypotheses import Unrelated
-from pepchord.scoring.loads import Labile
-from pepchord.scoring.model import Models
-from pepchord.scoring.null import Alphabet, NullModel
+from pepchord.database.variants import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END, VARIABLE_BITS
+from pepchord.models.ion_models import Models
+from pepchord.scoring.scan_hypotheses import Unrelated
 from pepchord.scoring.scorer import Scorer
-from pepchord.search.candidates import VARIABLE_BITS, Space
+from pepchord.search.candidates import Space
+from pepchord.significance.null_model import Alphabet, NullModel
 
 # Every standard residue is possible anywhere, however small the database.
 _LEAST_SHARE = 1e-3
@@ -23,16 +21,7 @@ _PROTEIN_END_SHARE = 0.02
 
 class SearchSpace:
     def __init__(self, proteome: Proteome) -> None:
-        self.proteome, variants = proteome, proteome.variants
-        kinds: dict[Labile, int] = {}
-        self.labile_kind: I64 = np.zeros((max(len(variants.variable), 1), 128), np.int64)
-        for bit, rule in enumerate(variants.variable):
-            for residue in RESIDUE_DA:
-                lability = rule.lability(residue)
-                if lability and variants.table.allowed[INNER, ord(residue)] >> bit & 1:
-                    labile = Labile(rule.modification.mass_da, lability)
-                    self.labile_kind[bit, ord(residue)] = kinds.setdefault(labile, len(kinds) + 1)
-        self.labiles = tuple(kinds)
+        self.proteome = proteome
         ends: tuple[dict[int, float], ...] = (
             {N_END: 1.0, PROTEIN_N_END: _PROTEIN_END_SHARE},
             {},
@@ -41,12 +30,11 @@ class SearchSpace:
         self.null = NullModel(*(self._alphabet(place, rows) for place, rows in enumerate(ends)))
 
     def scorer(self, models: Models, unrelated: Unrelated | None = None) -> Scorer:
-        return Scorer(
-            models, self.labiles, int(self.proteome.variants.table.combination_size.max()), unrelated
-        )
+        variants = self.proteome.variants
+        return Scorer(models, variants.labiles, int(variants.table.combination_size.max()), unrelated)
 
     def over(self, index: Peptides) -> Space:
-        return Space(self.proteome.residues, index, self.proteome.variants.table, self.labile_kind)
+        return Space(self.proteome.residues, index, self.proteome.variants.table)
 
     def _alphabet(self, place: int, end_shares: dict[int, float]) -> Alphabet:
         """Residues at the database's frequencies, and their modified forms at their prior weight."""
@@ -72,5 +60,5 @@ class SearchSpace:
         return [(table.fixed_da[row, code], 1.0)] + [
             (table.fixed_da[row, code] + rule_da, 2**-VARIABLE_BITS)
             for bit, rule_da in enumerate(table.rule_da)
-            if table.allowed[row, code] >> bit & 1 and not (row == INNER and self.labile_kind[bit, code])
+            if table.allowed[row, code] >> bit & 1 and not (row == INNER and table.labile_kind[bit, code])
         ]

@@ -7,7 +7,7 @@ import numpy as np
 from pepchord.arrays import F64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.tolerance import Tolerance
-from pepchord.scoring.model import MassError
+from pepchord.models.ion_models import MassError
 from pepchord.search.candidates import Windows
 
 _HOLDS_ISOTOPES_DA = 1.25

@@ -4,7 +4,7 @@ import numpy as np
 
 from pepchord.arrays import F32, F64, I8, I64, Bool
 from pepchord.jit import kernel
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.peaks import Peaks
 
 CENTROIDED, PROFILE, UNSTATED = 1, 0, -1
 MAX_MZ = 1e6  # beyond any instrument: such a value is damage, like one that is not finite

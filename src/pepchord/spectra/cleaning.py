@@ -7,7 +7,7 @@ import numpy as np
 from pepchord.arrays import F32, F64, I8, I64, Bool
 from pepchord.chemistry.masses import HYDROGEN_DA, ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.jit import inline, lean
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.peaks import Peaks
 
 WINDOW_MZ = 50.0
 _KEPT_PER_WINDOW = (14, 20)  # at low and at high resolution
@@ -15,7 +15,7 @@ _LIGHTEST_LOSS_OF_A_RESIDUE_DA = 54.0
 _DA_PER_EQUAL_SECOND_ISOTOPE = 1800.0  # the mass at which a peptide's second isotope is as tall as its first
 
 
-class Readings(NamedTuple):
+class ScanCharges(NamedTuple):
     """Scans, each read as a precursor of some charge. One scan may be read at several charges."""
 
     peaks: I64
@@ -43,11 +43,11 @@ class Fragments(NamedTuple):
     offsets: I64
 
 
-def clean(peaks: Peaks, readings: Readings, markers: Markers) -> Fragments:
-    size = int(np.diff(peaks.offsets)[readings.peaks].sum())
-    offsets = np.zeros(len(readings.peaks) + 1, np.int64)
+def clean(peaks: Peaks, scan_charges: ScanCharges, markers: Markers) -> Fragments:
+    size = int(np.diff(peaks.offsets)[scan_charges.peaks].sum())
+    offsets = np.zeros(len(scan_charges.peaks) + 1, np.int64)
     out = Fragments(np.empty(size), np.empty(size, np.float32), np.zeros(size, np.int8), offsets)
-    _clean(peaks, readings, markers, out)
+    _clean(peaks, scan_charges, markers, out)
     return Fragments(out.mz[: offsets[-1]], out.intensity[: offsets[-1]], out.charge[: offsets[-1]], offsets)
 
 
@@ -79,22 +79,22 @@ def tallest_between(mz: F64, intensity: F32, low_mz: float, high_mz: float) -> i
 
 
 @lean
-def _clean(peaks: Peaks, readings: Readings, markers: Markers, out: Fragments) -> None:
-    for reading, scan in enumerate(readings.peaks):
-        first, start = peaks.offsets[scan], out.offsets[reading]
+def _clean(peaks: Peaks, scan_charges: ScanCharges, markers: Markers, out: Fragments) -> None:
+    for scan_charge, scan in enumerate(scan_charges.peaks):
+        first, start = peaks.offsets[scan], out.offsets[scan_charge]
         stop = start + peaks.offsets[scan + 1] - first
         mz, intensity, charge = out.mz[start:stop], out.intensity[start:stop], out.charge[start:stop]
         for peak in range(len(mz)):
             mz[peak], intensity[peak], charge[peak] = peaks.mz[first + peak], peaks.intensity[first + peak], 0
-        high_resolution = readings.high_resolution[reading]
-        _remove_precursor(mz, intensity, readings, reading, markers)
+        high_resolution = scan_charges.high_resolution[scan_charge]
+        _remove_precursor(mz, intensity, scan_charges, scan_charge, markers)
         if high_resolution:
-            _deisotope(mz, intensity, charge, readings.charge[reading])
+            _deisotope(mz, intensity, charge, scan_charges.charge[scan_charge])
         else:
             _merge_shoulders(mz, intensity)
         count = _compact(mz, intensity, charge)
         _thin(mz[:count], intensity[:count], _KEPT_PER_WINDOW[int(high_resolution)])
-        out.offsets[reading + 1] = start + _compact(mz[:count], intensity[:count], charge[:count])
+        out.offsets[scan_charge + 1] = start + _compact(mz[:count], intensity[:count], charge[:count])
 
 
 @lean
@@ -114,11 +114,13 @@ def _remove_envelope(mz: F64, intensity: F32, mass_da: float, charge: int, high_
 
 
 @inline
-def _remove_precursor(mz: F64, intensity: F32, readings: Readings, reading: int, markers: Markers) -> None:
-    mass_da, charge = readings.mass_da[reading], readings.charge[reading]
-    high_resolution = readings.high_resolution[reading]
+def _remove_precursor(
+    mz: F64, intensity: F32, scan_charges: ScanCharges, scan_charge: int, markers: Markers
+) -> None:
+    mass_da, charge = scan_charges.mass_da[scan_charge], scan_charges.charge[scan_charge]
+    high_resolution = scan_charges.high_resolution[scan_charge]
     _remove_between(mz, intensity, mass_da - _LIGHTEST_LOSS_OF_A_RESIDUE_DA + PROTON_DA, np.inf)
-    for left in range(1 if readings.electrons[reading] else charge, charge + 1):
+    for left in range(1 if scan_charges.electrons[scan_charge] else charge, charge + 1):
         # Each electron turns a proton into a hydrogen atom that stays.
         reduced_da = mass_da + (charge - left) * HYDROGEN_DA
         _remove_envelope(mz, intensity, reduced_da, left, high_resolution)
@@ -126,10 +128,10 @@ def _remove_precursor(mz: F64, intensity: F32, readings: Readings, reading: int,
         if not high_resolution:
             centre = reduced_da / left + PROTON_DA
             _remove_between(mz, intensity, centre - 1.5, centre + 2.0)
-        for loss_da in readings.losses_da[reading]:
+        for loss_da in scan_charges.losses_da[scan_charge]:
             if loss_da:
                 _remove_envelope(mz, intensity, reduced_da - loss_da, left, high_resolution)
-    if readings.collisions[reading]:
+    if scan_charges.collisions[scan_charge]:
         for loss_da in markers.precursor_losses_da:
             # A leaving group may take protons along; only accurate masses can afford to look for that.
             for left in range(1 if high_resolution else charge, charge + 1):

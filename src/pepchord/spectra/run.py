@@ -3,20 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import polars as pl
 
-from pepchord.arrays import F32, F64, I64
-
-
-class Peaks(NamedTuple):
-    """Centroids of several scans, each sorted by m/z: scan i is `offsets[i]:offsets[i + 1]`."""
-
-    mz: F64
-    intensity: F32
-    offsets: I64
-
+from pepchord.arrays import I64
+from pepchord.spectra.peaks import Peaks
 
 SCAN_SCHEMA: dict[str, pl.DataType] = {
     "scan": pl.Int64(),

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.spectra.centroiding import MAX_MZ, UNSTATED, centroid
-from pepchord.spectra.run import Peaks
+from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan, Skip
 from pepchord.spectra.store import PeakStore, StoredPeaks
 

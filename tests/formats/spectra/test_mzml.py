@@ -18,7 +18,8 @@ from spectrum_files import (
 )
 
 from pepchord.errors import InputError
-from pepchord.formats.spectra import binary, stencils
+from pepchord.formats.spectra import binary
+from pepchord.formats.spectra import mzml_templates as templates
 from pepchord.formats.spectra.read import read_scans
 
 
@@ -258,11 +259,11 @@ def described(path):
 
 
 def check_against_the_parser(path, monkeypatch):
-    fitted, texts = [], stencils._Stencil.texts
-    monkeypatch.setattr(stencils._Stencil, "texts", lambda *given: fitted.append(1) or texts(*given))
+    fitted, texts = [], templates._Template.texts
+    monkeypatch.setattr(templates._Template, "texts", lambda *given: fitted.append(1) or texts(*given))
     quick = described(path)
     assert len(fitted) > len(quick) / 2
-    monkeypatch.setattr(stencils, "_MAX_STENCILS", 0)
+    monkeypatch.setattr(templates, "_MAX_STENCILS", 0)
     assert quick == described(path)
     return quick
 

@@ -20,9 +20,9 @@ from pepchord.formats.spectra.binary import (
 )
 from pepchord.formats.spectra.labels import parse_label
 from pepchord.formats.spectra.lineage import Lineage, Precursor, Spectrum
+from pepchord.formats.spectra.mzml_templates import SpectrumStream, Texts
 from pepchord.formats.spectra.numpress import decode_linear, decode_pic, decode_slof
 from pepchord.formats.spectra.peaklist import optional_number, parse_charges, parse_number
-from pepchord.formats.spectra.stencils import SpectrumStream, Texts
 from pepchord.formats.spectra.terms import ACTIVATION_TERMS, ANALYZER_TERMS, combined, time_unit_s
 from pepchord.formats.text import Advance
 from pepchord.formats.xml import Element, local_name

@@ -56,7 +56,7 @@ _FILTER = re.compile(r" ms(\d{0,2})\b([^\[]*)(?:\[(\d+\.?\d*)-(?:[^\]]*-)?(\d+\.
 _STAGE = re.compile(r"(\d+\.?\d*)((?:@[a-z]*(?:\d+\.?\d*)?)+)")
 
 
-class Stage(NamedTuple):
+class FilterStep(NamedTuple):
     """One isolation and its activation."""
 
     mz: float
@@ -70,7 +70,7 @@ class Filter(NamedTuple):
     level: int
     analyzer: Analyzer | None
     negative: bool
-    stages: list[Stage]
+    stages: list[FilterStep]
     is_multi_notch: bool
     range_mz: tuple[float, float] | None
 
@@ -113,7 +113,7 @@ def parse_filter(text: str) -> Filter | None:
     activations: dict[str, str] = {}  # EThcD is written as two activations of one m/z
     for mz, activation in _STAGE.findall(found[2]):
         activations[mz] = activations.get(mz, supplement) + activation
-    stages = [Stage(float(mz), *_stage_method(words)) for mz, words in activations.items()]
+    stages = [FilterStep(float(mz), *_stage_method(words)) for mz, words in activations.items()]
     if 0 < len(stages) == level - 2:  # an MS3 of the m/z that its parent had isolated
         stages.append(stages[-1])
     return Filter(level, analyzer, negative, stages, is_multi_notch, optional_range(found[3], found[4]))

@@ -1,0 +1,1 @@
+"""Batches, threads, Dask, memory and checkpoints. Nothing here changes a result."""

@@ -1,0 +1,135 @@
+"""Batches on a Dask cluster. All that a worker needs travels with its tasks, so no file system is shared."""
+
+import asyncio
+import hashlib
+import pickle
+import textwrap
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pepchord.errors import InputError
+from pepchord.execution.memory import Budget
+from pepchord.execution.slices import IndexSliceCache
+from pepchord.jit import source_digest
+from pepchord.progress import Progress
+from pepchord.search.searcher import Searcher
+from pepchord.search.space import SearchSpace
+from pepchord.spectra.peaks import Spectra
+
+# Each batch on its way holds a thread of the client and a megabyte or two of peaks.
+MOST_BATCHES_AT_ONCE = 512
+
+_CODE = source_digest(Path(__file__))
+_CONNECTING_S = 10
+_RECOUNT_S = 5
+# Dask pauses a worker that passes 80% of its limit, and could not free an index to wake it.
+_WORKER_SHARE = 0.75
+
+
+class Cluster:
+    """A connection to a scheduler, for one search."""
+
+    def __init__(self, address: str, progress: Progress) -> None:
+        try:
+            import distributed
+        except ImportError:
+            remedy = "Install it with: pip install 'pepchord[cluster]'"
+            raise InputError("--scheduler needs Dask distributed", remedy) from None
+        remedy = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
+        if not address.strip():
+            raise InputError("The scheduler's address is empty", remedy)
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECTING_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot reach a scheduler at {address} ({error})", remedy) from None
+        self._progress, self._lost = progress, (distributed.KilledWorker, CancelledError, OSError)
+        self._threads, self._counted_at = 0, -float("inf")
+
+    def close(self) -> None:
+        # After losing its scheduler the client closes itself, and the two can trip over each other.
+        with suppress(asyncio.CancelledError, CancelledError, OSError, RuntimeError):
+            self._client.close()
+
+    def share(self, space: SearchSpace, index_cache: Path | None) -> None:
+        """Send the database once. As a task's result, the scheduler can restore it whichever workers die."""
+        packed = pickle.dumps((space, index_cache), protocol=5)
+        self._key = hashlib.sha256(packed).hexdigest()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._packed = self._client.submit(bytes, packed, key=f"pepchord-database-{self._key}")
+
+    def budget(self, limit_bytes: int | None, residues: int) -> Budget:
+        """That of the worker with least room. `limit_bytes` is the user's limit for each."""
+        if not self._workers():
+            self._progress.note("Waiting for the cluster's first worker.")
+        while not (workers := self._workers()):
+            time.sleep(0.5)
+        budgets = []
+        for worker in workers:
+            limits = (limit_bytes, int(_WORKER_SHARE * (worker["memory_limit"] or 0)))
+            least = min((limit for limit in limits if limit), default=2**62)
+            budgets.append(Budget(least, worker["nthreads"], residues, holder="a worker"))
+        return min(budgets, key=lambda budget: budget.peptides)
+
+    @property
+    def threads(self) -> int:
+        """Workers may come and go during a search."""
+        if time.monotonic() - self._counted_at > _RECOUNT_S:
+            self._threads = sum(worker["nthreads"] for worker in self._workers())
+            self._counted_at = time.monotonic()
+        return self._threads
+
+    def search(
+        self, searcher: Searcher, blocks: range, is_one_of_many: bool, spectra: Spectra
+    ) -> pl.DataFrame:
+        # Pickled here, so that Dask does not look into it for tasks, and a worker checks its code before reading it.
+        task = pickle.dumps((searcher, blocks, is_one_of_many, spectra), protocol=5)
+        with self._explaining_failure():
+            future = self._client.submit(search_batch, _CODE, self._key, self._packed, task, pure=False)
+            matches: pl.DataFrame = future.result()
+        return matches
+
+    def _workers(self) -> list[dict[str, Any]]:
+        with self._explaining_failure():
+            return list(self._client.scheduler_info(n_workers=-1)["workers"].values())
+
+    @contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, asyncio.CancelledError) as error:
+            # Dask tells of a lost scheduler by several kinds of error.
+            if self._client.status == "running" and not isinstance(error, self._lost):
+                raise
+            reason = textwrap.shorten(f"{type(error).__name__}: {error}", 250)
+            raise InputError(
+                f"The cluster failed ({reason})",
+                "See the logs of its scheduler and workers, then run the same command with --resume.",
+            ) from error
+
+
+# On a worker. Dask drops idle copies of a task's result, so the index is held by the process instead.
+_slice_caches: dict[str, IndexSliceCache] = {}
+_lock = threading.Lock()
+
+
+def search_batch(code: str, key: str, packed: bytes, task: bytes) -> pl.DataFrame:
+    from distributed import get_worker
+
+    if code != _CODE:
+        raise InputError("A worker has another version of pepchord", "Install the same one everywhere.")
+    with _lock:
+        if key not in _slice_caches:
+            _slice_caches.clear()
+            space, index_cache = pickle.loads(packed)
+            _slice_caches[key] = IndexSliceCache(space, index_cache, Path(get_worker().local_directory))
+        slice_cache = _slice_caches[key]
+    return slice_cache.search(*pickle.loads(task))

@@ -1,0 +1,215 @@
+"""Searching many precursors: slice by slice of the index, in batches, on threads or on a cluster."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from pepchord.arrays import I64
+from pepchord.database.cache import index_key
+from pepchord.execution.checkpoints import Checkpoints, Finished, fingerprint
+from pepchord.execution.cluster import MOST_BATCHES_AT_ONCE, Cluster
+from pepchord.execution.memory import Budget, memory_bytes
+from pepchord.execution.slices import IndexSliceCache, Slicer
+from pepchord.jit import source_digest
+from pepchord.search.jobs import Job
+from pepchord.search.space import SearchSpace
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_BATCH_SIZE = 400
+_BATCHES_IN_A_PILOT = 3
+_USUAL_WIDTH_DA = 8.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resources:
+    """What a search may use besides threads. None of it changes a result."""
+
+    limit_bytes: int | None = None
+    index_cache: Path | None = None
+    spill: Path | None = None
+    checkpoints: Checkpoints | None = None
+    cluster: Cluster | None = None
+
+
+@dataclass
+class _Underway:
+    """A job, the rows of its table that are still to be searched, and the matches of the others."""
+
+    job: Job
+    key: bytes
+    rows: I64
+    found: list[pl.DataFrame] = field(default_factory=list)
+
+    def needs(self, slicer: Slicer) -> I64:
+        return slicer.needs(self.job.searcher.window, self.job.table["mass_da"].to_numpy()[self.rows])
+
+
+class Workers:
+    """Refuses at once a database that cannot be searched within the memory."""
+
+    def __init__(self, space: SearchSpace, threads: int, resources: Resources | None = None) -> None:
+        self.space, self.threads = space, threads
+        self._resources = resources = resources or Resources()
+        self._slicer, residues = Slicer(space.proteome), len(space.proteome.residues)
+        self._own_budget = Budget(memory_bytes(resources.limit_bytes), threads, residues)
+        self._worker_budget: Budget | None = None
+        self._engine = resources.cluster or IndexSliceCache(space, resources.index_cache, resources.spill)
+        if resources.cluster:
+            self._worker_budget = resources.cluster.budget(resources.limit_bytes, residues)
+            resources.cluster.share(space, resources.index_cache)
+        self._reach = range(0)
+        self._turn = threading.Lock()
+        self._pool = ThreadPoolExecutor(MOST_BATCHES_AT_ONCE if resources.cluster else threads)
+        self.reserve(0)
+
+    def reserve(self, scan_count: int) -> None:
+        """Leave room for the results of so many scans, or refuse them."""
+        self._own_budget = replace(self._own_budget, scans=scan_count)
+        self._budget.check(self._slicer.narrowest(_USUAL_WIDTH_DA))
+        self._own_budget.check(0)
+
+    def prepare(self) -> None:
+        """Begin on the index in the background, if it does not depend on the precursors."""
+        if isinstance(self._engine, IndexSliceCache) and self.threads > 1 and self._is_whole:
+            self._pool.submit(self._engine.index, self._slicer.whole)
+
+    def over(self, space: SearchSpace) -> "Workers":
+        """Workers for a second database, on this machine. From now on the two indexes share the memory."""
+        other = Workers(space, self.threads, replace(self._resources, cluster=None))
+        other._own_budget = self._own_budget = replace(self._own_budget, indexes=2)
+        return other
+
+    def close(self) -> None:
+        """Start no more batches, and do not wait for those that are running."""
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+        """Apply a function that makes small searches to as many items at once as keep the workers busy."""
+        width = max(self._batches_at_once // (2 * _BATCHES_IN_A_PILOT), 1)
+        pool = ThreadPoolExecutor(min(width, 2 * self.threads))
+        try:
+            return list(pool.map(function, items))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # `with` would keep Ctrl-C waiting
+
+    def search(self, jobs: Sequence[Job], advance: Callable[[float], None]) -> list[pl.DataFrame]:
+        """The matches of each job, by group and charge. A job must not be empty, nor hold a row twice."""
+        begun = [self._begin(job) for job in jobs]
+        advance(sum(each.job.table.height - len(each.rows) for each in begun))
+        # Callers on several threads can share a whole index, but would take slices from each other.
+        with nullcontext() if self._is_whole else self._turn:
+            slices, which = self._plan(begun)
+            for number, blocks in enumerate(slices):
+                self._run(
+                    partial(self._search_batch, each, rows, blocks, len(slices) > 1, advance)
+                    for each, slice_of_row in zip(begun, which, strict=True)
+                    for rows in _batches(each.job.table, each.rows[slice_of_row == number])
+                )
+        return [pl.concat(each.found).sort("group", "charge", maintain_order=True) for each in begun]
+
+    @property
+    def _budget(self) -> Budget:
+        """That of the process that holds the index."""
+        return self._worker_budget or self._own_budget
+
+    @property
+    def _is_whole(self) -> bool:
+        return self._slicer.is_whole(self._budget.peptides)
+
+    @property
+    def _batches_at_once(self) -> int:
+        """Two for each thread, so that the next is always at hand."""
+        threads = self._engine.threads if isinstance(self._engine, Cluster) else self.threads
+        return min(2 * max(threads, 1), MOST_BATCHES_AT_ONCE)
+
+    @cached_property
+    def _space_key(self) -> bytes:
+        proteome = self.space.proteome
+        return fingerprint(
+            source_digest(Path(__file__)), pl.__version__, index_key(proteome), proteome.variants
+        )
+
+    def _begin(self, job: Job) -> _Underway:
+        """Take over what earlier attempts finished, and leave out precursors far from any peptide."""
+        needs = self._slicer.needs(job.searcher.window, job.table["mass_da"].to_numpy())
+        is_left = self._slicer.counts(needs) > 0
+        if not is_left.any():  # one is searched even so, for the columns of the empty result
+            is_left[job.table["mass_da"].to_numpy().argmin()] = True
+        key, found = b"", []
+        if checkpoints := self._resources.checkpoints:
+            key = fingerprint(self._space_key, job.precursors.run.name, job.table, job.searcher)
+            for rows, spectra_key, matches in checkpoints.finished(key):
+                if is_left[rows].all() and spectra_key == fingerprint(job.precursors.fetch(job.table[rows])):
+                    is_left[rows] = False
+                    found.append(matches)
+        return _Underway(job, key, np.flatnonzero(is_left), found)
+
+    def _plan(self, begun: Sequence[_Underway]) -> tuple[list[range], list[I64]]:
+        """The slices, and for each job the slice of each of its rows."""
+        slicer, alike = self._slicer, [np.zeros(len(each.rows), np.int64) for each in begun]
+        if self._is_whole or not any(len(each.rows) for each in begun):
+            return [slicer.whole], alike
+        needs = np.concatenate([each.needs(slicer) for each in begun])
+        # An index for all the precursors of the runs serves a pilot and the passes after it.
+        self._reach = slicer.covering(self._reach, needs)
+        for job in (each.job for each in begun):
+            mass_da = job.precursors.table["mass_da"].to_numpy()
+            ends_da = np.array([mass_da.min() - _USUAL_WIDTH_DA, mass_da.max() + _USUAL_WIDTH_DA])
+            self._reach = slicer.covering(self._reach, slicer.needs(job.searcher.window, ends_da))
+        if slicer.count(self._reach) <= self._budget.peptides:
+            return [self._reach], alike
+        self._budget.check(int(slicer.counts(needs).max()))
+        slices, which = slicer.plan(needs, self._budget.peptides)
+        return slices, np.split(which, np.cumsum([len(each.rows) for each in begun])[:-1])
+
+    def _run(self, tasks: Iterable[Callable[[], None]]) -> None:
+        running: set[Future[None]] = set()
+        for task in tasks:
+            while len(running) >= self._batches_at_once:
+                running = _still_running(running)
+            running.add(self._pool.submit(task))
+        while running:
+            running = _still_running(running)
+
+    def _search_batch(
+        self,
+        each: _Underway,
+        rows: I64,
+        blocks: range,
+        is_one_of_many: bool,
+        advance: Callable[[float], None],
+    ) -> None:
+        spectra = each.job.precursors.fetch(each.job.table[rows])
+        matches = self._engine.search(each.job.searcher, blocks, is_one_of_many, spectra)
+        if checkpoints := self._resources.checkpoints:
+            checkpoints.keep(each.key, Finished(rows, fingerprint(spectra), matches))
+        each.found.append(matches)
+        advance(len(rows))
+
+
+def _batches(table: pl.DataFrame, rows: I64) -> Iterator[I64]:
+    """A batch has one grid, and neighbouring masses, whose candidates are then still in the cache."""
+    rows = rows[np.argsort(table["mass_da"].to_numpy()[rows], kind="stable")]
+    is_fine = table["fine_grid"].to_numpy()[rows]
+    for part in (rows[is_fine], rows[~is_fine]):
+        for start in range(0, len(part), _BATCH_SIZE):
+            yield part[start : start + _BATCH_SIZE]
+
+
+def _still_running(futures: set[Future[None]]) -> set[Future[None]]:
+    """Wait a while for one to end, and raise its error. `wait` alone overlooks futures cancelled in the queue."""
+    wait(futures, timeout=1, return_when=FIRST_COMPLETED)
+    done = {future for future in futures if future.done()}
+    for future in done:
+        future.result()
+    return futures - done

@@ -1,0 +1,172 @@
+"""Self-training: a pilot search of a sample calibrates masses, picks the tolerance and adapts the models.
+
+It is cross-fitted. Precursors fall into folds, and each fold is searched with what the others taught.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from pepchord.arrays import F64
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.chemistry.tolerance import Tolerance
+from pepchord.confidence.qvalues import q_values
+from pepchord.learning.model_fitting import ADAPTING, FEWEST_SCANS, fit_models
+from pepchord.learning.training_psms import training_psms_from
+from pepchord.models.ion_models import MassError
+from pepchord.models.mass_errors import fit_mass_error
+from pepchord.search.jobs import Job, JobRunner
+from pepchord.search.searcher import Searcher
+from pepchord.search.windows import PrecursorWindow
+from pepchord.spectra.folds import fold_of
+from pepchord.spectra.precursors import Precursors
+
+FOLDS = 3
+USUAL_TOLERANCE = Tolerance(ppm=20)
+
+_PROBES = (Tolerance(ppm=50), Tolerance(da=3.0))
+_ACCURATE_SCALE_PPM = 10.0
+# For a run that is too small to measure: small errors are likely, but a miscalibration or a mispicked peak may be.
+_UNMEASURED_TOLERANCE, _UNMEASURED_ERROR = Tolerance(ppm=100), MassError(scale_da=0.0, scale_ppm=12.0)
+_SAMPLE_SIZES = (1200, 6000)
+_ENOUGH_MATCHES = 150
+_MOST_MATCHES = 400
+_CONFIDENT_Q_VALUE = 0.03
+_CONFIDENT_E_VALUE = 0.002
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """A searcher for each fold, and how many confident matches they learned from."""
+
+    searchers: tuple[Searcher, ...]
+    learned_from: int = 0
+    note: str | None = None
+
+
+def adapt(
+    precursors: Precursors, start: Searcher, picks_tolerance: bool, learns: bool, workers: JobRunner
+) -> Adaptation:
+    if not (picks_tolerance or learns):
+        return Adaptation((start,) * FOLDS)
+    window, confident = _pilot(precursors, replace(start, rerank_bits=None), picks_tolerance, workers)
+    training_sets = [confident.filter(fold != fold_of(FOLDS)) for fold in range(FOLDS)]
+    note = None
+    if min(training_psms.height for training_psms in training_sets) < FEWEST_SCANS:
+        if picks_tolerance and window.tolerance.ppm:
+            window = replace(window, tolerance=_UNMEASURED_TOLERANCE, error=_UNMEASURED_ERROR)
+        note = (
+            f"{precursors.run.name}: {confident.height} confident matches are too few to learn from, so it is "
+            f"searched with the models as they were, uncalibrated, at {window.tolerance}."
+        )
+        return Adaptation((replace(start, window=window),) * FOLDS, note=note)
+
+    def teach(training_psms: pl.DataFrame) -> Searcher:
+        calibrated = _calibrated(window, training_psms, picks_tolerance)
+        if not learns:
+            return replace(start, window=replace(window, tolerance=_covering(calibrated)))
+        sample = training_psms.gather_every(training_psms.height // _MOST_MATCHES + 1)
+        known = training_psms_from(precursors, sample, workers.space.proteome.variants.variable)
+        scorer, peptides = known.for_scoring(start.scorer.models)
+        models = {
+            **scorer.models,
+            **fit_models(scorer, known.spectra, peptides, ADAPTING, precursors.run.name),
+        }
+        return replace(start, window=calibrated, scorer=workers.space.scorer(models, known.unrelated(models)))
+
+    with ThreadPoolExecutor(workers.threads) as pool:
+        searchers = tuple(pool.map(teach, training_sets))
+    if not picks_tolerance and _fills(window, confident):
+        note = (
+            f"{precursors.run.name}: the precursor errors reach the edge of {window.tolerance}, so matches are "
+            "probably lost. Widen --precursor-tolerance, or leave it out."
+        )
+    return Adaptation(searchers, confident.height if learns else 0, note)
+
+
+def _pilot(
+    precursors: Precursors, searcher: Searcher, picks_tolerance: bool, workers: JobRunner
+) -> tuple[PrecursorWindow, pl.DataFrame]:
+    """A window that suits the run, and the confident matches of a sample in it."""
+
+    def confident_in(window: PrecursorWindow, size: int) -> pl.DataFrame:
+        stride = max(precursors.table["group"].n_unique() // size, 1)
+        job = Job(
+            precursors,
+            precursors.table.filter(pl.col("group") % stride == 0),
+            replace(searcher, window=window),
+        )
+        return _confident(workers.search([job], lambda _done: None)[0])
+
+    window = replace(searcher.window, tolerance=_PROBES[0]) if picks_tolerance else searcher.window
+    confident = confident_in(window, _SAMPLE_SIZES[0])
+    if picks_tolerance and not _is_accurate(confident):
+        wide = replace(window, tolerance=_PROBES[1])
+        found = confident_in(wide, _SAMPLE_SIZES[0])
+        if found.height > 1.3 * confident.height + 3:
+            window, confident = wide, found
+    if confident.height < _ENOUGH_MATCHES and precursors.table["group"].n_unique() >= 2 * _SAMPLE_SIZES[0]:
+        confident = confident_in(window, _SAMPLE_SIZES[1])
+    return window, confident
+
+
+def _confident(matches: pl.DataFrame) -> pl.DataFrame:
+    best = matches.sort("e_value", maintain_order=True).unique("group", keep="first", maintain_order=True)
+    q_value = q_values(-best["e_value"].to_numpy(), best["is_decoy"].to_numpy())
+    passes = pl.Series(q_value <= _CONFIDENT_Q_VALUE) | (best["e_value"] <= _CONFIDENT_E_VALUE)
+    return best.filter(passes, ~pl.col("is_decoy")).sort("group")
+
+
+def _errors_da(matches: pl.DataFrame) -> tuple[F64, F64]:
+    error_da = matches["mass_da"] - matches["isotope_error"] * ISOTOPE_STEP_DA - matches["peptide_mass_da"]
+    return error_da.to_numpy(), matches["mass_da"].to_numpy()
+
+
+def _fills(window: PrecursorWindow, confident: pl.DataFrame) -> bool:
+    """Errors that are spread evenly over a window have a fifth of their number in its outer fifth."""
+    error_da, mass_da = _errors_da(confident)
+    return bool((np.abs(error_da) > 0.8 * window.around(mass_da).width_da).mean() > 0.1)
+
+
+def _is_accurate(confident: pl.DataFrame) -> bool:
+    """An ion trap's precursors, where they fall into a narrow window at all, fill it evenly."""
+    error_da, mass_da = _errors_da(confident)
+    error_ppm = error_da / mass_da * 1e6
+    return (
+        len(error_ppm) >= FEWEST_SCANS
+        and np.median(np.abs(error_ppm - np.median(error_ppm))) < _ACCURATE_SCALE_PPM
+    )
+
+
+def _calibrated(window: PrecursorWindow, confident: pl.DataFrame, picks_tolerance: bool) -> PrecursorWindow:
+    error_da, mass_da = _errors_da(confident)
+    is_accurate = _is_accurate(confident)
+    start = (
+        MassError(scale_da=0.001, scale_ppm=5.0) if is_accurate else MassError(scale_da=0.25, scale_ppm=200.0)
+    )
+    error = fit_mass_error(error_da, mass_da, np.ones(len(mass_da)), start)
+    # A window that cuts the errors off makes them look smaller than they are.
+    if not is_accurate and window.tolerance.width_da(1500.0) < 0.5:
+        return window
+    error = replace(error, scale_da=1.3 * error.scale_da, scale_ppm=1.3 * error.scale_ppm)
+    if not picks_tolerance:
+        return replace(window, error=error)
+    if is_accurate:
+        tolerance = Tolerance(ppm=float(np.clip(np.ceil(7 * error.scale_ppm), 10, 50)))
+    else:
+        spread_da = np.quantile(np.abs(error_da - error.shift_da - error.shift_ppm * 1e-6 * mass_da), 0.98)
+        tolerance = Tolerance(da=float(np.clip(np.round(1.5 * spread_da, 1), 0.1, 3.5)))
+    return replace(window, tolerance=tolerance, error=error)
+
+
+def _covering(window: PrecursorWindow) -> Tolerance:
+    """The tolerance that holds the calibrated window around uncalibrated masses."""
+    tolerance, error = window.tolerance, window.error or MassError(0, 0)
+    shift_da = abs(error.shift_da + error.shift_ppm * 1e-6 * 1500)
+    return (
+        Tolerance(da=round(tolerance.da + shift_da, 1))
+        if tolerance.da
+        else Tolerance(ppm=round(tolerance.ppm + shift_da / 1500e-6))
+    )

@@ -1,0 +1,91 @@
+"""Retention time from composition, fitted to one run."""
+
+import numpy as np
+import polars as pl
+
+from pepchord.arrays import F64, Bool
+from pepchord.matches import modification_names
+
+# A rough order on a reversed-phase column; each residue's own weight corrects it.
+_HYDROPHOBICITY = {
+    "W": 2.4,
+    "F": 2.3,
+    "LI": 1.9,
+    "M": 1.3,
+    "VY": 1.0,
+    "PAC": 0.3,
+    "DET": 0.1,
+    "GSQN": -0.1,
+    "RKH": -0.7,
+}
+_RESIDUES = (
+    "A",
+    "C",
+    "D",
+    "E",
+    "F",
+    "G",
+    "H",
+    "[ILJ]",
+    "K",
+    "M",
+    "N",
+    "P",
+    "Q",
+    "R",
+    "S",
+    "T",
+    "V",
+    "W",
+    "Y",
+)
+_FEWEST_PEPTIDES = 15
+_RIDGE = 4.0
+_OUTLIER_SHARE = 0.05
+
+
+def retention_features(matches: pl.DataFrame) -> F64:
+    """(matches, features). The first three carry the prior, and are barely shrunk."""
+    sequence = pl.col("sequence")
+    # Not sum_horizontal, which adds in whatever order its threads finish, and so rounds unpredictably.
+    parts = (sequence.str.count_matches(f"[{group}]") * value for group, value in _HYDROPHOBICITY.items())
+    hydrophobicity = sum(parts, pl.lit(0.0))
+    columns = [
+        pl.lit(30.0),
+        3 * hydrophobicity,
+        10 * sequence.str.len_bytes().log(),
+        hydrophobicity**2 / 10,
+        *(sequence.str.count_matches(residue) for residue in _RESIDUES),
+        *(
+            modification_names().list.join(" ").str.count_matches(name, literal=True)
+            for name in ("Oxidation", "Phospho", "Acetyl", "Hex")
+        ),
+        *(2 * sequence.str.contains(f"^[{group}]") / 3 for group in ("WFLI", "RKH")),
+    ]
+    return matches.select(
+        column.cast(pl.Float64).alias(str(place)) for place, column in enumerate(columns)
+    ).to_numpy()
+
+
+def retention_log_ratio(features: F64, time_s: F64, teaches: Bool, is_wrong: Bool) -> F64:
+    """ln of how much likelier each match's time is if it is right than if it is wrong, for one run.
+
+    A match that teaches is judged by the fit without it. Where the times say nothing, all are 0.
+    """
+    known = np.isfinite(time_s)
+    teaches, is_wrong = teaches & known, is_wrong & known
+    if min(teaches.sum(), is_wrong.sum()) < _FEWEST_PEPTIDES or np.ptp(time_s[teaches]) == 0:
+        return np.zeros(len(time_s))
+    taught = features[teaches]
+    inverse = np.linalg.inv(taught.T @ taught + _RIDGE * np.eye(features.shape[1]))
+    residual_s = time_s - features @ (inverse @ (taught.T @ time_s[teaches]))
+    residual_s[teaches] /= 1 - ((taught @ inverse) * taught).sum(axis=1)
+    right_s, wrong_s = (np.median(np.abs(residual_s[rows])) + 1.0 for rows in (teaches, is_wrong))
+    ratio = _student(residual_s, right_s) / _student(residual_s, max(wrong_s, right_s))
+    return np.nan_to_num(np.log(_OUTLIER_SHARE + (1 - _OUTLIER_SHARE) * ratio))
+
+
+def _student(residual_s: F64, median_s: float) -> F64:
+    """The density, but for a constant, of a t with 4 degrees of freedom and this median absolute value."""
+    scale_s = median_s / 0.74
+    return (1 + (residual_s / scale_s) ** 2 / 4) ** -2.5 / scale_s

@@ -1,0 +1,1 @@
+"""Where on its peptide each modification sits."""

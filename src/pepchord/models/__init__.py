@@ -1,0 +1,1 @@
+"""Ion and intensity models, and their files."""

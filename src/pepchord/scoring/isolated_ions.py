@@ -1,0 +1,47 @@
+"""What each scan of a group turned out to be, in words."""
+
+import numpy as np
+import polars as pl
+
+from pepchord.arrays import listed, take_ragged
+from pepchord.chemistry.masses import formula_mass_da
+from pepchord.scoring.ladders import UNITS_PER_BIT
+from pepchord.scoring.paths import UNRELATED
+from pepchord.scoring.peptide_batch import PeptideBatch
+from pepchord.scoring.scan_hypotheses import B_ION, WHOLE
+from pepchord.scoring.scorer import Explanations, PreparedBatch
+
+_LOSS_NAMES = {round(formula_mass_da(name), 2): name for name in ("H2O", "NH3", "H3PO4", "HPO3", "CH4OS")}
+
+
+def describe_scans(
+    prepared: PreparedBatch, peptides: PeptideBatch, explained: Explanations
+) -> list[pl.Series]:
+    """Lists, by member scan: scan_rows (in the run's table), scan_bits and scan_isolated."""
+    positions, offsets = take_ragged(prepared.arrays.hypotheses.scan_offsets, peptides.precursor)
+    row = np.repeat(np.arange(len(peptides.precursor)), np.diff(offsets))
+    place, group_scans = np.arange(len(row)) - offsets[row], prepared.spectra.group_scans
+    levels = group_scans["level"].to_numpy()[positions]
+    isolated = [
+        _isolated(prepared, explained, *each) for each in np.column_stack([row, place, levels]).tolist()
+    ]
+    return [
+        listed(pl.Series("scan_rows", group_scans["row"].to_numpy()[positions]), offsets),
+        listed(pl.Series("scan_bits", explained.share[row, place] / UNITS_PER_BIT), offsets),
+        listed(pl.Series("scan_isolated", isolated, pl.String), offsets),
+    ]
+
+
+def _isolated(
+    prepared: PreparedBatch, explained: Explanations, row: int, place: int, level: int
+) -> str | None:
+    hypothesis, hypotheses = explained.choice[row, place], prepared.arrays.hypotheses
+    if hypothesis == UNRELATED:
+        return "unrelated"
+    if level == 2:
+        return None
+    ion, loss_da = hypotheses.ion[hypothesis], float(np.round(hypotheses.loss_da[hypothesis], 2))
+    length = explained.stop[row, place] - explained.start[row, place]
+    name = "M" if ion == WHOLE else f"{'b' if ion == B_ION else 'y'}{length}"
+    loss = f"-{_LOSS_NAMES.get(loss_da, loss_da)}" if loss_da else ""
+    return f"{name}{loss}^{prepared.scan_charges.charge[hypotheses.scan_charge[hypothesis]]}"

@@ -1,0 +1,38 @@
+"""A search as a list of jobs, so that the science need not know whether threads or a cluster run them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import polars as pl
+
+from pepchord.search.searcher import Searcher
+from pepchord.search.space import SearchSpace
+from pepchord.spectra.folds import fold_of
+from pepchord.spectra.precursors import Precursors
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some rows of `precursors.table`, and how to search them."""
+
+    precursors: Precursors
+    table: pl.DataFrame
+    searcher: Searcher
+
+
+class JobRunner(Protocol):
+    """What a search needs of `execution.workers.Workers`, where each method is described."""
+
+    space: SearchSpace
+    threads: int
+
+    def search(self, jobs: Sequence[Job], advance: Callable[[float], None]) -> list[pl.DataFrame]: ...
+    def over(self, space: SearchSpace) -> "JobRunner": ...
+    def close(self) -> None: ...
+
+
+def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequence[Searcher]) -> list[Job]:
+    """A job for each fold that has rows in `table`, with the searcher that was trained on the other folds."""
+    parts = (table.filter(fold_of(len(searchers)) == fold) for fold in range(len(searchers)))
+    return [Job(precursors, part, each) for part, each in zip(parts, searchers, strict=True) if part.height]

@@ -1,0 +1,1 @@
+"""The null model of random peptides, the generating function, and p-values."""

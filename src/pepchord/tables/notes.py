@@ -1,0 +1,59 @@
+"""What a search tells its user in words: what it assumed, what it left out, and what to try next."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from pepchord.database.proteome import Proteome
+from pepchord.learning.adaptation import Adaptation
+from pepchord.settings import Settings
+from pepchord.spectra.run import Run
+
+NOTABLE_E_VALUE = 0.01
+
+
+def run_notes(runs: Sequence[Run], adaptations: Mapping[str, Adaptation]) -> list[str]:
+    return [
+        *(f"{run.name}: {note}" for run in runs for note in run.notes),
+        *(f"{run.name}: no scan could be searched." for run in runs if run.name not in adaptations),
+        *(adaptation.note for adaptation in adaptations.values() if adaptation.note),
+    ]
+
+
+def site_notes(psms: pl.DataFrame, settings: Settings) -> list[str]:
+    if settings.merge_repeats and (psms["site_probability"] < 1).any():
+        return ["--merge-repeats also merges positional isomers that elute together: localise without it."]
+    return []
+
+
+def database_notes(proteome: Proteome) -> list[str]:
+    notes = [*proteome.proteins.notes, *proteome.notes]
+    if proteome.ambiguous_count:
+        notes.append(f"{proteome.ambiguous_count} peptides were left out because they hold X, B or Z.")
+    notes += [
+        f"{name} can fall where a fixed modification is, and is added on top of it. If it should replace that "
+        "one, make both variable."
+        for name in proteome.variants.stacked
+    ]
+    return notes
+
+
+def advice(tables: Mapping[str, pl.DataFrame], identified: Mapping[str, int], by_e_value: int) -> list[str]:
+    passing = {name: int((table["q_value"] <= 0.05).sum()) for name, table in tables.items()}
+    if identified["matches"]:
+        return [
+            f"No {name[:-1]} reaches 1% FDR: that takes at least 100 {name} above the first decoy. "
+            f"{passing[name]} pass at 5%, and {name}.tsv ranks them all."
+            for name in ("peptides", "proteins")
+            if not identified[name]
+        ]
+    targets, at_five_percent = tables["matches"], passing["matches"]
+    if at_five_percent or by_e_value > 3 * NOTABLE_E_VALUE * targets.height:
+        return [
+            "No q-value reaches 1%: that takes at least 100 matches above the first decoy. "
+            f"{at_five_percent} matches pass at 5%, and {by_e_value} have an E-value of {NOTABLE_E_VALUE} or less."
+        ]
+    return [
+        "Nothing was identified. Check that the FASTA is the sample's, and the enzyme, modifications and "
+        "precursor tolerance; `pepchord inspect` shows the activation and resolution that were assumed."
+    ]

@@ -1,0 +1,61 @@
+"""From scored matches to the tables of a result."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.confidence.tables import best_of
+from pepchord.database.proteome import Proteome
+from pepchord.formats.fasta import DECOY_PREFIX
+from pepchord.quantities.reporters import Kit, reporter_intensities
+from pepchord.results import SCANS_SCHEMA
+from pepchord.spectra.run import Run
+
+
+def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
+    """The best match of each precursor, with its working columns and those of PSM_SCHEMA but the sites'."""
+    best = best_of(matches, ["run", "group"])
+    groups = pl.concat(
+        run.scans.filter(pl.col("group").is_not_null())
+        .group_by("group", maintain_order=True)
+        .agg(pl.col("scan").first(), scans="scan", activations="activation")
+        .with_columns(run=pl.lit(run.name))
+        for run in runs
+    )
+    error_da = pl.col("mass_da") - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
+    return (
+        best.hstack(proteome.locate(best))
+        .join(groups, on=["run", "group"], maintain_order="left")
+        .with_columns(precursor_error_ppm=error_da / pl.col("peptide_mass_da") * 1e6)
+    )
+
+
+def with_reporters(psms: pl.DataFrame, runs: Sequence[Run], kit: Kit | None) -> pl.DataFrame:
+    if kit is None:
+        return psms
+    reporters = pl.concat(reporter_intensities(run, kit).with_columns(run=pl.lit(run.name)) for run in runs)
+    return psms.join(reporters, on=["run", "group"], how="left", maintain_order="left")
+
+
+def scans_of(psms: pl.DataFrame, runs: Sequence[Run]) -> pl.DataFrame:
+    group_scans = psms.select("run", "peptide", row="scan_rows", score="scan_bits", isolated="scan_isolated")
+    scans = pl.concat(
+        run.scans.with_columns(
+            run=pl.lit(run.name),
+            row=pl.int_range(pl.len()),
+            parent_scan=pl.col("scan").gather(pl.col("parent_row")),
+        ).select(name for name in SCANS_SCHEMA if name not in ("peptide", "score", "isolated"))
+        for run in runs
+    )
+    explained = group_scans.explode("row", "score", "isolated")
+    return scans.join(explained, on=["run", "row"], how="left", maintain_order="left").select(*SCANS_SCHEMA)
+
+
+def protein_sequences_of(psms: pl.DataFrame, proteome: Proteome) -> dict[str, tuple[str, str]]:
+    proteins, sequences = proteome.proteins, {}
+    used = psms.select("protein_numbers", "is_swapped").explode("protein_numbers").unique(maintain_order=True)
+    for number, is_swapped in used.iter_rows():
+        accession = DECOY_PREFIX * is_swapped + proteins.accessions[number]
+        sequences[accession] = proteins.descriptions[number], proteins.sequences[number]
+    return sequences

@@ -1,0 +1,96 @@
+"""What summary.json holds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pepchord.errors import InputError
+from pepchord.learning.adaptation import Adaptation
+from pepchord.models.ion_models import ScanKind
+from pepchord.results import RESULTS_VERSION
+from pepchord.scoring.ladders import fragment_tolerance
+from pepchord.settings import Settings
+from pepchord.spectra.run import Run
+from pepchord.spectra.scan import Activation
+from pepchord.tables.notes import NOTABLE_E_VALUE, advice
+from pepchord.version import __version__
+
+_Q_VALUE = 0.01
+
+
+def count_scans(runs: Sequence[Run]) -> dict[str, Any]:
+    reasons = pl.concat([run.scans["skipped"] for run in runs])
+    skipped = dict(reasons.drop_nulls().value_counts().sort("skipped").iter_rows())
+    return {"read": len(reasons), "used": reasons.null_count(), "skipped": skipped}
+
+
+def summary_of(
+    settings: Settings,
+    fasta: Sequence[Path],
+    runs: Sequence[Run],
+    adaptations: Mapping[str, Adaptation],
+    tables: Mapping[str, pl.DataFrame],
+    notes: Sequence[str],
+) -> dict[str, Any]:
+    """`tables` are those with a q-value, by the name under which they are counted."""
+    targets = {name: table.filter(~pl.col("is_decoy")) for name, table in tables.items()}
+    identified = {name: int((table["q_value"] <= _Q_VALUE).sum()) for name, table in targets.items()}
+    by_e_value = int((targets["matches"]["e_value"] <= NOTABLE_E_VALUE).sum())
+    return {
+        "format_version": RESULTS_VERSION,
+        "pepchord_version": __version__,
+        "settings": settings.to_mapping(),
+        "fasta": [str(path.absolute()) for path in fasta],
+        "runs": [_describe_run(run, adaptations.get(run.name)) for run in runs],
+        "scans": count_scans(runs),
+        "precursors": sum(run.scans["group"].drop_nulls().n_unique() for run in runs),
+        "identified": {"q_value": _Q_VALUE, **identified},
+        "matches_by_e_value": {"e_value": NOTABLE_E_VALUE, "matches": by_e_value},
+        "notes": [*notes, *advice(targets, identified, by_e_value)],
+    }
+
+
+def _describe_run(run: Run, adaptation: Adaptation | None) -> dict[str, Any]:
+    described: dict[str, Any] = {
+        "name": run.name,
+        "path": str(run.path.absolute()),
+        "scans": count_scans([run]),
+    }
+    if adaptation is None:
+        return described
+    searcher = adaptation.searchers[0]
+    used = (
+        run.scans.filter(pl.col("group").is_not_null())
+        .select("activation", "high_resolution")
+        .unique(maintain_order=True)
+    )
+    kinds = [ScanKind(Activation(activation), high) for activation, high in used.iter_rows()]
+    widest = searcher.scorer.models[min(kinds, key=lambda kind: kind.high_resolution)].error
+    is_accurate = all(kind.high_resolution for kind in kinds)
+    return described | {
+        "precursor_tolerance": str(searcher.window.tolerance),
+        "fragment_tolerance": str(fragment_tolerance(widest, is_accurate)),
+        "precursor_error": searcher.window.error and asdict(searcher.window.error),
+        "fragment_error": {str(kind): asdict(searcher.scorer.models[kind].error) for kind in kinds},
+        "unrelated_priors": searcher.scorer.unrelated._asdict(),
+        "learned_from": adaptation.learned_from,
+    }
+
+
+def tally(values: pl.Series) -> dict[str, int]:
+    return dict(values.value_counts().sort(values.name).iter_rows())
+
+
+def searchable_runs(runs: Sequence[Run]) -> list[Run]:
+    """The runs that have a scan to search. If none has, the error says what they hold instead."""
+    searchable = [run for run in runs if run.scans.select(pl.col("group").is_not_null().any()).item()]
+    if not searchable:
+        counts = count_scans(runs)
+        held = [f"{sum(run.ms1_count for run in runs)} MS1 scans", f"{counts['read']} MSn scans"]
+        held += [f"{count} skipped ({reason})" for reason, count in counts["skipped"].items()]
+        remedy = "Check that the conversion kept the MS2 scans and their precursors; `pepchord inspect` shows more."
+        raise InputError(f"There is no scan to search: {', '.join(held)}", remedy, runs[0].path)
+    return searchable

@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from pepchord.errors import InputError
+from pepchord.formats.spectra.load import build_run, load_runs
+from pepchord.quantities.reporters import KITS, kit_for, reporter_intensities
+from pepchord.settings import Settings
+from pepchord.spectra.scan import Activation, Scan
+
+
+@pytest.mark.parametrize(
+    ("kit", "channel", "mz"),
+    [
+        ("tmt6", "126", 126.12773),
+        ("tmt6", "130C", 130.14115),
+        ("tmt10", "127N", 127.12476),
+        ("tmt11", "131C", 131.14450),
+        ("tmtpro16", "134N", 134.14825),
+        ("tmtpro18", "135N", 135.15160),
+        ("itraq4", "115", 115.1077),
+        ("itraq8", "121", 121.1215),
+    ],
+)
+def test_reporter_masses(kit, channel, mz):
+    assert KITS[kit].mz[KITS[kit].channels.index(channel)] == pytest.approx(mz, abs=6e-5)
+
+
+def test_the_kit_follows_the_name_or_else_the_label():
+    assert kit_for("TMT-10plex", ["TMTpro"]).name == "tmt10"
+    assert kit_for(None, ["Carbamidomethyl", "TMTpro"]).name == "tmtpro18"
+    assert kit_for(None, ["Oxidation"]) is kit_for("none", ["TMTpro"]) is None
+    with pytest.raises(InputError, match="itraq8"):
+        kit_for("itrak8", [])
+
+
+def scan(number, precursor_mz, peaks, **changes):
+    peaks = dict(sorted((peaks | {400.2: 9.0, 700.4: 5.0}).items()))
+    usual = {
+        "charges": (2,),
+        "activation": Activation.HCD,
+        "high_resolution": True,
+        "scan_range_mz": (100, 1500),
+    }
+    mz, intensity = np.array(list(peaks)), np.array(list(peaks.values()), np.float32)
+    return Scan(number, mz, intensity, precursor_mz=precursor_mz, retention_time_s=number, **usual | changes)
+
+
+def test_each_group_is_read_from_the_right_scan():
+    scans = [
+        scan(1, 510.0, {126.1277: 7}),
+        scan(2, 620.0, {126.1277: 1, 127.1248: 2, 127.1311: 3, 128.12: 50}),
+        scan(3, 400.2, {126.1279: 400, 127.1309: 600}, level=3, parent_number=1),
+        scan(4, 730.0, {126.1277: 8, 127.13: 8}, high_resolution=False),
+        scan(5, 840.0, {}, scan_range_mz=(300, 1500)),
+        scan(6, 950.0, {126.1277: 8}, activation=Activation.ETD),
+    ]
+    run = build_run("run", Path("run.mzML"), scans, Settings())
+    found = reporter_intensities(run, KITS["tmt10"])
+    assert found.select(
+        "reporter_scan", "reporter_126", "reporter_127N", "reporter_127C", "reporter_128N"
+    ).rows() == [
+        (3, 400, 0, 600, 0),
+        (2, 1, 2, 3, 0),
+        *[(None,) * 5] * 3,
+    ]
+    assert reporter_intensities(run, KITS["tmt6"]).row(2)[:3] == (2, 8, 8)
+
+
+@pytest.mark.parametrize(
+    ("name", "kit", "groups", "filled"),
+    [("runs/mouse-tmt11-ms3.mzML", "tmt11", 37, 405), ("formats/tmt10.mzML", "tmt10", 3, 0)],  # only noise
+)
+def test_real_runs_agree_with_a_plain_search_of_the_ms3_peaks(data, name, kit, groups, filled):
+    (run,) = load_runs([data / name], Settings())
+    found = reporter_intensities(run, KITS[kit]).drop_nulls()
+    assert found.height == groups
+    assert np.count_nonzero(found.drop("group", "reporter_scan")) == filled
+    for group, *intensities, number in found.iter_rows():
+        ms3 = run.scans.with_row_index("row").row(by_predicate=pl.col("scan") == number, named=True)
+        assert (ms3["level"], run.scans["group"][ms3["parent_row"]]) == (3, group)
+        mz, intensity, _ = run.peaks(np.array([ms3["row"]]))
+        assert intensities == [intensity[abs(mz - wanted) <= 0.003].max(initial=0) for wanted in KITS[kit].mz]
