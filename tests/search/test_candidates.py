@@ -76,7 +76,8 @@ def test_shortlist_and_count_equal_the_obvious_search():
 
     candidates = list(every_candidate(proteins, spectra.precursors["mass_da"][0]))
     bits = explain(
-        scorer.prepare(spectra), batch_of(candidates, np.zeros(len(candidates), int), space.labiles, 2)
+        scorer.prepare(spectra),
+        batch_of(candidates, np.zeros(len(candidates), int), space.proteome.variants.labiles, 2),
     ).bits
     slow = dict(zip(map(str, candidates), bits, strict=True))
     assert found["candidates"][0] == len(candidates) > 20

@@ -263,12 +263,12 @@ def check_against_the_parser(path, monkeypatch):
     monkeypatch.setattr(templates._Template, "texts", lambda *given: fitted.append(1) or texts(*given))
     quick = described(path)
     assert len(fitted) > len(quick) / 2
-    monkeypatch.setattr(templates, "_MAX_STENCILS", 0)
+    monkeypatch.setattr(templates, "_MAX_TEMPLATES", 0)
     assert quick == described(path)
     return quick
 
 
-def test_stencils_give_what_the_parser_gives(tmp_path, monkeypatch):
+def test_templates_give_what_the_parser_gives(tmp_path, monkeypatch):
     spectra = varied_spectra(200)
     spectra[150:153] = ["<!--", *spectra[150:153], "-->"]
     assert len(check_against_the_parser(saved(tmp_path, "a.mzML", mzml(*spectra)), monkeypatch)) == 197
@@ -277,7 +277,7 @@ def test_stencils_give_what_the_parser_gives(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "name", ["formats/sps-ms3.mzML", "runs/glyco-hcd-ethcd.mzML", "runs/cid-hcd-pairs.mzML"]
 )
-def test_stencils_give_what_the_parser_gives_for_real_files(data, name, monkeypatch):
+def test_templates_give_what_the_parser_gives_for_real_files(data, name, monkeypatch):
     check_against_the_parser(data / name, monkeypatch)
 
 
