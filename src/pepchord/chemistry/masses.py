@@ -18,10 +18,13 @@ ELECTRON_DA = 0.00054857990946
 ISOTOPE_STEP_DA = 1.0033548378  # 13C less 12C
 
 
+def atom_counts(formula: str) -> list[tuple[str, int]]:
+    """Each element of a formula such as `H3PO4`, with its count, which may be negative."""
+    return [(element, int(count or 1)) for element, count in re.findall(r"([A-Z][a-z]?)(-?\d*)", formula)]
+
+
 def formula_mass_da(formula: str) -> float:
-    """The mass of a formula such as `H3PO4`; counts may be negative."""
-    parts = re.findall(r"([A-Z][a-z]?)(-?\d*)", formula)
-    return sum(ELEMENT_DA[element] * int(count or 1) for element, count in parts)
+    return sum(ELEMENT_DA[element] * count for element, count in atom_counts(formula))
 
 
 HYDROGEN_DA = ELEMENT_DA["H"]
@@ -29,7 +32,7 @@ WATER_DA = formula_mass_da("H2O")
 AMMONIA_DA = formula_mass_da("NH3")
 CO_DA = formula_mass_da("CO")
 
-_RESIDUE_FORMULAS = {
+RESIDUE_FORMULAS = {
     "G": "C2H3NO",
     "A": "C3H5NO",
     "S": "C3H5NO2",
@@ -54,7 +57,7 @@ _RESIDUE_FORMULAS = {
     "W": "C11H10N2O",
     "O": "C12H19N3O2",
 }
-RESIDUE_DA = {residue: formula_mass_da(formula) for residue, formula in _RESIDUE_FORMULAS.items()}
+RESIDUE_DA = {residue: formula_mass_da(formula) for residue, formula in RESIDUE_FORMULAS.items()}
 STANDARD_RESIDUES = "ACDEFGHIKLMNPQRSTVWY"
 
 # Indexed by ASCII code, for kernels; NaN where a letter has no single mass (X, B, Z).
