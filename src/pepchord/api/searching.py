@@ -78,7 +78,7 @@ def search(
             cluster=None if scheduler is None else stack.enter_context(closing(Cluster(scheduler, progress))),
         )
         if work:
-            discard(work / "index")  # of an attempt that was killed
+            discard(work / "index")  # left behind if an earlier attempt was killed
             stack.callback(discard, work / "index")
         with progress.stage("Digesting proteins"):
             proteins = read_fasta([*own, *traps])
@@ -101,7 +101,7 @@ def search(
 
 
 def _seen_in_training(models: Models, runs: Sequence[Run]) -> list[str]:
-    """A model knows its sources only by name, which another run may share; so this is no refusal."""
+    """Warn of a model that was trained on one of the runs. It is no error, since two runs can share a name."""
     sources = {
         source
         for model in models.values()
@@ -117,7 +117,7 @@ def _seen_in_training(models: Models, runs: Sequence[Run]) -> list[str]:
 
 
 def _cache_folder(folder: Path, is_local: bool) -> Path:
-    """A full cache may be read-only, but one that cannot be made is a mistake."""
+    """Make the index cache's folder if need be. It may be read-only, as a cache that is complete needs no writing."""
     if is_local:
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,6 @@
 """From runs to raw matches: adapt to each run, then search all its precursors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
@@ -11,7 +10,7 @@ from pepchord.learning.rescoring import shipped_weights
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import Models
 from pepchord.progress import Progress
-from pepchord.search.jobs import jobs_by_fold
+from pepchord.search.jobs import jobs_by_fold, run_jobs
 from pepchord.search.searcher import Searcher
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
@@ -19,23 +18,18 @@ from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 
-@dataclass(frozen=True)
-class Matched:
-    """One run's matches, as a match table. A group may have several."""
-
-    precursors: Precursors
-    adaptation: Adaptation
-    matches: pl.DataFrame
-
-
 def match_runs(
     runs: Sequence[Run], settings: Settings, models: Models, workers: Workers, progress: Progress
-) -> list[Matched]:
-    """Every run must have a scan to search."""
+) -> tuple[pl.DataFrame, list[Adaptation]]:
+    """The match table, where a group may have several rows, and what was learned from each run.
+
+    Every run must have a scan to search.
+    """
     window = PrecursorWindow(settings.tolerance or USUAL_TOLERANCE, settings.isotope_errors)
     rerank_bits = shipped_weights().rerank_bits if settings.rescoring else None
     start = Searcher(workers.space.scorer(models), window, shipped_networks(), rerank_bits)
     precursors = [Precursors(run, settings.charges) for run in runs]
+
     with progress.stage("Learning from the runs", len(runs)) as advance:
 
         def learn(each: Precursors) -> Adaptation:
@@ -44,18 +38,9 @@ def match_runs(
             return adaptation
 
         adaptations = workers.map(learn, precursors)
-
     jobs = [
         job
         for each, adaptation in zip(precursors, adaptations, strict=True)
         for job in jobs_by_fold(each, each.table, adaptation.searchers)
     ]
-    with progress.stage("Searching", sum(job.table.height for job in jobs)) as advance:
-        found = workers.search(jobs, advance)
-    by_run: dict[Precursors, list[pl.DataFrame]] = {each: [] for each in precursors}
-    for job, matches in zip(jobs, found, strict=True):
-        by_run[job.precursors].append(matches)
-    return [
-        Matched(each, adaptation, pl.concat(by_run[each]).sort("group", maintain_order=True))
-        for each, adaptation in zip(precursors, adaptations, strict=True)
-    ]
+    return run_jobs("Searching", jobs, workers, progress), adaptations

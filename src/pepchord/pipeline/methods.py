@@ -32,7 +32,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Scored:
-    """`runs` are grouped as the method saw them. `matches` has the columns of `Matched.matches` and `score`.
+    """`runs` are grouped as the method saw them. `matches` is the match table, with a `score`.
 
     `columns` names those of the method's own that belong in psms.tsv.
     """
@@ -45,17 +45,16 @@ class Scored:
 
 
 def joint(request: Request) -> Scored:
-    matched = match_runs(request.runs, request.settings, request.models, request.workers, request.progress)
-    matches = pl.concat([each.matches for each in matched])
+    matches, adaptations = match_runs(
+        request.runs, request.settings, request.models, request.workers, request.progress
+    )
     matches = matches.with_columns(precursor=pl.struct("run", "group").rle_id().cast(pl.Int64))
     rescored = Rescored(raw_score(matches), None)
     if request.settings.rescoring:
         with request.progress.stage("Rescoring"):
             rescored = rescore(matches)
     notes = (rescored.note,) if rescored.note else ()
-    return Scored(
-        request.runs, [each.adaptation for each in matched], matches.with_columns(score=rescored.score), notes
-    )
+    return Scored(request.runs, adaptations, matches.with_columns(score=rescored.score), notes)
 
 
 def single(request: Request) -> Scored:
@@ -74,11 +73,8 @@ def _paired(combine: Callable[[pl.DataFrame], pl.DataFrame]) -> Callable[[Reques
 def _by_level(published: Ms3Method) -> Callable[[Request], Scored]:
     def method(request: Request) -> Scored:
         runs, settings = [down_to(run, 3) for run in request.runs], replace(request.settings, rescoring=False)
-        matched = match_runs(runs, settings, request.models, request.workers, request.progress)
-        levels, adaptations = (
-            Levels(settings, request.workers, request.progress),
-            [each.adaptation for each in matched],
-        )
+        _, adaptations = match_runs(runs, settings, request.models, request.workers, request.progress)
+        levels = Levels(settings, request.workers, request.progress)
         matches = pl.concat(
             map(partial(published.score, levels), runs, (each.searchers for each in adaptations))
         )

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import polars as pl
 
+from pepchord.progress import Progress
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.spectra.folds import fold_of
@@ -36,3 +37,11 @@ def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequenc
     """A job for each fold that has rows in `table`, with the searcher that was trained on the other folds."""
     parts = (table.filter(fold_of(len(searchers)) == fold) for fold in range(len(searchers)))
     return [Job(precursors, part, each) for part, each in zip(parts, searchers, strict=True) if part.height]
+
+
+def run_jobs(stage: str, jobs: Sequence[Job], workers: JobRunner, progress: Progress) -> pl.DataFrame:
+    """The matches of all the jobs, run by run in the jobs' order, and then by group."""
+    with progress.stage(stage, sum(job.table.height for job in jobs)) as advance:
+        matches = pl.concat(workers.search(jobs, advance))
+    runs = pl.Enum(list(dict.fromkeys(job.precursors.run.name for job in jobs)))
+    return matches.sort(pl.col("run").cast(runs), "group", maintain_order=True)

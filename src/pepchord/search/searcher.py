@@ -1,4 +1,4 @@
-"""One batch of precursors against one index: shortlist, rerank, and give the best a p-value."""
+"""The closed search of one batch: shortlist each precursor's candidates, rerank them, and give the best a p-value."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -23,25 +23,25 @@ from pepchord.search.candidates import (
     fill_peptides,
     find_shortlists,
 )
-from pepchord.search.chains import chain_columns, peptide_masses_da
+from pepchord.search.chains import chain_columns
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.significance.p_values import p_values
 from pepchord.spectra.peaks import Spectra
 
 _RERANKED_WITHIN_BITS = 10.0
+# A lead over the next candidate is counted only from this score up, since below it all candidates are hopeless.
 _HOPELESS_BITS = -10.0
-# A leader with lower odds than this against its rivals gets its p-value on the nominal grid, unless that gives it
-# an E-value that might matter.
-_POOR_BITS = 0.0
+# A poor match gets its p-value on the nominal grid, unless its E-value there is this small and so might matter.
 _POOR_E_VALUE = 0.1
 
 
 @dataclass(frozen=True)
 class Searcher:
-    """`rerank_bits` are the weights of MATCH_FEATURES within a shortlist; without them the ladder decides.
+    """All that a search learned from a run, for one fold.
 
-    With `keeps_all`, every shortlisted candidate gets its p-value and is passed on.
+    `rerank_bits` are the weights of MATCH_FEATURES within a shortlist; without them the ladder score decides.
+    With `keeps_all`, every shortlisted candidate gets a p-value and a row, and not only the best.
     """
 
     scorer: Scorer
@@ -51,7 +51,7 @@ class Searcher:
     keeps_all: bool = False
 
     def search(self, space: SearchSpace, index: Peptides, spectra: Spectra) -> pl.DataFrame:
-        """The precursors' columns beside their best match. Some precursors have none."""
+        """The match table, with the best match of each precursor that has any candidate."""
         prepared = self.scorer.prepare(spectra)
         lists = self._shortlists(space, index, prepared)
         reach_bits = _RERANKED_WITHIN_BITS if self.rerank_bits is not None else 0.0
@@ -61,87 +61,81 @@ class Searcher:
         fill_peptides(space.over(index), lists, np.ascontiguousarray(rank), peptides)
         explained = explain(prepared, peptides)
         features = match_features(prepared, self.scorer.models, peptides, explained, self.networks)
-        weights = np.array([(self.rerank_bits or {}).get(name, 0.0) for name in MATCH_FEATURES])
-        merit = lists.merit[precursor, rank] + (features * weights).sum(axis=1)
 
-        # A weighted count: the candidate's own prior weight is one.
-        rivals = lists.weight[precursor] * 2 ** lists.cost[precursor, rank]
-        rivals *= 1 / spectra.precursors["prior"].to_numpy()[precursor]
+        # An E-value is a p-value times the number of candidates. They are counted by prior weight, relative to
+        # this one's, and the count is scaled up to pay for the group's other precursor hypotheses.
+        trials = lists.weight[precursor] * 2 ** lists.cost[precursor, rank]
+        trials *= 1 / spectra.precursors["prior"].to_numpy()[precursor]
         if self.keeps_all:
             rows, p_value = np.arange(len(rank)), p_values(prepared, peptides, space.null)
         else:
-            rows, p_value = _leaders(prepared, space, peptides, merit, explained.bits, rivals)
+            weights = np.array([(self.rerank_bits or {}).get(name, 0.0) for name in MATCH_FEATURES])
+            rows = best_rows(precursor, lists.merit[precursor, rank] + (features * weights).sum(axis=1))
+            p_value = quick_p_values(prepared, peptides.take(rows), space, explained.bits[rows], trials[rows])
+
         kept, at = peptides.take(rows), (precursor[rows], rank[rows])
+        first_peaks = prepared.fragments.offsets[prepared.arrays.hypotheses.scan_charge_offsets]
         matches = spectra.precursors[at[0]].with_columns(
             *chain_columns(space.proteome, index, lists, at, kept),
             *describe_scans(prepared, kept, Explanations(*(column[rows] for column in explained))),
-            *(
-                pl.Series(name, features[rows, column], pl.Float32)
-                for column, name in enumerate(MATCH_FEATURES)
-            ),
+            *pl.DataFrame(features[rows], MATCH_FEATURES, orient="row"),
             fdr_class=pl.lit(FdrClass.PRIMARY.value),
             isotope_error=lists.isotope[at],
             p_value=p_value,
-            e_value=p_value * rivals[rows],
+            e_value=p_value * trials[rows],
             ladder_score=explained.bits[rows],
             lead_bits=_lead_bits(lists, at),
-            prior_bits=np.log2(lists.tried[at[0]] / rivals[rows]),
+            prior_bits=np.log2(lists.tried[at[0]] / trials[rows]),
             candidates=lists.tried[at[0]],
-            precursor_error_scales=self._error_scales(spectra, index, space, lists, at),
-            peak_count=np.add.reduceat(
-                np.diff(prepared.fragments.offsets), prepared.arrays.hypotheses.scan_charge_offsets[:-1]
-            )[at[0]],
+            peak_count=np.diff(first_peaks)[at[0]],
         )
+        matches = matches.with_columns(precursor_error_scales=self._error_scales(matches))
         # Columns that the caller added to the precursors stay.
         return as_match_table(matches).hstack(matches.drop(*MATCH_SCHEMA))
 
     def _shortlists(self, space: SearchSpace, index: Peptides, prepared: PreparedBatch) -> Shortlists:
-        mass_da = prepared.spectra.precursors["mass_da"].to_numpy()
-        # A load that weighs less than nothing leaves a bare peptide heavier than its precursor.
-        reach_da = self.window.span_da(mass_da)[1] - self.scorer.labile_sets.mass_da.min()
-        lists, arrays, windows = (
-            blank_shortlists(len(mass_da)),
-            prepared.arrays_for(reach_da.max()),
-            self.window.around(mass_da),
+        mass_da, labile_da = (
+            prepared.spectra.precursors["mass_da"].to_numpy(),
+            self.scorer.labile_sets.mass_da,
         )
+        # A labile modification can have a negative mass, so the ladders must reach above the precursor's mass.
+        reach_da = self.window.span_da(mass_da)[1] - labile_da.min()
+        arrays, windows = prepared.arrays_for(reach_da.max()), self.window.around(mass_da)
+        lists, path, scratch = blank_shortlists(len(mass_da)), prepared.path(), blank_scratch(len(labile_da))
         find_shortlists(
-            arrays,
-            space.over(index),
-            windows,
-            reach_da,
-            prepared.marker_bits,
-            prepared.path(),
-            blank_scratch(len(arrays.labile_sets.mass_da)),
-            lists,
+            arrays, space.over(index), windows, reach_da, prepared.marker_bits, path, scratch, lists
         )
         return lists
 
-    def _error_scales(
-        self, spectra: Spectra, index: Peptides, space: SearchSpace, lists: Shortlists, at: tuple[I64, I64]
-    ) -> F64:
-        windows = self.window.around(spectra.precursors["mass_da"].to_numpy()[at[0]])
-        error_da = (
-            windows.centre_da
-            - lists.isotope[at] * ISOTOPE_STEP_DA
-            - peptide_masses_da(space.proteome, index, lists, at)
-        )
-        return np.abs(error_da) / np.minimum(windows.scale_da, windows.width_da / 2)
+    def _error_scales(self, matches: pl.DataFrame) -> F64:
+        """Each precursor's mass error after calibration, in units of the run's usual error."""
+        windows = self.window.around(matches["mass_da"].to_numpy())
+        monoisotopic_da = windows.centre_da - matches["isotope_error"].to_numpy() * ISOTOPE_STEP_DA
+        error_da = monoisotopic_da - matches["peptide_mass_da"].to_numpy()
+        return np.asarray(np.abs(error_da) / np.minimum(windows.scale_da, windows.width_da / 2))
 
 
-def _leaders(
-    prepared: PreparedBatch, space: SearchSpace, peptides: PeptideBatch, merit: F64, bits: F64, rivals: F64
-) -> tuple[I64, F64]:
-    """The row with the most merit of each precursor, and its p-value."""
-    order = np.lexsort((-merit, peptides.precursor))
-    rows = order[np.diff(peptides.precursor[order], prepend=-1) > 0]
-    p_value = np.zeros(len(rows))
-    # A poor match keeps every cell of the fine grid alive, and would take most of a search's time.
-    is_poor = (bits - np.log2(rivals) < _POOR_BITS)[rows] & (prepared.arrays.grid != NOMINAL)
+def best_rows(precursor: I64, score: F64) -> I64:
+    """For each precursor, the row with the highest score."""
+    order = np.lexsort((-score, precursor))
+    return order[np.diff(precursor[order], prepend=-1) > 0]
+
+
+def quick_p_values(
+    prepared: PreparedBatch, peptides: PeptideBatch, space: SearchSpace, bits: F64, trials: F64
+) -> F64:
+    """P-values on the batch's own grid, but on the nominal grid for matches that are too poor to matter.
+
+    A match is poor if its likelihood ratio, `bits`, is below its number of `trials`. So many random peptides then
+    score as well that counting them on the fine grid would take most of a search's time.
+    """
+    p_value = np.zeros(len(bits))
+    poor = np.flatnonzero((bits - np.log2(trials) < 0) & (prepared.arrays.grid != NOMINAL))
     coarse = replace(prepared, arrays=prepared.arrays._replace(grid=NOMINAL))
-    p_value[is_poor] = p_values(coarse, peptides.take(rows[is_poor]), space.null)
-    may_matter = p_value * rivals[rows] <= _POOR_E_VALUE
-    p_value[may_matter] = p_values(prepared, peptides.take(rows[may_matter]), space.null)
-    return rows, p_value
+    p_value[poor] = p_values(coarse, peptides.take(poor), space.null)
+    may_matter = np.flatnonzero(p_value * trials <= _POOR_E_VALUE)
+    p_value[may_matter] = p_values(prepared, peptides.take(may_matter), space.null)
+    return p_value
 
 
 def _lead_bits(lists: Shortlists, at: tuple[I64, I64]) -> F64:

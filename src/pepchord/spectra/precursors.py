@@ -34,7 +34,7 @@ class Precursors:
         self._offsets = offsets_of(np.bincount(used["group"].to_numpy()))
         stated = pl.col("charges")
         self.table = (
-            _agreed(used.with_columns(fine_grid=pl.col("high_resolution").any().over("group")))
+            _first_scans(used.with_columns(fine_grid=pl.col("high_resolution").any().over("group")))
             .with_columns(charge=pl.when(stated.list.len() > 0).then(stated).otherwise(list(unknown_charges)))
             .with_columns(prior=1 / pl.col("charge").list.len())
             .select("group", "precursor_mz", "retention_time_s", "fine_grid", "charge", "prior")
@@ -59,10 +59,11 @@ class Precursors:
         return Spectra(precursors, group_scans, self.run.peaks(needed))
 
 
-def _agreed(scans: pl.DataFrame) -> pl.DataFrame:
-    """Each group's first scan, with what its partners know better.
+def _first_scans(scans: pl.DataFrame) -> pl.DataFrame:
+    """Each group's first scan, corrected by the group's other MS2 scans.
 
-    That is the m/z of one that alone was corrected to the monoisotopic peak, and any other charge that they state.
+    Some converters move only one scan of a pair to the monoisotopic peak, or give the scans different charges.
+    The group then takes the corrected m/z, and is searched at every charge that any of its scans states.
     """
     firsts = scans.unique("group", keep="first", maintain_order=True)
     mz, target_mz, first_mz = pl.col("precursor_mz"), pl.col("isolation_mz"), pl.col("precursor_mz_first")
@@ -77,7 +78,7 @@ def _agreed(scans: pl.DataFrame) -> pl.DataFrame:
         & ((first_mz - target_mz).abs() < _CORRECTION_MZ)
         & (first_mz - mz > _CORRECTION_MZ)
     )
-    # A merged repeat of another charge lies far away.
+    # With --merge-repeats a group also holds other charge states, whose m/z says nothing about this one.
     known = (
         partners.filter((mz - first_mz).abs() < FARTHEST_PARTNER_MZ)
         .group_by("group")

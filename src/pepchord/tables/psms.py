@@ -14,7 +14,7 @@ from pepchord.spectra.run import Run
 
 
 def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
-    """The best match of each precursor, with its working columns and those of PSM_SCHEMA but the sites'."""
+    """The best match of each scan group, with its error rates, its scans and its proteins."""
     best = best_of(matches, ["run", "group"])
     groups = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
@@ -32,6 +32,7 @@ def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> p
 
 
 def with_reporters(psms: pl.DataFrame, runs: Sequence[Run], kit: Kit | None) -> pl.DataFrame:
+    """Add the intensity of each TMT or iTRAQ channel."""
     if kit is None:
         return psms
     reporters = pl.concat(reporter_intensities(run, kit).with_columns(run=pl.lit(run.name)) for run in runs)
@@ -39,6 +40,7 @@ def with_reporters(psms: pl.DataFrame, runs: Sequence[Run], kit: Kit | None) -> 
 
 
 def scans_of(psms: pl.DataFrame, runs: Sequence[Run]) -> pl.DataFrame:
+    """scans.tsv: every MSn scan, with what it adds to its group's match."""
     group_scans = psms.select("run", "peptide", row="scan_rows", score="scan_bits", isolated="scan_isolated")
     scans = pl.concat(
         run.scans.with_columns(
@@ -53,6 +55,7 @@ def scans_of(psms: pl.DataFrame, runs: Sequence[Run]) -> pl.DataFrame:
 
 
 def protein_sequences_of(psms: pl.DataFrame, proteome: Proteome) -> dict[str, tuple[str, str]]:
+    """The description and sequence of each protein that has a match, by accession."""
     proteins, sequences = proteome.proteins, {}
     used = psms.select("protein_numbers", "is_swapped").explode("protein_numbers").unique(maintain_order=True)
     for number, is_swapped in used.iter_rows():
