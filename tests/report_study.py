@@ -42,7 +42,9 @@ class Study:
     def annotated(self):
         """The confident matches, and their panels."""
         results = self.results
-        matches = results.psms.filter(~pl.col("is_decoy"), pl.col("e_value") < 1e-3)
+        matches = results.psms.with_columns(results.matches["modifications"]).filter(
+            ~pl.col("is_decoy"), pl.col("e_value") < 1e-3
+        )
         return matches, annotate(matches, results.scans, results.runs[0], self.models, results.settings)
 
     def report_of(self, results, folder):

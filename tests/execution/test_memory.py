@@ -25,7 +25,7 @@ from pepchord.spectra.precursors import Precursors
 
 
 @pytest.fixture
-def room_for(monkeypatch):
+def limit_index(monkeypatch):
     return lambda peptides: monkeypatch.setattr(Budget, "peptides", peptides)
 
 
@@ -42,27 +42,27 @@ def job(study, space):
     return Job(precursors, precursors.table, searcher)
 
 
-def test_slices_threads_and_batches_change_no_byte(study, tmp_path, room_for, builds, monkeypatch):
-    room_for(2500)
+def test_slices_threads_and_batches_change_no_byte(study, tmp_path, limit_index, builds, monkeypatch):
+    limit_index(2500)
     monkeypatch.setattr(jobs, "_BATCH_SIZE", 7)
     assert study.search(tmp_path / "out", threads=2) == study.psms
     assert len(builds) > 4
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 
-def test_no_mass_is_indexed_twice_over_the_passes(study, tmp_path, room_for, builds):
-    room_for(5000)
+def test_no_mass_is_indexed_twice_over_the_passes(study, tmp_path, limit_index, builds):
+    limit_index(5000)
     study.search(tmp_path / "out")
     built_da = [mass_da for low_da, high_da in builds for mass_da in range(low_da, high_da)]
     assert len(builds) > 2
     assert len(built_da) == len(set(built_da))
 
 
-def test_slices_hold_modifications_of_either_sign(study, tmp_path, room_for, builds):
+def test_slices_hold_modifications_of_either_sign(study, tmp_path, limit_index, builds):
     options = {"variable": ("Phospho@S", "Gln->pyro-Glu@N-term:Q"), "max_variable": 1, "self_training": False}
     options |= {"precursor_tolerance": "3Da", "rescoring": False}
     whole = study.search(tmp_path / "whole", **options)
-    room_for(4000)
+    limit_index(4000)
     assert study.search(tmp_path / "sliced", **options) == whole
     assert len(builds) > 4
 
@@ -80,30 +80,30 @@ def test_a_large_index_is_built_once_for_the_masses_within_reach(study, job, tmp
     assert high_da < job.table["mass_da"].max() + 100
 
 
-def test_a_plan_serves_every_need_within_its_room(space):
+def test_a_plan_covers_every_range_within_the_limit(space):
     slicer, window = slices.Slicer(space.proteome), PrecursorWindow(Tolerance(da=3.0), (0,))
     mass_da = np.random.default_rng(0).uniform(1, 13_000, 2000)
-    needs, room = slicer.needs(window, mass_da), slicer.narrowest(6.0)
-    planned, which = slicer.plan(needs, room)
-    assert max(map(slicer.count, planned)) <= room
+    ranges, most_peptides = slicer.block_ranges(window, mass_da), slicer.narrowest(6.0)
+    planned, which = slicer.plan(ranges, most_peptides)
+    assert max(map(slicer.count, planned)) <= most_peptides
     for mass, blocks in zip(mass_da, (planned[number] for number in which), strict=True):
         assert blocks.start * BLOCK_DA <= max(mass - 3 - 2 * 15.995, 0)
         assert blocks.stop * BLOCK_DA >= min(mass + 3, 12_000)
 
 
 @pytest.mark.parametrize("is_sliced", [False, True])
-def test_precursors_beyond_every_peptide_give_no_match(space, job, room_for, is_sliced):
+def test_precursors_beyond_every_peptide_give_no_match(space, job, limit_index, is_sliced):
     if is_sliced:
-        room_for(2500)
+        limit_index(2500)
     heavy = Job(job.precursors, job.table.with_columns(pl.col("mass_da") + 15_000), job.searcher)
     found, none = Workers(space, 1).search([job, heavy], lambda _done: None)
     assert found.height > 100
     assert (none.height, none.schema) == (0, found.schema)
 
 
-@pytest.mark.parametrize("room", [2500, 10**6])
-def test_small_searches_can_run_side_by_side(space, job, room_for, room):
-    room_for(room)
+@pytest.mark.parametrize("most_peptides", [2500, 10**6])
+def test_small_searches_can_run_side_by_side(space, job, limit_index, most_peptides):
+    limit_index(most_peptides)
     workers = Workers(space, 6)
 
     def search(part):
@@ -114,8 +114,8 @@ def test_small_searches_can_run_side_by_side(space, job, room_for, room):
 
 
 def test_a_second_database_shares_the_memory(space, job, builds, monkeypatch):
-    room_bytes = Budget(10**9, 1, len(space.proteome.residues)).peptides * memory.BUILD_BYTES_PER_PEPTIDE
-    monkeypatch.setattr(memory, "BUILD_BYTES_PER_PEPTIDE", room_bytes // space.proteome.count_by_da.sum())
+    index_bytes = Budget(10**9, 1, len(space.proteome.residues)).peptides * memory.BUILD_BYTES_PER_PEPTIDE
+    monkeypatch.setattr(memory, "BUILD_BYTES_PER_PEPTIDE", index_bytes // space.proteome.count_by_da.sum())
     first = Workers(space, 1, Resources(limit_bytes=10**9))
     [whole] = first.search([job], lambda _done: None)
     assert len(builds) == 1

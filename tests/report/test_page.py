@@ -145,13 +145,13 @@ def test_every_method_has_a_report_whose_matches_all_open(study, browser, tmp_pa
 
 def test_a_large_result_is_cut_and_says_so(study, browser, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "MOST_SCANS", 40)
-    targets = study.results.psms.filter(~pl.col("is_decoy"))
-    copies = targets.sample(page.MOST_ROWS + 500, with_replacement=True, seed=0)
-    show(
-        browser, path := study.report_of(replace(study.results, psms=pl.concat([targets, copies])), tmp_path)
-    )
+    results = study.results
+    targets = (~results.psms["is_decoy"]).arg_true()
+    rows = pl.concat([targets, targets.sample(page.MOST_ROWS + 500, with_replacement=True, seed=0)])
+    large = replace(results, psms=results.psms[rows], matches=results.matches[rows])
+    show(browser, path := study.report_of(large, tmp_path))
     omitted = text_of(browser, "#omitted")
-    assert f"all but the best 100,000 of {targets.height + copies.height:,} matches" in omitted
+    assert f"all but the best 100,000 of {len(rows):,} matches" in omitted
     assert "the spectra of all but 10 of" in omitted
     assert len(browser.evaluate(CELLS)) == 20
     browser.evaluate("later.click()")

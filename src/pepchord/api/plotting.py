@@ -9,10 +9,12 @@ import polars as pl
 
 from pepchord.api.arguments import Paths, paths_of
 from pepchord.api.saving import model_name
+from pepchord.chemistry.peptides import Peptide
 from pepchord.errors import InputError, unknown_name
 from pepchord.formats.config import read_config
 from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.spectra.load import load_runs
+from pepchord.matches import chains_of
 from pepchord.models.ion_models import read_models
 from pepchord.progress import SILENT, Progress
 from pepchord.report.annotation import annotate
@@ -50,9 +52,11 @@ def plot(
     name = match["run"].item()
     scans = scans.filter(pl.col("run") == name)
     loaded = _load(runs[name], paths_of(spectra), scans, settings, progress)
+    peptide = Peptide.parse(match["peptide"].item())
+    match = match.with_columns(chains_of([peptide]))
     panels = annotate(match, scans, loaded, read_models(folder / model_name(name, len(runs))), settings)
     out.parent.mkdir(parents=True, exist_ok=True)
-    save_group_figure(match.row(0, named=True), panels, out)
+    save_group_figure(match.row(0, named=True), peptide, panels, out)
 
 
 def _check(folder: Path, out: Path, overwrite: bool) -> None:

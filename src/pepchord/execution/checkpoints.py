@@ -25,7 +25,7 @@ from pepchord.arrays import I64
 from pepchord.progress import Progress
 
 _FORMAT = b"pepchord finished batches, version 1\n"
-# The job's key, the spectra's, the number of rows, and the size and checksum of the rows and matches after it.
+# A record's header: fingerprints of the job and of the spectra, the row count, and the body's size and checksum.
 _HEADER = struct.Struct("<32s32sIII")
 
 
@@ -87,7 +87,7 @@ class Checkpoints:
                 )
 
     def finished(self, job_key: bytes) -> Iterator[Finished]:
-        """What earlier attempts did of a job. Batches of different attempts may overlap."""
+        """The batches of a job that earlier attempts finished. Batches of different attempts may overlap."""
         for path, place in self._places.get(job_key, ()):
             try:
                 with path.open("rb") as file:

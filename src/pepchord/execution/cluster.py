@@ -24,7 +24,7 @@ from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.spectra.peaks import Spectra
 
-# Each batch on its way holds a thread of the client and a megabyte or two of peaks.
+# Each batch in progress holds a thread of the client and a megabyte or two of peaks.
 MOST_BATCHES_AT_ONCE = 512
 
 _CODE = source_digest(Path(__file__))
@@ -59,7 +59,7 @@ class Cluster:
             self._client.close()
 
     def share(self, space: SearchSpace, index_cache: Path | None) -> None:
-        """Send the database once. As a task's result, the scheduler can restore it whichever workers die."""
+        """Send the database once, as a task's result, which the scheduler can restore if its workers die."""
         packed = pickle.dumps((space, index_cache), protocol=5)
         self._key = hashlib.sha256(packed).hexdigest()
         with warnings.catch_warnings():
@@ -67,7 +67,7 @@ class Cluster:
             self._packed = self._client.submit(bytes, packed, key=f"pepchord-database-{self._key}")
 
     def budget(self, limit_bytes: int | None, residues: int) -> Budget:
-        """That of the worker with least room. `limit_bytes` is the user's limit for each."""
+        """The memory budget of the worker that has the least. `limit_bytes` is the user's limit for each."""
         if not self._workers():
             self._progress.note("Waiting for the cluster's first worker.")
         while not (workers := self._workers()):
@@ -81,7 +81,7 @@ class Cluster:
 
     @property
     def threads(self) -> int:
-        """Workers may come and go during a search."""
+        """The cluster's threads. They are counted again now and then, since workers may join or leave."""
         if time.monotonic() - self._counted_at > _RECOUNT_S:
             self._threads = sum(worker["nthreads"] for worker in self._workers())
             self._counted_at = time.monotonic()
@@ -116,7 +116,7 @@ class Cluster:
             ) from error
 
 
-# On a worker. Dask drops idle copies of a task's result, so the index is held by the process instead.
+# The rest runs on the workers. Dask drops idle copies of a task's result, so the index is held by the process instead.
 _slice_caches: dict[str, IndexSliceCache] = {}
 _lock = threading.Lock()
 

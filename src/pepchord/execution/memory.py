@@ -62,7 +62,7 @@ class Budget:
 
     @property
     def peptides(self) -> int:
-        """The largest index that there is room to build."""
+        """The number of peptides in the largest index that can be built within the limit."""
         return (self.limit_bytes - sum(self._needs(0).values())) // (BUILD_BYTES_PER_PEPTIDE * self.indexes)
 
     def check(self, peptides: int) -> None:

@@ -43,18 +43,18 @@ class Slicer:
     def is_whole(self, most_peptides: int) -> bool:
         return self.count(self.whole) <= min(most_peptides, _SMALL_PEPTIDES)
 
-    def needs(self, window: PrecursorWindow, mass_da: F64) -> I64:
-        """(precursors, 2): the start and stop of the blocks that each needs."""
+    def block_ranges(self, window: PrecursorWindow, mass_da: F64) -> I64:
+        """The start and stop of the blocks that hold each precursor's candidates: (precursors, 2)."""
         low_da, high_da = window.span_da(mass_da)
         bounds = np.column_stack([low_da - self._added_da[1], high_da - self._added_da[0] + BLOCK_DA])
         return np.asarray(np.clip(bounds // BLOCK_DA, 0, self.whole.stop), np.int64)
 
-    def counts(self, needs: I64) -> I64:
-        return self._offsets[needs[:, 1]] - self._offsets[needs[:, 0]]
+    def counts(self, ranges: I64) -> I64:
+        return self._offsets[ranges[:, 1]] - self._offsets[ranges[:, 0]]
 
-    def covering(self, blocks: range, needs: I64) -> range:
-        """`blocks`, widened to hold `needs`."""
-        start, stop = int(needs[:, 0].min()), int(needs[:, 1].max())
+    def covering(self, blocks: range, ranges: I64) -> range:
+        """The smallest range of index blocks that covers `blocks` and all of `ranges`."""
+        start, stop = int(ranges[:, 0].min()), int(ranges[:, 1].max())
         return range(min(start, blocks.start), max(stop, blocks.stop)) if blocks else range(start, stop)
 
     def narrowest(self, width_da: float) -> int:
@@ -63,15 +63,15 @@ class Slicer:
         start = np.arange(self.whole.stop)
         return int(self.counts(np.column_stack([start, np.minimum(start + blocks, self.whole.stop)])).max())
 
-    def plan(self, needs: I64, most_peptides: int) -> tuple[list[range], I64]:
-        """As few slices as will do, and which serves each of `needs`. No need may exceed `most_peptides`."""
+    def plan(self, ranges: I64, most_peptides: int) -> tuple[list[range], I64]:
+        """The fewest slices of at most `most_peptides` that cover `ranges`, and the slice of each range."""
         slices: list[range] = []
-        which = np.full(len(needs), -1)
+        which = np.full(len(ranges), -1)
         while (is_left := which < 0).any():
-            start = int(needs[is_left, 0].min())
-            is_served = is_left & (self._offsets[needs[:, 1]] - self._offsets[start] <= most_peptides)
+            start = int(ranges[is_left, 0].min())
+            is_served = is_left & (self._offsets[ranges[:, 1]] - self._offsets[start] <= most_peptides)
             which[is_served] = len(slices)
-            slices.append(range(start, int(needs[is_served, 1].max())))
+            slices.append(range(start, int(ranges[is_served, 1].max())))
         return slices, which
 
 
@@ -106,13 +106,11 @@ class IndexSliceCache:
             return self._index
 
     def _spilling_cache(self, parent: Path) -> IndexCache | None:
-        """None if the disk has no room to spare, for the results matter more."""
+        """A temporary cache on disk, or None if that might leave too little space for the results."""
         try:
             parent.mkdir(parents=True, exist_ok=True)
-            if (
-                shutil.disk_usage(parent).free
-                < 2 * BYTES_PER_PEPTIDE * self._space.proteome.count_by_da.sum()
-            ):
+            index_bytes = BYTES_PER_PEPTIDE * self._space.proteome.count_by_da.sum()
+            if shutil.disk_usage(parent).free < 2 * index_bytes:
                 return None
             folder = Path(tempfile.mkdtemp(dir=parent))
         except OSError:

@@ -42,7 +42,7 @@ class Resources:
 
 
 @dataclass
-class _Underway:
+class _OpenJob:
     """A job, the rows of its table that are still to be searched, and the matches of the others."""
 
     job: Job
@@ -50,12 +50,12 @@ class _Underway:
     rows: I64
     found: list[pl.DataFrame] = field(default_factory=list)
 
-    def needs(self, slicer: Slicer) -> I64:
-        return slicer.needs(self.job.searcher.window, self.job.table["mass_da"].to_numpy()[self.rows])
+    def block_ranges(self, slicer: Slicer) -> I64:
+        return slicer.block_ranges(self.job.searcher.window, self.job.table["mass_da"].to_numpy()[self.rows])
 
 
 class Workers:
-    """Refuses at once a database that cannot be searched within the memory."""
+    """Searches one database on threads or a cluster. A database too large for the memory is refused at once."""
 
     def __init__(self, space: SearchSpace, threads: int, resources: Resources | None = None) -> None:
         self.space, self.threads = space, threads
@@ -67,13 +67,13 @@ class Workers:
         if resources.cluster:
             self._worker_budget = resources.cluster.budget(resources.limit_bytes, residues)
             resources.cluster.share(space, resources.index_cache)
-        self._reach = range(0)
-        self._turn = threading.Lock()
+        self._reachable = range(0)
+        self._slice_lock = threading.Lock()
         self._pool = ThreadPoolExecutor(MOST_BATCHES_AT_ONCE if resources.cluster else threads)
         self.reserve(0)
 
     def reserve(self, scan_count: int) -> None:
-        """Leave room for the results of so many scans, or refuse them."""
+        """Reserve memory for the results of so many scans, or refuse the search if there is too little."""
         self._own_budget = replace(self._own_budget, scans=scan_count)
         self._budget.check(self._slicer.narrowest(_USUAL_WIDTH_DA))
         self._own_budget.check(0)
@@ -104,22 +104,22 @@ class Workers:
 
     def search(self, jobs: Sequence[Job], advance: Callable[[float], None]) -> list[pl.DataFrame]:
         """The matches of each job, by group and charge. A job must not be empty, nor hold a row twice."""
-        begun = [self._begin(job) for job in jobs]
-        advance(sum(each.job.table.height - len(each.rows) for each in begun))
+        opened = [self._open(job) for job in jobs]
+        advance(sum(each.job.table.height - len(each.rows) for each in opened))
         # Callers on several threads can share a whole index, but would take slices from each other.
-        with nullcontext() if self._is_whole else self._turn:
-            slices, which = self._plan(begun)
+        with nullcontext() if self._is_whole else self._slice_lock:
+            slices, which = self._plan(opened)
             for number, blocks in enumerate(slices):
                 self._run(
                     partial(self._search_batch, each, rows, blocks, len(slices) > 1, advance)
-                    for each, slice_of_row in zip(begun, which, strict=True)
+                    for each, slice_of_row in zip(opened, which, strict=True)
                     for rows in _batches(each.job.table, each.rows[slice_of_row == number])
                 )
-        return [pl.concat(each.found).sort("group", "charge", maintain_order=True) for each in begun]
+        return [pl.concat(each.found).sort("group", "charge", maintain_order=True) for each in opened]
 
     @property
     def _budget(self) -> Budget:
-        """That of the process that holds the index."""
+        """The memory budget of the process that holds the index."""
         return self._worker_budget or self._own_budget
 
     @property
@@ -128,7 +128,7 @@ class Workers:
 
     @property
     def _batches_at_once(self) -> int:
-        """Two for each thread, so that the next is always at hand."""
+        """Two batches for each thread, so that no thread waits for its next one."""
         threads = self._engine.threads if isinstance(self._engine, Cluster) else self.threads
         return min(2 * max(threads, 1), MOST_BATCHES_AT_ONCE)
 
@@ -139,10 +139,10 @@ class Workers:
             source_digest(Path(__file__)), pl.__version__, index_key(proteome), proteome.variants
         )
 
-    def _begin(self, job: Job) -> _Underway:
+    def _open(self, job: Job) -> _OpenJob:
         """Take over what earlier attempts finished, and leave out precursors far from any peptide."""
-        needs = self._slicer.needs(job.searcher.window, job.table["mass_da"].to_numpy())
-        is_left = self._slicer.counts(needs) > 0
+        ranges = self._slicer.block_ranges(job.searcher.window, job.table["mass_da"].to_numpy())
+        is_left = self._slicer.counts(ranges) > 0
         if not is_left.any():  # one is searched even so, for the columns of the empty result
             is_left[job.table["mass_da"].to_numpy().argmin()] = True
         key, found = b"", []
@@ -152,25 +152,27 @@ class Workers:
                 if is_left[rows].all() and spectra_key == fingerprint(job.precursors.fetch(job.table[rows])):
                     is_left[rows] = False
                     found.append(matches)
-        return _Underway(job, key, np.flatnonzero(is_left), found)
+        return _OpenJob(job, key, np.flatnonzero(is_left), found)
 
-    def _plan(self, begun: Sequence[_Underway]) -> tuple[list[range], list[I64]]:
+    def _plan(self, opened: Sequence[_OpenJob]) -> tuple[list[range], list[I64]]:
         """The slices, and for each job the slice of each of its rows."""
-        slicer, alike = self._slicer, [np.zeros(len(each.rows), np.int64) for each in begun]
-        if self._is_whole or not any(len(each.rows) for each in begun):
+        slicer, alike = self._slicer, [np.zeros(len(each.rows), np.int64) for each in opened]
+        if self._is_whole or not any(len(each.rows) for each in opened):
             return [slicer.whole], alike
-        needs = np.concatenate([each.needs(slicer) for each in begun])
+        ranges = np.concatenate([each.block_ranges(slicer) for each in opened])
         # An index for all the precursors of the runs serves a pilot and the passes after it.
-        self._reach = slicer.covering(self._reach, needs)
-        for job in (each.job for each in begun):
+        self._reachable = slicer.covering(self._reachable, ranges)
+        for job in (each.job for each in opened):
             mass_da = job.precursors.table["mass_da"].to_numpy()
             ends_da = np.array([mass_da.min() - _USUAL_WIDTH_DA, mass_da.max() + _USUAL_WIDTH_DA])
-            self._reach = slicer.covering(self._reach, slicer.needs(job.searcher.window, ends_da))
-        if slicer.count(self._reach) <= self._budget.peptides:
-            return [self._reach], alike
-        self._budget.check(int(slicer.counts(needs).max()))
-        slices, which = slicer.plan(needs, self._budget.peptides)
-        return slices, np.split(which, np.cumsum([len(each.rows) for each in begun])[:-1])
+            self._reachable = slicer.covering(
+                self._reachable, slicer.block_ranges(job.searcher.window, ends_da)
+            )
+        if slicer.count(self._reachable) <= self._budget.peptides:
+            return [self._reachable], alike
+        self._budget.check(int(slicer.counts(ranges).max()))
+        slices, which = slicer.plan(ranges, self._budget.peptides)
+        return slices, np.split(which, np.cumsum([len(each.rows) for each in opened])[:-1])
 
     def _run(self, tasks: Iterable[Callable[[], None]]) -> None:
         running: set[Future[None]] = set()
@@ -182,12 +184,7 @@ class Workers:
             running = _still_running(running)
 
     def _search_batch(
-        self,
-        each: _Underway,
-        rows: I64,
-        blocks: range,
-        is_one_of_many: bool,
-        advance: Callable[[float], None],
+        self, each: _OpenJob, rows: I64, blocks: range, is_one_of_many: bool, advance: Callable[[float], None]
     ) -> None:
         spectra = each.job.precursors.fetch(each.job.table[rows])
         matches = self._engine.search(each.job.searcher, blocks, is_one_of_many, spectra)
@@ -198,7 +195,7 @@ class Workers:
 
 
 def _batches(table: pl.DataFrame, rows: I64) -> Iterator[I64]:
-    """A batch has one grid, and neighbouring masses, whose candidates are then still in the cache."""
+    """Split rows into batches of one mass grid. Neighbouring masses share candidates in the processor's cache."""
     rows = rows[np.argsort(table["mass_da"].to_numpy()[rows], kind="stable")]
     is_fine = table["fine_grid"].to_numpy()[rows]
     for part in (rows[is_fine], rows[~is_fine]):

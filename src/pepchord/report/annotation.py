@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA
-from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
+from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
+from pepchord.matches import peptides_in
 from pepchord.models.ion_models import Models
 from pepchord.report.fragment_peaks import fragment_peaks
 from pepchord.report.panels import Panel, panels_of
@@ -34,12 +35,13 @@ def annotate(
 ) -> pl.DataFrame:
     """A row for each scan of each of one run's matches, in the order of its figure.
 
+    `matches` are rows of psms.tsv, with the match table's `modifications`.
     The columns are the fields of `Panel`, `high_resolution`, `peak_count`, `ceiling` (the top of the axis) and
     four lists: `mz` and `height` (the base peak has 1) of the `most_peaks` tallest peaks; `ions`, the labelled
-    peaks, most telling first; and `ticks`, the bonds that those support.
+    peaks, most important first; and `ticks`, the bonds that those support.
     """
     panels = panels_of(matches, scans)
-    peptides, rules = [Peptide.parse(text) for text in matches["peptide"]], settings.variable_rules
+    peptides, rules = peptides_in(matches), settings.variable_rules
     labiles = labiles_in(peptides, rules)
     batch = batch_of(peptides, np.arange(len(peptides)), labiles, MAX_PEPTIDE_LENGTH, rules)
     scorer = Scorer(models, labiles, int((batch.labile > 0).sum(axis=1).max()))
@@ -60,7 +62,7 @@ def annotate(
 
 
 def _spectra(matches: pl.DataFrame, scans: pl.DataFrame, run: Run) -> Spectra:
-    """Grouped as the result says, since a method may have regrouped the run."""
+    """The spectra of the matches, grouped as in scans.tsv, since a published method may have regrouped the run."""
     precursors = Precursors(replace(run, scans=run.scans.with_columns(scans["group"])), (1,))
     table = precursors.table.drop("charge").unique("group")
     chosen = matches.select("group", "charge").join(table, on="group", maintain_order="left")
@@ -70,7 +72,7 @@ def _spectra(matches: pl.DataFrame, scans: pl.DataFrame, run: Run) -> Spectra:
 
 
 def _ions(labelled: pl.DataFrame, view: View) -> pl.DataFrame:
-    """The first label of each peak, in the order in which labels get room."""
+    """The first label of each peak. Tall peaks and main ions come first, as they are given space first."""
     ions = labelled.unique("peak", keep="first", maintain_order=True)
     peak = ions["peak"].to_numpy()
     weight = pl.when("is_main").then(_MAIN_ION_WEIGHT).otherwise(1)
@@ -105,5 +107,7 @@ def _tallest(view: View, most: int | None) -> pl.DataFrame:
         for panel in np.flatnonzero(np.diff(offsets) > most):
             first, stop = offsets[panel : panel + 2]
             is_kept[first + np.argpartition(view.heights[first:stop], -most)[:-most]] = False
-    kept = pl.DataFrame({"panel": view.owner, "mz": view.peaks.mz, "height": view.heights}).filter(is_kept)
+    kept = pl.DataFrame({"panel": view.panel_of_peak, "mz": view.peaks.mz, "height": view.heights}).filter(
+        is_kept
+    )
     return kept.set_sorted("panel").group_by("panel").agg("mz", "height")

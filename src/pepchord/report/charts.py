@@ -14,7 +14,7 @@ _MOST_BINS, _FEWEST_BINS = 50, 12
 
 
 class Series(NamedTuple):
-    """`style` is a class of the style sheet."""
+    """One line of a chart. `style` is a CSS class, and `path` is SVG path data."""
 
     name: str
     style: str
@@ -30,7 +30,7 @@ class Chart(NamedTuple):
 
 
 def steps(lines: Mapping[tuple[str, str], tuple[F64, F64]], x_label: str, y_label: str) -> Chart:
-    """Counts that each hold from their x to the next. Lines go by name and style."""
+    """A step chart. `lines` maps a name and a style to x and y; each y holds until the next x."""
     low, high = min(x[0] for x, _ in lines.values()), max(x[-1] for x, _ in lines.values())
     tallest = max(max(y.max() for _, y in lines.values()), 1)
     y_step = max(_step(tallest, 4), 1)

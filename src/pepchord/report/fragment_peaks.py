@@ -19,7 +19,8 @@ _LEAST_ODDS = 1.0
 def fragment_peaks(view: View, models: Models) -> pl.DataFrame:
     """Each pairing of a peak and an ion that adds to the score, the likeliest first.
 
-    Columns panel, peak, label, series, bond, is_prefix, error_mz, and is_main: the ion is no satellite.
+    Columns panel, peak, label, series, bond, is_prefix, error_mz, and is_main, which is false for a ions
+    and for satellites such as a water loss.
     """
     panel, place, split_da, bonds = _match(view)
     evidence, table = view.prepared.arrays.evidence, view.prepared.arrays.table
@@ -31,8 +32,8 @@ def fragment_peaks(view: View, models: Models) -> pl.DataFrame:
 
     expected_mz = evidence.mz[peak] - error_mz
     shed_da = fragment_da + table.ion_offset_da[kind, ion] - (expected_mz - PROTON_DA) * charge
-    # A fragment with all the modifications of an ion that has lost part of one cannot have it back.
-    before = (view.stretches.labile > 0).cumsum(axis=1)
+    # If the isolated ion had lost part of a modification, a fragment with all its modifications lacks that too.
+    before = (view.subsequences.labile > 0).cumsum(axis=1)
     has_all = before[panel, place] == np.where(is_prefix, before[panel, -1], 0)
     regained = view.lost_labile[panel] & has_all & (shed_da < view.loss_da[panel] - SAME_LOSS_DA)
     regained &= table.ion_channel[kind, ion] == COLLISION
@@ -47,35 +48,31 @@ def fragment_peaks(view: View, models: Models) -> pl.DataFrame:
             "error_mz": measured_mz - expected_mz,
             "odds": bonds.ratio[row, ion] * evidence.ion_chance[peak, ion] * ~regained,
             "type": kind * MAX_IONS + ion,
-            "length": np.where(is_prefix, place + 1, view.stretches.length[panel] - 1 - place),
+            "length": np.where(is_prefix, place + 1, view.subsequences.length[panel] - 1 - place),
             "lost_da": np.abs(shed_da + split_da).round(3),
         }
     )
-    return (
-        _named(found.filter(pl.col("odds") >= _LEAST_ODDS), models)
-        .sort("odds", descending=True, maintain_order=True)
-        .drop("odds")
-    )
+    likely = found.filter(pl.col("odds") >= _LEAST_ODDS).sort("odds", descending=True, maintain_order=True)
+    return _named(likely.drop("odds"), models)
 
 
 def _match(view: View) -> tuple[I64, I64, F64, Bonds]:
-    """Every bond of every panel, with its panel, its place in the stretch, and the loss that it was tried with.
+    """Every bond of every panel, with its panel, its index in the subsequence, and the loss assumed for it.
 
     Water or ammonia that an isolated ion had lost may have left either side of a bond, so both are tried.
     """
-    shown = np.flatnonzero(view.stretches.length > 1)
+    shown = np.flatnonzero(view.subsequences.length > 1)
     twice = shown[((view.loss_da > 0) & ~view.lost_labile)[shown]]
     panel, loss_da = np.append(shown, twice), np.append(np.zeros(len(shown)), view.loss_da[twice])
-    stretches = view.stretches.take(panel)
+    subsequences = view.subsequences.take(panel)
     # Every prefix holds the first residue and no suffix does; the other way round for the last.
-    stretches.residue_da[:, 0] -= loss_da
-    stretches.residue_da[np.arange(len(panel)), stretches.length - 1] -= (
-        loss_da + WATER_DA * view.is_b_ion[panel]
-    )
-    offsets = offsets_of(stretches.length - 1)
+    subsequences.residue_da[:, 0] -= loss_da
+    last = subsequences.length - 1
+    subsequences.residue_da[np.arange(len(panel)), last] -= loss_da + WATER_DA * view.is_b_ion[panel]
+    offsets = offsets_of(last)
     shape = (offsets[-1], MAX_IONS)
     bonds = Bonds(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape))
-    _match_all(view.prepared.arrays, view.scan_charge[panel], stretches, blank_matches(), bonds)
+    _match_all(view.prepared.arrays, view.scan_charge[panel], subsequences, blank_matches(), bonds)
     owner = np.repeat(np.arange(len(panel)), np.diff(offsets))
     return panel[owner], np.arange(len(owner)) - offsets[owner], loss_da[owner], bonds
 

@@ -9,6 +9,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from pepchord.arrays import F64, I64
+from pepchord.chemistry.peptides import Peptide
 from pepchord.report.notation import COLOURS, DIAGNOSTIC, PRECURSOR
 from pepchord.report.panels import residue_tags
 from pepchord.report.printing import QUIET, printed
@@ -18,16 +19,16 @@ _WIDTH, _LEFT, _RIGHT = 510.0, 36.0, 502.0
 _TITLE, _DIAGRAM_ROW, _PANEL, _PLOT, _TALLEST = 22.0, 16.0, 124.0, 92.0, 70.0
 _LABEL_SIZE, _LETTER_WIDTH, _MAIN_REACH, _REACH = 6.0, 3.8, 42.0, 14.0
 
-_LEAST_STICK = 3.0  # for a satellite to be named
+_LEAST_STICK = 3.0  # A satellite ion is labelled only if its peak is this tall.
 
 _Row = dict[str, Any]
 
 
-def save_group_figure(match: _Row, annotated: pl.DataFrame, path: Path) -> None:
+def save_group_figure(match: _Row, peptide: Peptide, annotated: pl.DataFrame, path: Path) -> None:
     """`match` is a row of psms.tsv, and `annotated` holds its panels."""
     panels, sequence = annotated.to_dicts(), match["sequence"]
     step = min(24.0, (_WIDTH - 150) / len(sequence))
-    tags = list(_stacked(residue_tags(match["peptide"]), step))
+    tags = list(_stacked(residue_tags(peptide), step))
     above = 14 + 7 * len({line for _, line, _ in tags})
     diagram = above + 8 + _DIAGRAM_ROW * len(panels)
     height = _TITLE + diagram + _PANEL * len(panels) + 10
@@ -52,7 +53,7 @@ def save_group_figure(match: _Row, annotated: pl.DataFrame, path: Path) -> None:
 
 
 def _stacked(tags: Sequence[tuple[int, str]], step: float) -> Iterator[tuple[int, int, str]]:
-    """Each tag with the lowest line on which it has room."""
+    """Each modification's name, with the lowest line on which it overlaps no other."""
     ends: dict[int, float] = {}
     for residue, name in tags:
         middle, half = (residue + 0.5) * step, len(name) * _LETTER_WIDTH / 2
@@ -65,25 +66,13 @@ def _draw_diagram(
     axes: Axes, sequence: str, tags: Sequence[tuple[int, int, str]], panels: Sequence[_Row], step: float
 ) -> None:
     axes.set_axis_off()
+    modified, letter_size = COLOURS[DIAGNOSTIC], min(11, 1.1 * step)
     for residue, line, name in tags:
-        axes.text(
-            (residue + 0.5) * step,
-            -12 - 7 * line,
-            name,
-            ha="center",
-            size=_LABEL_SIZE,
-            color=COLOURS[DIAGNOSTIC],
-        )
+        axes.text((residue + 0.5) * step, -12 - 7 * line, name, ha="center", size=_LABEL_SIZE, color=modified)
     for residue, letter in enumerate(sequence):
-        colour = COLOURS[DIAGNOSTIC] if any(tag[0] == residue for tag in tags) else None
+        colour = modified if any(tag[0] == residue for tag in tags) else None
         axes.text(
-            (residue + 0.5) * step,
-            0,
-            letter,
-            ha="center",
-            size=min(11, 1.1 * step),
-            weight="bold",
-            color=colour,
+            (residue + 0.5) * step, 0, letter, ha="center", size=letter_size, weight="bold", color=colour
         )
     for row, panel in enumerate(panels):
         y = 13 + _DIAGRAM_ROW * row
@@ -116,9 +105,8 @@ def _draw_spectrum(axes: Axes, panel: _Row, children: Sequence[_Row]) -> None:
         axes.plot(child["precursor_mz"], -2.5, "^", color=COLOURS[PRECURSOR], markersize=3.5, clip_on=False)
     labelled = np.searchsorted(mz, [ion["mz"] for ion in ions])
     across = mz / np.ptp(axes.get_xlim()) * (_RIGHT - _LEFT)
-    for ion, top, base in zip(
-        ions, tops[labelled], _label_heights(ions, labelled, across, tops), strict=True
-    ):
+    bases = _label_heights(ions, labelled, across, tops)
+    for ion, top, base in zip(ions, tops[labelled], bases, strict=True):
         colour = COLOURS[ion["series"]]
         axes.vlines(ion["mz"], 0, top, colour, linewidth=0.9 if ion["is_main"] else 0.6)
         if base is not None:
@@ -128,7 +116,7 @@ def _draw_spectrum(axes: Axes, panel: _Row, children: Sequence[_Row]) -> None:
 
 
 def _label_heights(ions: Sequence[_Row], labelled: I64, across: F64, tops: F64) -> Iterator[float | None]:
-    """The most telling ions come first. One that finds no room above its peak keeps only its colour."""
+    """The height of each ion's label, or None where it does not fit. Earlier ions are placed first."""
     placed: list[tuple[float, float, float]] = []
     for ion, middle, top in zip(ions, across[labelled], tops[labelled], strict=True):
         half = len(ion["label"]) * _LETTER_WIDTH / 2

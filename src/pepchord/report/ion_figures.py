@@ -1,4 +1,4 @@
-"""What a training set showed, after figures 4 to 6 of Kim et al. (2010)."""
+"""The ion statistics of a training set, drawn like figures 4 to 6 of Kim et al. (2010)."""
 
 from pathlib import Path
 
@@ -22,14 +22,13 @@ _KIND_COLOURS = ("#1c64a8", "#c93c20", "#0c8a76", "#b97d00", "#8a4fa8", "#626a73
 def save_ion_probabilities(ions: pl.DataFrame, path: Path) -> None:
     """A panel for each precursor charge, with a bar for each kind of scan and ion type."""
     order = _commonest(ions)
+    count = len(order)
     kinds, charges = ions["kind"].unique(maintain_order=True).to_list(), ions["charge"].unique().sort()
     with printed(path, _WIDTH_IN, 1.9 * len(charges)) as figure:
         figure.set_layout_engine("constrained")
         for axes, charge in zip(figure.subplots(len(charges), squeeze=False)[:, 0], charges, strict=True):
             width = 0.8 / len(kinds)
-            for (kind,), rows in ions.filter(pl.col("charge") == charge).group_by(
-                "kind", maintain_order=True
-            ):
+            for (kind,), rows in ions.filter(charge=charge).group_by("kind", maintain_order=True):
                 number = kinds.index(kind)
                 axes.bar(
                     [order.index(ion) - 0.4 + (number + 0.5) * width for ion in rows["ion"]],
@@ -39,14 +38,9 @@ def save_ion_probabilities(ions: pl.DataFrame, path: Path) -> None:
                     label=f"{kind}, {rows['spectra'][0]:,} spectra",
                 )
             axes.set(
-                title=_charge_title(charge),
-                ylabel="Share of bonds",
-                ylim=(0, 1),
-                xlim=(-0.6, len(order) - 0.4),
+                title=_charge_title(charge), ylabel="Share of bonds", ylim=(0, 1), xlim=(-0.6, count - 0.4)
             )
-            axes.set_xticks(
-                range(len(order)), map(_text, order), rotation=45, ha="right", rotation_mode="anchor"
-            )
+            axes.set_xticks(range(count), map(_text, order), rotation=45, ha="right", rotation_mode="anchor")
             axes.legend(loc="upper right")
 
 

@@ -29,13 +29,13 @@ _LOSSES = {
 
 
 def charge_text(charge: int) -> str:
-    """Nothing for a single charge."""
+    """A charge as a superscript. A single charge is not written."""
     return f"{charge}⁺".translate(_RAISED) if charge > 1 else ""
 
 
 @cache
 def loss_text(loss_da: float) -> str:
-    """By formula where it is a familiar one, else by nominal mass."""
+    """A neutral loss, as a formula if it is a familiar one, or else as a nominal mass."""
     if not loss_da:
         return ""
     known = (name for mass_da, name in _LOSSES.items() if abs(mass_da - loss_da) < 0.015)
@@ -52,7 +52,7 @@ def ion_type_text(ion: IonType) -> str:
     return ion.series + shift_text(ion.shift) + charge_text(ion.charge)
 
 
-# What scans.tsv says that an MS3 isolated.
+# The column `isolated` of scans.tsv, such as y9^1 or M-H3PO4^2.
 ISOLATED = re.compile(r"(?P<series>[Mby])(?P<length>\d*)(?:-(?P<loss>[\w.]+))?\^(?P<charge>\d+)")
 
 

@@ -19,14 +19,14 @@ _MOST_PPM = 60.0
 
 
 class Confident(NamedTuple):
-    """The matches that the figures describe, and that in words."""
+    """The rule that selects the matches which the figures describe, and its wording for the page."""
 
     rule: pl.Expr
     wording: str
 
 
 def confident_in(summary: Mapping[str, Any]) -> Confident:
-    """Those within the FDR; where a result is too small for any, those that pass on E-value."""
+    """Select targets by q-value, or by E-value if the result is too small for any to pass the FDR."""
     fdr, e_value = summary["identified"]["q_value"], summary["matches_by_e_value"]["e_value"]
     if summary["identified"]["matches"]:
         return Confident(~pl.col("is_decoy") & (pl.col("q_value") <= fdr), f"at {fdr:.0%} FDR")
@@ -34,15 +34,12 @@ def confident_in(summary: Mapping[str, Any]) -> Confident:
 
 
 def fdr_chart(results: Results) -> Chart:
-    # A small result has no q-value that low, and the axis grows until it shows some.
+    # The axis is widened for a small result, whose lowest q-value may be above the usual range.
     least = _values(results.psms.filter(~pl.col("is_decoy")), pl.col("q_value")).min(initial=1.0)
     levels = np.linspace(0, min(max(_WIDEST_FDR, round(2 * least, 1)), 1.0), 201)
     lines = {}
-    for name, table in (
-        ("matches", results.psms),
-        ("peptides", results.peptides),
-        ("proteins", results.proteins),
-    ):
+    tables = {"matches": results.psms, "peptides": results.peptides, "proteins": results.proteins}
+    for name, table in tables.items():
         q_values = table.filter(~pl.col("is_decoy"))["q_value"].drop_nulls().sort().to_numpy()
         lines[name, f"line {name}"] = (
             100 * levels,
@@ -60,25 +57,18 @@ def score_chart(psms: pl.DataFrame) -> Chart | None:
 
 
 def error_charts(confident: pl.DataFrame, panels: pl.DataFrame | None) -> dict[str, Chart]:
-    """Of precursors, and at each resolution of the main fragments in the `panels` that are `is_confident`."""
+    """Histograms of the confident matches' mass errors: of precursors, and of main fragments at each resolution."""
     error_ppm = _values(confident, pl.col("precursor_error_ppm").drop_nulls())
     samples = {"Precursors": (error_ppm, "ppm", "Matches")}
     if len(error_ppm) and np.median(np.abs(error_ppm)) > _MOST_PPM:
         error_da = _values(confident, pl.col("precursor_error_ppm") * pl.col("peptide_mass_da") / 1e6)
         samples["Precursors"] = error_da, "Da", "Matches"
     if panels is not None:
-        ions = (
-            panels.filter("is_confident", pl.col("ions").list.len() > 0)
-            .select("high_resolution", "ions")
-            .explode("ions")
-        )
-        ions = ions.unnest("ions").filter("is_main")
+        labelled = panels.filter("is_confident", pl.col("ions").list.len() > 0)
+        ions = labelled.select("high_resolution", "ions").explode("ions").unnest("ions").filter("is_main")
         accurate, coarse = ions.filter("high_resolution"), ions.filter(~pl.col("high_resolution"))
-        samples["High-resolution fragments"] = (
-            _values(accurate, pl.col("error_mz") / pl.col("mz") * 1e6),
-            "ppm",
-            "Ions",
-        )
+        in_ppm = pl.col("error_mz") / pl.col("mz") * 1e6
+        samples["High-resolution fragments"] = _values(accurate, in_ppm), "ppm", "Ions"
         samples["Low-resolution fragments"] = _values(coarse, pl.col("error_mz")), "m/z", "Ions"
     charts = {
         name: histogram({("", "area target"): values}, f"Observed less calculated ({unit})", counted, True)
@@ -91,7 +81,7 @@ class Additions(NamedTuple):
     """What the scans after a precursor's first added to the confident matches."""
 
     matches: int  # that have several scans
-    gained: int
+    gained: int  # whose score the further scans raised
     outweighed: int  # where the further scans added more than the first
     roles: list[dict[str, Any]]
     chart: Chart | None
@@ -151,11 +141,8 @@ def _kind_of(isolated: str) -> str:
     found = ISOLATED.fullmatch(isolated)
     if not found:
         return isolated.partition("^")[0].capitalize() if isolated[1].isalpha() else "Another ion"
-    words = [
-        "Precursor" if found["series"] == "M" else f"{found['series']} ion",
-        loss_text(isolated_loss_da(found["loss"])),
-    ]
-    return f"{' '.join(words).strip()}, {found['charge']}+"
+    ion = "Precursor" if found["series"] == "M" else f"{found['series']} ion"
+    return f"{ion} {loss_text(isolated_loss_da(found['loss']))}".strip() + f", {found['charge']}+"
 
 
 def ion_models(scans: pl.DataFrame, models: Models) -> list[dict[str, Any]]:

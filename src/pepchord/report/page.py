@@ -32,7 +32,7 @@ def write_report(results: Results, models: Mapping[str, Models], path: Path) -> 
     """`models` are those of each run that was searched, by its name."""
     confident = overview.confident_in(results.summary)
     tables = {
-        "matches": results.psms,
+        "matches": results.psms.with_columns(results.matches["modifications"]),
         "peptides": results.peptides,
         "proteins": results.proteins,
         "sites": results.sites,
@@ -88,8 +88,11 @@ def _asset(name: str) -> str:
 
 
 def _to_draw(matches: pl.DataFrame, results: Results) -> pl.DataFrame:
-    """As many matches as the page has room for: the best, then those on which a protein or a site rests, then an
-    even sample of the other confident ones, then the rest by score."""
+    """Choose the matches whose spectra go into the page, up to MOST_SCANS.
+
+    The best come first. Then comes an even sample of the confident ones, which favours a site's best match and
+    a protein's only peptide. The rest follow by score.
+    """
     matches = matches.filter(
         pl.col("run").is_in(matches["run"].unique(maintain_order=True)[:_MOST_RUNS].to_list())
     )

@@ -13,7 +13,7 @@ from pepchord.spectra.scan import Activation
 
 
 class Panel(NamedTuple):
-    """One scan. It shows residues `start:stop`, less `loss_da`; none, if the search did not count it."""
+    """One scan of a figure. It fragmented residues `start:stop`, less `loss_da`. An unscored scan has none."""
 
     match: int
     row: int
@@ -43,11 +43,9 @@ def panels_of(matches: pl.DataFrame, scans: pl.DataFrame) -> list[Panel]:
     return [panel for group in groups.values() for panel in _by_descent(group)]
 
 
-def residue_tags(proforma: str) -> list[tuple[int, str]]:
+def residue_tags(peptide: Peptide) -> list[tuple[int, str]]:
     """The names of a peptide's modifications, by the residue over which they are written."""
-    if "[" not in proforma:
-        return []
-    peptide, tags = Peptide.parse(proforma), dict[int, list[str]]()
+    tags: dict[int, list[str]] = {}
     for index, modification in peptide.modifications:
         residue = min(max(index, 0), len(peptide.sequence) - 1)
         tags.setdefault(residue, []).append(modification.name.removeprefix("Glycan:"))
@@ -55,7 +53,7 @@ def residue_tags(proforma: str) -> list[tuple[int, str]]:
 
 
 def _by_descent(group: Sequence[Panel]) -> Iterator[Panel]:
-    """A parent is recorded before its children, so a scan's path from its MS2 is known when it is met."""
+    """Put each scan directly after its parent. This relies on parents being recorded before their children."""
     paths: dict[int | None, tuple[int, ...]] = {}
     ordered = []
     for panel in group:
@@ -89,11 +87,8 @@ def _panel(scan: dict[str, Any]) -> Panel:
     if not found:
         verdict = f"taken as {isolated}" if isolated else "not scored"
         return panel._replace(caption=f"{origin}; {verdict}, and not annotated")
-    length, charge, loss_da = (
-        int(found["length"] or residues),
-        int(found["charge"]),
-        isolated_loss_da(found["loss"]),
-    )
+    length, charge = int(found["length"] or residues), int(found["charge"])
+    loss_da = isolated_loss_da(found["loss"])
     start = residues - length if found["series"] == "y" else 0
     ion = found["series"] + found["length"] + loss_text(loss_da)
     return panel._replace(

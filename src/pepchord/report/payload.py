@@ -7,6 +7,7 @@ import polars as pl
 import pybase64
 from isal import igzip
 
+from pepchord.matches import peptides_in
 from pepchord.report.notation import COLOURS
 from pepchord.report.panels import residue_tags
 
@@ -26,7 +27,7 @@ _PANEL_COLUMNS = (
 
 
 def packed_tables(tables: Mapping[str, pl.DataFrame], drawn: pl.DataFrame) -> str:
-    """By column, which is smaller and quicker to read than by row. A row's `match` is the one that a click opens."""
+    """The tables, by column since that is smaller than by row. A click on a row opens its `match`."""
     matches = tables["matches"].with_columns(
         match="id", has_spectra=pl.col("id").is_in(drawn["id"].implode())
     )
@@ -56,8 +57,8 @@ def _shortened(name: str) -> pl.Expr:
 def packed_spectra(drawn: pl.DataFrame, panels: pl.DataFrame | None) -> str:
     """`panels` are those of `annotate`, with the `id` of their match in `drawn`."""
     groups = {
-        number: {"sequence": sequence, "tags": residue_tags(peptide)}
-        for number, sequence, peptide in drawn["id", "sequence", "peptide"].iter_rows()
+        number: {"sequence": peptide.sequence, "tags": residue_tags(peptide)}
+        for number, peptide in zip(drawn["id"], peptides_in(drawn), strict=True)
     }
     rows = "[]"
     if panels is not None:
@@ -71,5 +72,5 @@ def packed_spectra(drawn: pl.DataFrame, panels: pl.DataFrame | None) -> str:
 
 
 def _packed(text: str) -> str:
-    """Base64 holds no markup, so nothing of the user's can end the element that it stands in."""
+    """Compress and encode as Base64, which has no markup, so a user's text cannot close the script element."""
     return pybase64.b64encode_as_string(igzip.compress(text.encode(), 2, mtime=0))

@@ -17,53 +17,33 @@ from pepchord.scoring.labile_sets import labile_sets_of
 
 _LEAST_HEIGHT = 0.02  # of the base peak
 _WIDTH_MZ, _ACCURATE_WIDTH_MZ, _ACCURATE_WIDTH_PPM = 0.5, 0.01, 20.0
-_SCHEMA = {
-    "way": pl.Int64,
-    "by_mass": pl.Float64,
-    "offset_mz": pl.Float64,
-    "label": pl.String,
-    "series": pl.String,
-}
+_SCHEMA = {"case": int, "by_mass": float, "offset_mz": float, "label": str, "series": str}
 
-# At m/z = by_mass * the precursor's mass + offset_mz: a label and a series.
+# by_mass, offset_mz, label and series. The peak is at by_mass * the precursor's mass + offset_mz.
 _Expected = tuple[float, float, str, str]
 
 
 def precursor_peaks(view: View, labiles: Sequence[Labile]) -> pl.DataFrame:
-    """Columns panel, peak, label and series."""
-    scan_charges, scan_charge = view.prepared.scan_charges, view.scan_charge
-    traits = (
-        scan_charges.charge,
-        scan_charges.high_resolution,
-        scan_charges.electrons,
-        scan_charges.collisions,
-    )
-    kinds = np.sort(view.stretches.labile)[:, -MAX_VARIABLE:]
-    # Few panels differ in what may be expected of them, so each way is worked out once.
-    ways: dict[tuple[Any, ...], int] = {}
-    way_of = [
-        ways.setdefault((panel.ion, tuple(losses_da), tuple(filter(None, carried)), *rest), len(ways))
-        if panel.stop
-        else -1
-        for panel, losses_da, carried, *rest in zip(
-            view.panels,
-            scan_charges.losses_da[scan_charge].tolist(),
-            kinds.tolist(),
-            *(trait[scan_charge].tolist() for trait in traits),
-            strict=True,
-        )
-    ]
-    rows = [
-        (number, *place)
-        for (name, losses_da, carried, *rest), number in ways.items()
-        for place in _expected(name, losses_da, tuple(labiles[kind - 1] for kind in carried), *rest)
+    """A row for each such peak, with the columns panel, peak, label and series."""
+    scans, rows = view.prepared.scan_charges, view.scan_charge
+    traits = scans.charge, scans.high_resolution, scans.electrons, scans.collisions
+    kinds = np.sort(view.subsequences.labile)[:, -MAX_VARIABLE:]
+    # Most panels expect the same peaks relative to their precursor, so each distinct case is worked out once.
+    cases: dict[tuple[Any, ...], int] = {}
+    case_of = []
+    columns = scans.losses_da[rows].tolist(), kinds.tolist(), *(trait[rows].tolist() for trait in traits)
+    for panel, losses_da, carried, *rest in zip(view.panels, *columns, strict=True):
+        key = panel.ion, tuple(losses_da), tuple(filter(None, carried)), *rest
+        case_of.append(cases.setdefault(key, len(cases)) if panel.stop else -1)
+    peaks = [
+        (number, *peak)
+        for (name, losses_da, carried, *rest), number in cases.items()
+        for peak in _expected(name, losses_da, tuple(labiles[kind - 1] for kind in carried), *rest)
     ]
     expected = (
-        pl.DataFrame(
-            {"way": way_of, "mass_da": view.mass_da, "accurate": scan_charges.high_resolution[scan_charge]}
-        )
+        pl.DataFrame({"case": case_of, "mass_da": view.mass_da, "accurate": scans.high_resolution[rows]})
         .with_columns(panel=pl.int_range(pl.len()))
-        .join(pl.DataFrame(rows, _SCHEMA, orient="row"), on="way", maintain_order="left_right")
+        .join(pl.DataFrame(peaks, _SCHEMA, orient="row"), on="case", maintain_order="left_right")
         .with_columns(mz=pl.col("by_mass") * pl.col("mass_da") + pl.col("offset_mz"))
     )
     return _tallest_near(expected, view).select("panel", "peak", "label", "series")
@@ -78,16 +58,12 @@ def _expected(
     electrons: bool,
     collisions: bool,
 ) -> Iterator[_Expected]:
-    """The places that cleaning clears, the likeliest explanation of a peak first."""
+    """The precursor and diagnostic peaks that cleaning removes before scoring, the likeliest first."""
     for left in range(1 if electrons else charge, charge + 1):
         gained_da, ending = (charge - left) * HYDROGEN_DA, (charge_text(left) or "⁺") + "•" * (charge > left)
         for loss_da in (0.0, *filter(None, losses_da)):
-            yield (
-                1 / left,
-                (gained_da - loss_da) / left + PROTON_DA,
-                _bracket(name, loss_da) + ending,
-                PRECURSOR,
-            )
+            label = _bracket(name, loss_da) + ending
+            yield 1 / left, (gained_da - loss_da) / left + PROTON_DA, label, PRECURSOR
     if collisions and carried:
         for loss_da in _labile_losses_da(carried):
             for left in range(1 if high_resolution else charge, charge + 1):
@@ -104,14 +80,13 @@ def _bracket(name: str, loss_da: float) -> str:
 
 @cache
 def _labile_losses_da(carried: tuple[Labile, ...]) -> tuple[float, ...]:
-    """Of each modification alone, and of all together."""
+    """The neutral losses of each labile modification alone, and of all of them together."""
     labile_sets, labile_set = labile_sets_of(carried, len(carried)), 0
     for kind in range(1, len(carried) + 1):
         labile_set = labile_sets.add[labile_set, kind]
     alone = (loss_da for labile in carried for loss_da in labile.lability.precursor_losses_da)
-    return tuple(
-        dict.fromkeys(round(loss, 4) for loss in (*alone, *labile_sets.lost_da[labile_set].tolist()) if loss)
-    )
+    together = labile_sets.lost_da[labile_set].tolist()
+    return tuple(dict.fromkeys(round(loss_da, 4) for loss_da in (*alone, *together) if loss_da))
 
 
 def _tallest_near(expected: pl.DataFrame, view: View) -> pl.DataFrame:

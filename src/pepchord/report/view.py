@@ -1,4 +1,4 @@
-"""Panels as arrays, tied to the engine's reading of their scans."""
+"""The panels of a figure as arrays, in the form that the scoring kernels take."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ SAME_LOSS_DA = 0.02
 
 @dataclass(frozen=True)
 class View:
-    """By panel: its reading on the stage, its raw peaks, and the stretch of the peptide that it shows."""
+    """For each panel: its row in `prepared.scan_charges`, its raw peaks, and the subsequence that it fragmented."""
 
     panels: Sequence[Panel]
     prepared: PreparedBatch
     scan_charge: I64
     peaks: Peaks
-    stretches: PeptideBatch
+    subsequences: PeptideBatch
     start: I64
     loss_da: F64
     is_b_ion: Bool
@@ -34,9 +34,8 @@ class View:
     def of(cls, panels: Sequence[Panel], prepared: PreparedBatch, batch: PeptideBatch) -> "View":
         column = dict(zip(Panel._fields, map(np.array, zip(*panels, strict=True)), strict=True))
         scan_charges = {}
-        for scan_charge, (row, charge) in enumerate(
-            plan_scan_charges(prepared.spectra)["row", "charge"].iter_rows()
-        ):
+        planned = plan_scan_charges(prepared.spectra)["row", "charge"]
+        for scan_charge, (row, charge) in enumerate(planned.iter_rows()):
             scan_charges[row, charge] = scan_charges[row, 0] = scan_charge
         scan_charge_of = np.array(
             [scan_charges.get((panel.row, panel.charge), scan_charges[panel.row, 0]) for panel in panels]
@@ -51,45 +50,52 @@ class View:
             values[match[:, None], index] * inside for values in (batch.codes, batch.residue_da, batch.labile)
         )
         peaks = Peaks(raw.mz[positions], raw.intensity[positions], offsets)
-        stretches = PeptideBatch(match, length, *cut)
+        subsequences = PeptideBatch(match, length, *cut)
         return cls(
-            panels, prepared, scan_charge_of, peaks, stretches, start, column["loss_da"], column["is_b_ion"]
+            panels,
+            prepared,
+            scan_charge_of,
+            peaks,
+            subsequences,
+            start,
+            column["loss_da"],
+            column["is_b_ion"],
         )
 
     @cached_property
     def labile_da(self) -> F64:
-        """(panels, residues): the labile modifications."""
+        """The mass of the labile modification on each residue: (panels, residues)."""
         labile_sets = self.prepared.arrays.labile_sets
-        return np.asarray(labile_sets.mass_da[labile_sets.add[0]][self.stretches.labile])
+        return np.asarray(labile_sets.mass_da[labile_sets.add[0]][self.subsequences.labile])
 
     @property
     def mass_da(self) -> F64:
-        """Of the ion that was isolated."""
-        residues_da = (self.stretches.residue_da + self.labile_da).sum(axis=1)
+        """The neutral mass of the ion that was isolated."""
+        residues_da = (self.subsequences.residue_da + self.labile_da).sum(axis=1)
         return np.asarray(residues_da + WATER_DA * ~self.is_b_ion - self.loss_da)
 
     @cached_property
     def lost_labile(self) -> Bool:
-        """The isolated ion lost part of a modification, and not water or ammonia."""
+        """Whether the isolated ion lost part of a modification, and not water or ammonia."""
         labile_sets = self.prepared.arrays.labile_sets
-        lost_masses_da = labile_sets.lost_da[labile_sets.add[0]][
-            self.stretches.labile[:, : self.stretches.length.max()]
-        ]
+        kinds = self.subsequences.labile[:, : self.subsequences.length.max()]
+        lost_masses_da = labile_sets.lost_da[labile_sets.add[0]][kinds]
         is_neutral_loss = np.abs(lost_masses_da - self.loss_da[:, None, None]) < SAME_LOSS_DA
         return np.asarray(is_neutral_loss.any(axis=(1, 2)) & (self.loss_da > 0))
 
     @cached_property
-    def owner(self) -> I64:
-        """By peak: its panel."""
+    def panel_of_peak(self) -> I64:
         return np.repeat(np.arange(len(self.panels)), np.diff(self.peaks.offsets))
 
     @cached_property
     def heights(self) -> F64:
-        """By peak: its intensity over that of the base peak."""
+        """Each peak's intensity as a share of its panel's base peak."""
         base = np.maximum.reduceat(self.peaks.intensity, self.peaks.offsets[:-1])
-        return np.asarray(self.peaks.intensity / base[self.owner], np.float64)
+        return np.asarray(self.peaks.intensity / base[self.panel_of_peak], np.float64)
 
     def first_peak_from(self, panel: I64, mz: F64) -> I64:
         """For each pair, the first of the panel's peaks at or above the m/z, or else the end of its peaks."""
         span_mz = 2 * max(self.peaks.mz.max(), mz.max(initial=0))
-        return np.asarray(np.searchsorted(self.owner * span_mz + self.peaks.mz, panel * span_mz + mz - 1e-6))
+        return np.asarray(
+            np.searchsorted(self.panel_of_peak * span_mz + self.peaks.mz, panel * span_mz + mz - 1e-6)
+        )

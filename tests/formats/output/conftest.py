@@ -6,6 +6,7 @@ import pytest
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.write import write_results
+from pepchord.matches import chains_of
 from pepchord.results import PEPTIDE_SCHEMA, PROTEIN_SCHEMA, PSM_SCHEMA, SCANS_SCHEMA, SITE_SCHEMA, Results
 from pepchord.settings import FORMATS, Settings
 from pepchord.spectra.run import Run
@@ -107,6 +108,7 @@ def results():
         settings=SETTINGS,
         protein_sequences=PROTEINS,
         runs=runs,
+        matches=pl.DataFrame(chains_of([Peptide.parse(psm["peptide"]) for psm in psms])),
     )
 
 

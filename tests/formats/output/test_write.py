@@ -19,6 +19,7 @@ from pepchord.formats.output.mztab import write_denovo_mztab
 from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.output.vocabulary import Term
 from pepchord.formats.output.write import write_results
+from pepchord.matches import chains_of
 
 VOCABULARY = distribution("psims").locate_file("psims/controlled_vocabulary/vendor/psi-ms.obo.gz")
 
@@ -54,7 +55,8 @@ def test_each_format_reads_back_as_the_same_matches(results, folder, name):
 @pytest.mark.parametrize("name", ["", "results.mzid", "results.pep.xml", "results.msgf.tsv"])
 def test_a_search_without_matches_is_still_written(results, tmp_path, name):
     tables = {
-        table: getattr(results, table).clear() for table in ("psms", "peptides", "proteins", "features")
+        table: getattr(results, table).clear()
+        for table in ("psms", "peptides", "proteins", "features", "matches")
     }
     write_results(replace(results, **tables), tmp_path)
     assert read_identifications(tmp_path / name).is_empty()
@@ -128,7 +130,8 @@ def test_enzymes_go_by_the_vocabularys_names(results, tmp_path):
 
 def test_a_mass_that_unimod_has_at_a_terminal_residue_is_not_unknown(results, tmp_path):
     psms = results.psms.with_columns(pl.col("peptide").str.replace("Gln->pyro-Glu", "-17.0265"))
-    tree = written(replace(results, psms=psms), tmp_path, variable=("-17.0265@N-term:Q",))
+    matches = pl.DataFrame(chains_of([Peptide.parse(text) for text in psms["peptide"]]))
+    tree = written(replace(results, psms=psms, matches=matches), tmp_path, variable=("-17.0265@N-term:Q",))
     assert "Gln->pyro-Glu" in terms(tree, "Modification") & terms(tree, "SearchModification")
 
 

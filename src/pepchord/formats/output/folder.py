@@ -51,7 +51,7 @@ def _earlier_names(out: Path) -> list[str]:
 
 
 def work_folder(out: Path) -> Path:
-    """Where unfinished work for `out` lies: on its file system, so that a rename is all it takes to finish.
+    """The folder for unfinished work. It is on the file system of `out`, so that files can be renamed into place.
 
     That is beside an `out` that does not exist yet, and otherwise within it, whose parent may be read-only.
     """
@@ -61,7 +61,7 @@ def work_folder(out: Path) -> Path:
 
 
 def discard(folder: Path) -> None:
-    """Remove a folder of ours. Whoever may still be writing there loses all of it at once, never a part."""
+    """Remove a work folder. It is renamed first, so that a process still writing there fails at once."""
     doomed = folder.with_name(f"{folder.name[:150]}-{uuid.uuid4().hex}")
     with suppress(OSError):
         shutil.rmtree(folder.rename(doomed))
@@ -98,7 +98,7 @@ def _is_one_device(path: Path, other: Path) -> bool:
 
 
 def _flush(draft: Path) -> None:
-    """A network disk may say only now that it is full, and a rename can outlive unwritten data in a crash."""
+    """Force the files to disk: a network disk may report only now that it is full, and a crash loses the cache."""
     for path in draft.iterdir():
         if path.is_file():
             with path.open("rb+") as file:

@@ -13,12 +13,12 @@ _NOT_FINITE = {"inf": "INF", "-inf": "-INF", "nan": "NaN"}
 
 
 def escaped(text: str) -> str:
-    """Characters that XML cannot hold become spaces."""
+    """Escape text for XML. Characters that XML cannot hold become spaces."""
     return _SPECIAL.sub(lambda found: _ENTITIES.get(found[0], " "), text)
 
 
 def element(tag: str, /, *children: str, **attributes: object) -> str:
-    """Children are markup already. Attributes are escaped, and left out where None."""
+    """An element as text. `children` must be XML already. Attributes are escaped, and left out where None."""
     start = _start(tag, attributes)
     content = "".join(children)
     return f"{start}>{content}</{tag}>" if content else f"{start}/>"
@@ -42,6 +42,13 @@ def document(path: Path, root: str, /, **attributes: object) -> Iterator[TextIO]
 
 def timestamp() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def named_value(tag: str, name: str, value: object) -> str:
+    """An element with a name and a value, or "" if there is no value. Lists are joined by ";"."""
+    if isinstance(value, list | tuple):
+        value = ";".join(map(str, value)) or None
+    return "" if value is None else element(tag, name=name, value=value)
 
 
 def _start(tag: str, attributes: dict[str, object]) -> str:

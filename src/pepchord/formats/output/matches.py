@@ -1,7 +1,6 @@
-"""What the exchange formats all need to know of a search, beyond its tables."""
+"""The matches and the searched modifications, in the form that all the exchange formats need."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import polars as pl
@@ -9,12 +8,11 @@ import polars as pl
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.rules import Position
+from pepchord.matches import peptides_in
 from pepchord.results import Results
 from pepchord.settings import Settings
 
 THRESHOLD_Q_VALUE = 0.01
-
-parse_peptide = lru_cache(maxsize=1 << 16)(Peptide.parse)
 
 
 class SearchedSite(NamedTuple):
@@ -44,11 +42,11 @@ def searched_sites(settings: Settings) -> Iterator[SearchedSite]:
 
 
 def matched_scans(results: Results) -> pl.DataFrame:
-    """The rows of `results.scans` that speak for a match, with `native_id` and `match`, its row in `psms`.
+    """The rows of `results.scans` that support a match. `match` is that match's row in `results.psms`.
 
-    A group's first scan is always among them, even if unrelated, since the match goes by its number.
-    Joined files are parts of one acquisition, so their scans go by number, and not by place in a file.
-    For a format that can name each of them, `file` is the place in `run.paths`, and `id_in_file` goes with it.
+    A group's first scan is always included, even if it was scored as unrelated, since the match is listed
+    under it. `file` is an index into `run.paths`, and `id_in_file` identifies the scan within that file.
+    `native_id` is for formats with one file a run: there, the scans of joined files are given by number.
     """
     is_first = pl.col("row") == pl.col("row").min().over("run", "group")
     by_number = pl.format("scan={}", "scan")
@@ -91,5 +89,7 @@ def shifts_da(peptide: Peptide) -> dict[int, float]:
     return shifts
 
 
-def flanked(flanks: str, peptide: str) -> str:
-    return f"{flanks[0]}.{peptide}.{flanks[1]}"
+def flanked_peptides(results: Results, notation: Callable[[Peptide], str]) -> pl.Series:
+    """Each match's peptide between its neighbours in its first protein, as in `K.PEPTIDER.A`."""
+    pairs = zip(peptides_in(results.matches), results.psms["flanks"].list.first(), strict=True)
+    return pl.Series([f"{ends[0]}.{notation(peptide)}.{ends[1]}" for peptide, ends in pairs], dtype=pl.String)

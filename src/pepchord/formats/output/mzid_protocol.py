@@ -7,7 +7,7 @@ from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.formats.identifications.naming import in_unimod
-from pepchord.formats.output.markup import element, escaped
+from pepchord.formats.output.markup import element, escaped, named_value
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, SearchedSite, searched_sites
 from pepchord.formats.output.vocabulary import Term
 from pepchord.results import Results
@@ -23,7 +23,7 @@ _VOCABULARIES = (
     ("UNIMOD", "Unimod", "http://www.unimod.org/obo/unimod.obo"),
     ("UO", "Unit Ontology", "http://purl.obolibrary.org/obo/uo.obo"),
 )
-# Matched by rule, not by name: our Lys-C cuts before proline, and the vocabulary's does not.
+# Enzymes are looked up by rule, not by name: our Lys-C cuts before proline, and the vocabulary's does not.
 # Residues are in alphabetical order.
 _ENZYMES = {
     "[KR]|{P}": Term.TRYPSIN,
@@ -51,16 +51,9 @@ def cv_param(term: Term, value: object = None, **unit: str) -> str:
     return element("cvParam", cvRef="PSI-MS", accession=term.accession, name=term.label, value=value, **unit)
 
 
-def user_param(name: str, value: object) -> str:
-    """Nothing, where there is no value."""
-    if isinstance(value, list | tuple):
-        value = ";".join(map(str, value)) or None
-    return "" if value is None else element("userParam", name=name, value=value)
-
-
 @cache
 def modification_param(modification: Modification, site: str, terminus: str | None) -> str:
-    """The standard allows "unknown modification" only for a mass that Unimod lacks at this site."""
+    """The Unimod term. The standard allows "unknown modification" only for a mass that Unimod lacks here."""
     if record := in_unimod(modification, site, terminus):
         return element("cvParam", cvRef="UNIMOD", accession=f"UNIMOD:{record.accession}", name=record.name)
     return cv_param(Term.UNKNOWN_MODIFICATION, modification.name)
@@ -74,7 +67,7 @@ def preamble() -> str:
 
 
 def search_protocol(results: Results, identifier: str, scans: dict[str, object], runs: set[str]) -> str:
-    """The protocol for one kind of scan. Where the runs' tolerances differ, the widest stands for all."""
+    """The protocol for one kind of scan. Where the runs' tolerances differ, the widest is given."""
     summaries = [run for run in results.summary["runs"] if run["name"] in runs]
     parameters = results.settings.to_mapping() | scans
     modifications = [_searched_modification(site) for site in searched_sites(results.settings)]
@@ -86,7 +79,7 @@ def search_protocol(results: Results, identifier: str, scans: dict[str, object],
             cv_param(Term.NO_SPECIAL_PROCESSING),
             cv_param(Term.PARENT_MASS_MONO),
             cv_param(Term.FRAGMENT_MASS_MONO),
-            *(user_param(name, value) for name, value in parameters.items()),
+            *(named_value("userParam", name, value) for name, value in parameters.items()),
         ),
         element("ModificationParams", *modifications) if modifications else "",
         _enzymes(results.settings, f"{identifier}_enzyme"),
@@ -110,15 +103,12 @@ def _searched_modification(site: SearchedSite) -> str:
 
 
 def _enzymes(settings: Settings, identifier: str) -> str:
-    """An enzyme for each part of the rule. One that cuts anywhere has no limits to state."""
+    """An Enzyme element for each part of the rule. Unspecific cleavage has no missed cleavages or specificity."""
     rules = (Enzyme.parse("none") if settings.specificity == "none" else settings.protease).rule.split(",")
+    limits = {"missedCleavages": settings.missed_cleavages, "semiSpecific": settings.specificity == "semi"}
     enzymes = []
     for number, rule in enumerate(rules):
         term = _ENZYMES.get(re.sub("[A-Z]+", lambda letters: "".join(sorted(letters[0])), rule))
-        limits = {
-            "missedCleavages": settings.missed_cleavages,
-            "semiSpecific": settings.specificity == "semi",
-        }
         enzymes.append(
             element(
                 "Enzyme",
@@ -145,6 +135,5 @@ def _tolerance(tag: str, texts: list[object]) -> str:
         return ""
     widest = max(tolerances, key=lambda tolerance: tolerance.width_da(1000.0))
     value, unit = (widest.ppm, _PPM) if widest.ppm else (widest.da, _DALTON)
-    return element(
-        tag, *(cv_param(term, value, **unit) for term in (Term.TOLERANCE_PLUS, Term.TOLERANCE_MINUS))
-    )
+    sides = (cv_param(term, value, **unit) for term in (Term.TOLERANCE_PLUS, Term.TOLERANCE_MINUS))
+    return element(tag, *sides)

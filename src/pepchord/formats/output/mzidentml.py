@@ -13,9 +13,10 @@ from typing import Any, TextIO
 import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA, mass_of, mz_of
+from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.fasta import is_decoy_accession
-from pepchord.formats.output.markup import document, element, escaped, opened, timestamp
-from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, matched_scans, parse_peptide
+from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
+from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, matched_scans
 from pepchord.formats.output.mzid_protocol import (
     SECONDS,
     SOFTWARE_ID,
@@ -23,14 +24,15 @@ from pepchord.formats.output.mzid_protocol import (
     modification_param,
     preamble,
     search_protocol,
-    user_param,
 )
 from pepchord.formats.output.vocabulary import Term, file_format, id_format
+from pepchord.matches import peptides_in
 from pepchord.results import Results
 
 _NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/1.3"
 _DATABASE_ID, _PROTEIN_LIST_ID, _PROTEIN_PROTOCOL_ID = "database", "proteins", "protein_protocol"
-_SAME_PRECURSOR_DA = 4.0  # picks may be isotopes apart
+_SAME_PRECURSOR_DA = 4.0  # Two scans of one precursor may have picked different isotope peaks.
+_PASSES = (pl.col("q_value") <= THRESHOLD_Q_VALUE).fill_null(False)
 _SCORES = {
     Term.SCORE: "score",
     Term.P_VALUE: "p_value",
@@ -49,7 +51,7 @@ _NOTES = {
 def write_mzidentml(results: Results, path: Path) -> None:
     psms, evidence = _numbered(results.psms)
     items = _items(results, psms)
-    # Without a match there is still a list, though the schema then finds it one result short.
+    # Without a match there is still a list, though the schema does not allow an empty one.
     lists = items.partition_by("level", "activation", as_dict=True) or {(2, None): items}
     lists = {key: lists[key] for key in sorted(lists, key=str)}
     root = {"xmlns": _NAMESPACE, "id": "results", "version": "1.3.0", "creationDate": timestamp()}
@@ -73,7 +75,7 @@ def _write(file: TextIO, tag: str, children: Iterator[str], **attributes: object
 
 
 def _numbered(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The matches with the numbers of their peptides and evidence; and the evidence, a row for each place."""
+    """The matches with `peptide_id` and `evidence_ids`, and a row for each place of a peptide in a protein."""
     psms = psms.with_columns(match=pl.int_range(pl.len()), peptide_id=pl.col("peptide").rank("dense"))
     place = ["peptide_id", "proteins", "starts", "is_decoy"]
     places = (
@@ -82,10 +84,10 @@ def _numbered(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         .with_columns(evidence_id=pl.struct(place).rank("dense"), protein_id=pl.col("proteins").rank("dense"))
     )
     references = places.group_by("match").agg(evidence_ids=pl.col("evidence_id").unique(maintain_order=True))
-    evidence = (
-        places.unique("evidence_id", keep="first").sort("evidence_id").rename({"proteins": "accession"})
+    evidence = places.unique("evidence_id", keep="first").sort("evidence_id")
+    return psms.join(references, on="match", maintain_order="left"), evidence.rename(
+        {"proteins": "accession"}
     )
-    return psms.join(references, on="match", maintain_order="left"), evidence
 
 
 def _items(results: Results, psms: pl.DataFrame) -> pl.DataFrame:
@@ -100,7 +102,9 @@ def _items(results: Results, psms: pl.DataFrame) -> pl.DataFrame:
         scan_count=pl.len().over("match"),
         has_children=(pl.col("level") > 2).any().over("match"),
     )
-    return scans.join(psms.drop("scan", "retention_time_s"), on="match", maintain_order="left")
+    return scans.join(
+        psms.drop("scan", "retention_time_s").with_columns(passes=_PASSES), on="match", maintain_order="left"
+    )
 
 
 def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> Iterator[str]:
@@ -117,8 +121,8 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
             length=len(sequence),
             searchDatabase_ref=_DATABASE_ID,
         )
-    for number, proforma in psms.select("peptide_id", "peptide").unique().sort("peptide_id").iter_rows():
-        yield _peptide(number, proforma)
+    distinct = psms.unique("peptide_id", keep="first").sort("peptide_id")
+    yield from map(_peptide, distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]))
     for place in evidence.iter_rows(named=True):
         yield element(
             "PeptideEvidence",
@@ -133,8 +137,7 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
         )
 
 
-def _peptide(number: int, proforma: str) -> str:
-    peptide = parse_peptide(proforma)
+def _peptide(number: int, peptide: Peptide) -> str:
     sites = ["N-term", *peptide.sequence, "C-term"]
     ends = {len(peptide.sequence) - 1: "C-term", 0: "N-term"}
     modifications = (
@@ -186,7 +189,7 @@ def _protocols(results: Results, lists: dict[Any, pl.DataFrame]) -> Iterator[str
 
 
 def _inputs(results: Results, items: pl.DataFrame) -> Iterator[str]:
-    """The FASTA files were searched as one database, with the place of the first and the names of all."""
+    """The FASTA files are one SearchDatabase, with the location of the first and the names of all."""
     fasta = [Path(path) for path in results.summary["fasta"]]
     yield element(
         "SearchDatabase",
@@ -235,26 +238,23 @@ def _item(item: dict[str, Any]) -> str:
     charge = _own_charge(mz, item)
     return element(
         "SpectrumIdentificationItem",
-        *(
-            f'<PeptideEvidenceRef peptideEvidence_ref="evidence_{number}"/>'
-            for number in item["evidence_ids"]
-        ),
+        *map('<PeptideEvidenceRef peptideEvidence_ref="evidence_{}"/>'.format, item["evidence_ids"]),
         *(cv_param(term, item[column]) for term, column in _SCORES.items() if item[column] is not None),
         _group_params(item) if item["scan_count"] > 1 else "",
-        *(user_param(name, item[column]) for name, column in _NOTES.items()),
-        user_param("isolated m/z", item["scan_mz"]) if is_child else "",
+        *(named_value("userParam", name, item[column]) for name, column in _NOTES.items()),
+        named_value("userParam", "isolated m/z", item["scan_mz"]) if is_child else "",
         id=f"item_{item['item_id']}",
         rank=1,
         chargeState=charge,
         experimentalMassToCharge=mz,
         calculatedMassToCharge=round(mz_of(item["peptide_mass_da"], charge), 6),
         peptide_ref=f"peptide_{item['peptide_id']}",
-        passThreshold=_passes(item),
+        passThreshold=item["passes"],
     )
 
 
 def _own_charge(mz: float | None, item: dict[str, Any]) -> int:
-    """Merged repeats may have been picked at other charges than the match's."""
+    """The charge of this scan's precursor. A repeat of the same peptide may differ in charge from the match."""
     mass_da = mass_of(item["precursor_mz"], item["charge"])
     charge = round(mass_da / (mz - PROTON_DA)) if mz and mz > PROTON_DA else 0
     is_same_ion = mz and abs(mass_of(mz, charge) - mass_da) < _SAME_PRECURSOR_DA
@@ -262,23 +262,19 @@ def _own_charge(mz: float | None, item: dict[str, Any]) -> int:
 
 
 def _group_params(item: dict[str, Any]) -> str:
-    """Parents and children are marked only in a group that has both. The PEP must have an exponent."""
+    """The terms that tie the scans of a group together. The standard wants the PEP with an exponent."""
     group = item["match"] + 1
     role = (":C" if item["level"] > 2 else ":P") if item["has_children"] else ""
     pep = "" if item["pep"] is None else cv_param(Term.SEVERAL_SPECTRA_PEP, f"{group}:{item['pep']:.6E}")
     return cv_param(Term.SEVERAL_SPECTRA, f"{group}{role}") + pep
 
 
-def _passes(row: dict[str, Any]) -> bool:
-    return bool(row["q_value"] is not None and row["q_value"] <= THRESHOLD_Q_VALUE)
-
-
 def _protein_groups(groups: pl.DataFrame, evidence: pl.DataFrame, items: pl.DataFrame) -> Iterator[str]:
     """The members of a group cannot be told apart, so all are leading proteins."""
     support = _support(evidence, items)
     passing = 0
-    for number, group in enumerate(groups.iter_rows(named=True)):
-        passes = _passes(group) and not group["is_decoy"]
+    for number, group in enumerate(groups.with_columns(passes=_PASSES).iter_rows(named=True)):
+        passes = group["passes"] and not group["is_decoy"]
         members = [
             element(
                 "ProteinDetectionHypothesis",
@@ -293,17 +289,15 @@ def _protein_groups(groups: pl.DataFrame, evidence: pl.DataFrame, items: pl.Data
         ]
         if members:
             passing += passes
-            scores = ((Term.GROUP_SCORE, group["score"]), (Term.GROUP_Q_VALUE, group["q_value"]))
-            terms = (
-                cv_param(*pair) for pair in (*scores, (Term.GROUP_PASSES, passes)) if pair[1] is not None
-            )
+            values = {Term.GROUP_SCORE: group["score"], Term.GROUP_Q_VALUE: group["q_value"]}
+            terms = [cv_param(term, value) for term, value in values.items() if value is not None]
+            terms.append(cv_param(Term.GROUP_PASSES, passes))
             yield element("ProteinAmbiguityGroup", *members, *terms, id=f"group_{number}")
     yield cv_param(Term.PROTEIN_COUNT, passing)
 
 
 def _support(evidence: pl.DataFrame, items: pl.DataFrame) -> dict[str, tuple[int, str]]:
-    """Each accession's number and peptide hypotheses: its matches that pass, or all of them if none does."""
-    passes = (pl.col("q_value") <= THRESHOLD_Q_VALUE).fill_null(False)
+    """Each protein's number, and as XML its matches that pass the threshold, or all of them if none does."""
     references = pl.format(
         '<SpectrumIdentificationItemRef spectrumIdentificationItem_ref="item_{}"/>', "item_id"
     )
@@ -314,7 +308,7 @@ def _support(evidence: pl.DataFrame, items: pl.DataFrame) -> dict[str, tuple[int
         .join(
             evidence.select("evidence_id", "protein_id", "accession"), on="evidence_id", maintain_order="left"
         )
-        .filter(passes | ~passes.any().over("protein_id"))
+        .filter(_PASSES | ~_PASSES.any().over("protein_id"))
         .group_by("accession", "protein_id", "evidence_id", maintain_order=True)
         .agg(references=references.str.join())
         .group_by("accession", "protein_id")

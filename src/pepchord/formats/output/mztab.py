@@ -1,4 +1,4 @@
-"""De novo sequences as mzTab 1.0, of the summary and identification kind."""
+"""De novo sequences as mzTab 1.0, in its summary mode."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -76,11 +76,8 @@ def _metadata(run_paths: Mapping[str, Path], settings: Settings) -> Iterator[tup
 
 
 def _accession(modification: Modification) -> str:
-    return (
-        f"UNIMOD:{modification.accession}"
-        if modification.accession
-        else f"CHEMMOD:{modification.mass_da:+.6f}"
-    )
+    number = modification.accession
+    return f"UNIMOD:{number}" if number else f"CHEMMOD:{modification.mass_da:+.6f}"
 
 
 def _cells(row: dict[str, Any], number: int, run_number: int) -> dict[str, object]:

@@ -9,14 +9,9 @@ from pepchord.chemistry.masses import mass_of
 from pepchord.chemistry.peptides import N_TERMINUS, Peptide
 from pepchord.chemistry.rules import Position
 from pepchord.formats.identifications.pepxml import BARE_DA
-from pepchord.formats.output.markup import document, element, opened, timestamp
-from pepchord.formats.output.matches import (
-    SearchedSite,
-    parse_peptide,
-    psms_with_native_ids,
-    searched_sites,
-    shifts_da,
-)
+from pepchord.formats.output.markup import document, element, named_value, opened, timestamp
+from pepchord.formats.output.matches import SearchedSite, psms_with_native_ids, searched_sites, shifts_da
+from pepchord.matches import peptides_in
 from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.version import __version__
@@ -37,7 +32,7 @@ _SCORES = {
 
 
 def write_pepxml(results: Results, path: Path) -> None:
-    psms = psms_with_native_ids(results)
+    psms, peptides = psms_with_native_ids(results), peptides_in(results.matches)
     index = 0
     root = {"xmlns": _NAMESPACE, "date": timestamp(), "summary_xml": path.name}
     with document(path, "msms_pipeline_analysis", **root) as file:
@@ -52,11 +47,11 @@ def write_pepxml(results: Results, path: Path) -> None:
                 print(_enzyme(results.settings), _search_summary(results, base_name), sep="\n", file=file)
                 for psm in psms.filter(pl.col("run") == run.name).sort("group").iter_rows(named=True):
                     index += 1
-                    print(_query(psm, index, results.protein_sequences), file=file)
+                    print(_query(psm, peptides[psm["match"]], index, results.protein_sequences), file=file)
 
 
 def _enzyme(settings: Settings) -> str:
-    """A rule that names residues on both sides of the cut cannot be told, so it stands only in the name."""
+    """pepXML cannot express a rule that lists residues on both sides of the cut, so that has only its name."""
     specificities = []
     for part in settings.protease.rule.split(","):
         before, after = part.split("|")
@@ -93,7 +88,7 @@ def _search_summary(results: Results, base_name: str) -> str:
             min_number_termini=_specificity(settings)[1],
         ),
         *map(_searched_modification, sites),
-        *(_parameter(name, value) for name, value in parameters.items()),
+        *(named_value("parameter", name, value) for name, value in parameters.items()),
         base_name=base_name,
         search_engine=_ENGINE,
         search_engine_version=f"pepchord {__version__}",
@@ -119,13 +114,7 @@ def _searched_modification(site: SearchedSite) -> str:
     return element("aminoacid_modification", aminoacid=site.residue, **where, **shared)
 
 
-def _parameter(name: str, value: object) -> str:
-    if isinstance(value, list | tuple):
-        value = ";".join(map(str, value))
-    return "" if value is None else element("parameter", name=name, value=value)
-
-
-def _query(psm: dict[str, Any], index: int, proteins: dict[str, tuple[str, str]]) -> str:
+def _query(psm: dict[str, Any], peptide: Peptide, index: int, proteins: dict[str, tuple[str, str]]) -> str:
     mass_da = mass_of(psm["precursor_mz"], psm["charge"])
     places = [
         {
@@ -139,13 +128,12 @@ def _query(psm: dict[str, Any], index: int, proteins: dict[str, tuple[str, str]]
     hit = element(
         "search_hit",
         *(element("alternative_protein", **place) for place in places[1:]),
-        _modification_info(parse_peptide(psm["peptide"])),
+        _modification_info(peptide),
+        *(named_value("search_score", name, psm[column]) for name, column in _SCORES.items()),
         *(
-            element("search_score", name=name, value=psm[key])
-            for name, key in _SCORES.items()
-            if psm[key] is not None
+            named_value("parameter", name, psm[name])
+            for name in ("scans", "activations", "localised_peptide")
         ),
-        *(_parameter(name, psm[name]) for name in ("scans", "activations", "localised_peptide")),
         hit_rank=1,
         peptide=psm["sequence"],
         **places[0],

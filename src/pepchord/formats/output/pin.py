@@ -5,7 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA
-from pepchord.formats.output.matches import flanked, parse_peptide, shifts_da
+from pepchord.chemistry.peptides import Peptide
+from pepchord.formats.output.matches import flanked_peptides, shifts_da
 from pepchord.results import Results
 
 
@@ -19,11 +20,8 @@ def write_pin(results: Results, path: Path) -> None:
         ExpMass=(pl.col("precursor_mz") - PROTON_DA) * pl.col("charge"),
         CalcMass="peptide_mass_da",
     )
-    peptides = [
-        flanked(flanks[0], _peptide(text)) for text, flanks in psms.select("peptide", "flanks").rows()
-    ]
     tail = psms.select(
-        Peptide=pl.Series(peptides, dtype=pl.String),
+        Peptide=flanked_peptides(results, _notation),
         Proteins=pl.col("proteins").list.eval(_one_word(pl.element())).list.join("\t"),
     )
     features = results.features.select(_finite(name) for name in results.features.columns)
@@ -31,9 +29,8 @@ def write_pin(results: Results, path: Path) -> None:
         head.hstack(features).hstack(tail).write_csv(file, separator="\t", quote_style="never")
 
 
-def _peptide(proforma: str) -> str:
-    """`n[42.0106]PEM[15.9949]K`: Percolator's protein inference understands masses but not names."""
-    peptide = parse_peptide(proforma)
+def _notation(peptide: Peptide) -> str:
+    """A peptide as `n[42.0106]PEM[15.9949]K`, since Percolator understands masses but not names."""
     sites = ["", *peptide.sequence, ""]
     for index, shift_da in shifts_da(peptide).items():
         sites[index + 1] = f"{sites[index + 1] or ('n' if index < 0 else 'c')}[{shift_da:.4f}]"
@@ -41,12 +38,12 @@ def _peptide(proforma: str) -> str:
 
 
 def _one_word(text: pl.Expr) -> pl.Expr:
-    """The format has no quoting, and people open it in spreadsheets."""
+    """Replace spaces and quotes, since the format has no quoting, and a first character that starts a formula."""
     return text.str.replace_all(r'[\s"]|^[=+@-]', "_")
 
 
 def _finite(name: str) -> pl.Expr:
-    """Percolator stops at a value that is missing or infinite."""
+    """A feature with 0 for missing values and its extremes for infinite ones, at which Percolator would stop."""
     values = pl.col(name).cast(pl.Float64).fill_nan(None)
     finite = values.filter(values.is_finite())
     return values.clip(finite.min().fill_null(0.0), finite.max().fill_null(0.0)).fill_null(0.0)

@@ -18,7 +18,7 @@ _NUMBERS = r"^[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?(?:;[+-]?\d+\.?\d*)*$"
 def write_tsv(frame: pl.DataFrame, path: Path, verbatim: Collection[str] = ()) -> None:
     """Lists are joined by ";", nulls are empty, and tabs and line breaks within text become spaces.
 
-    `verbatim` names columns that hold nothing of the user's and that other programs must find unguarded.
+    `verbatim` names columns that get no apostrophe: other programs parse them, and they hold no user's text.
     """
     cells = frame.select(
         name if name in verbatim else _as_cell(name, dtype) for name, dtype in frame.schema.items()

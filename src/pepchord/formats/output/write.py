@@ -3,8 +3,6 @@
 import json
 from pathlib import Path
 
-import polars as pl
-
 from pepchord.formats.output.msgf import write_msgf_tsv
 from pepchord.formats.output.mzidentml import write_mzidentml
 from pepchord.formats.output.pepxml import write_pepxml
@@ -12,6 +10,7 @@ from pepchord.formats.output.pin import write_pin
 from pepchord.formats.output.tables import write_tsv
 from pepchord.results import Results
 
+TABLES = ("psms", "scans", "peptides", "proteins", "sites")
 _WRITERS = {
     "mzid": ("results.mzid", write_mzidentml),
     "pepxml": ("results.pep.xml", write_pepxml),
@@ -22,7 +21,8 @@ _WRITERS = {
 
 def write_results(results: Results, folder: Path) -> None:
     """Write the tables, summary.json and the formats that the settings ask for, into an existing folder."""
-    for name, table in _tables(results).items():
+    for name in TABLES:
+        table = getattr(results, name)
         write_tsv(table, folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
             with (folder / f"{name}.parquet").open("wb") as file:
@@ -34,10 +34,6 @@ def write_results(results: Results, folder: Path) -> None:
     (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
 
 
-def _tables(results: Results) -> dict[str, pl.DataFrame]:
-    return {name: getattr(results, name) for name in ("psms", "scans", "peptides", "proteins", "sites")}
-
-
 def _plain(value: object) -> object:
-    """NumPy's numbers and arrays as Python's; paths and tolerances as text."""
+    """For JSON, turn NumPy's numbers and arrays into Python's, and paths and tolerances into text."""
     return value.tolist() if hasattr(value, "tolist") else str(value)

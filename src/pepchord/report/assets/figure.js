@@ -120,7 +120,7 @@ function drawSpectrum(panel, isolated, [low, high], colours) {
   return marks;
 }
 
-// The most telling ions come first. A label that finds no room above its peak is left out until a zoom makes
+// The most important ions come first. A label that finds no room above its peak is left out until a zoom makes
 // some, and so is that of a tiny satellite.
 function drawLabels(ions, peaks, x, y, colours) {
   const placed = [], marks = [];
