@@ -11,8 +11,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
+
+# The cache below uses private parts of Numba, which any release may change. pyproject.toml pins the same series.
+NUMBA_SERIES = "0.68"
+if not numba.__version__.startswith(f"{NUMBA_SERIES}."):
+    raise ImportError(
+        f"pepchord needs Numba {NUMBA_SERIES}, but {numba.__version__} is installed. "
+        f'Run: pip install "numba=={NUMBA_SERIES}.*"'
+    )
+
+from numba.core.caching import FunctionCache, NullCache  # noqa: E402
+from numba.core.runtime import rtsys  # noqa: E402
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

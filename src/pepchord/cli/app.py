@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -40,9 +41,13 @@ def main() -> None:
     # Imports make many objects that live to the end. Collecting among them, then and at exit, is wasted time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # On Windows, redirected output has the local code page, which lacks most of the letters that a name may hold.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="pepchord")
-    except InputError as error:
+    except (InputError, ImportError) as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(1)
     except MemoryError:
