@@ -19,16 +19,28 @@ class Source(StrEnum):
     """Where a precursor hypothesis came from."""
 
     FILE = "file"
+    MS1 = "ms1"  # an envelope, or a lone peak, in the isolation window
+    WINDOW = "window"  # any mass in the isolation window
 
 
 class FdrClass(StrEnum):
     """Matches compete, and share an error rate, only within their class."""
 
     PRIMARY = "primary"
+    COISOLATED = "co-isolated"
 
 
 # `index` counts residues from 0. It is -1 for the N-terminus, and the peptide's length for the C-terminus.
 MODIFICATION = pl.Struct({"index": pl.Int8, "mass_da": pl.Float64, "name": pl.String, "accession": pl.Int32})
+
+# What the MS1 scans show of a precursor hypothesis. All are null where they show nothing.
+MS1_SCHEMA: dict[str, pl.DataType] = {
+    "feature": pl.Int64(),  # a row of `Run.features`
+    "purity": pl.Float64(),  # its share of the signal in the isolation window
+    "apex_distance": pl.Float64(),  # from the scan to the feature's apex, in half widths of the feature
+    "isotope_heights": pl.List(pl.Float32),
+    "window_da": pl.Float64(),  # for Source.WINDOW: how far from `mass_da` the peptide may lie
+}
 
 # A scan group, and one hypothesis about its precursor. A search is given a table of these.
 PRECURSOR_SCHEMA: dict[str, pl.DataType] = {
@@ -41,6 +53,8 @@ PRECURSOR_SCHEMA: dict[str, pl.DataType] = {
     "mass_da": pl.Float64(),  # neutral and uncalibrated
     "source": pl.String(),  # a Source
     "prior": pl.Float64(),  # the priors of a group's hypotheses sum to one
+    "peptide_rank": pl.Int8(),  # 1 with all the peaks, 2 once a first peptide's peaks are gone, and so on
+    **MS1_SCHEMA,
 }
 
 CHAIN_SCHEMA: dict[str, pl.DataType] = {
@@ -87,6 +101,7 @@ SCORE_SCHEMA: dict[str, pl.DataType] = {
     "candidates": pl.Int64(),
     "isotope_error": pl.Int64(),
     "precursor_error_scales": pl.Float64(),  # in units of the run's usual error
+    "envelope_fit": pl.Float64(),  # the cosine of `isotope_heights` and those of the peptide's formula
     "peak_count": pl.Int64(),
     "scan_rows": pl.List(pl.Int64),  # for each scan of the group: its row in the run's scan table,
     "scan_bits": pl.List(pl.Float64),  # its share of the ladder score,
@@ -95,6 +110,8 @@ SCORE_SCHEMA: dict[str, pl.DataType] = {
 }
 
 MATCH_SCHEMA = PRECURSOR_SCHEMA | CHAIN_SCHEMA | SCORE_SCHEMA
+# Matches that agree in these columns explain the same peaks, so only the best of them is reported.
+MATCH_KEY = ("run", "group", "peptide_rank")
 
 
 def as_match_table(matches: pl.DataFrame) -> pl.DataFrame:

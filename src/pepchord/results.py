@@ -40,6 +40,8 @@ PSM_SCHEMA: dict[str, pl.DataType] = {
     "precursor_error_ppm": pl.Float64(),  # observed less calculated, after the isotope error, uncalibrated
     "missed_cleavages": pl.Int64(),
     "retention_time_s": pl.Float64(),
+    "precursor_source": pl.String(),  # file, ms1 or window
+    "precursor_purity": pl.Float64(),  # its share of the MS1 signal in the isolation window
 }
 
 # Every scan of level 2 or deeper, in file order.
@@ -109,7 +111,8 @@ class Results:
     `summary` is what summary.json holds.
     `protein_sequences` maps each accession in `psms` to its description and sequence; a generated decoy
     has the sequence of its target, with its peptides at the same places. `runs` gives the spectra,
-    and `models` the JSON of the ion models that each was searched with.
+    and `models` the JSON of the ion models that each was searched with. `chimeras` and `chimera_matches` are like `psms`
+    and `matches`, for the further peptides of each group; they are None unless MS1 scans were used.
     """
 
     psms: pl.DataFrame
@@ -124,6 +127,8 @@ class Results:
     runs: tuple[Run, ...]
     models: dict[str, str] = field(default_factory=dict)
     matches: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=MATCH_SCHEMA))
+    chimeras: pl.DataFrame | None = None
+    chimera_matches: pl.DataFrame | None = None
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """The heights of a peptide's isotope peaks, from its formula or from its mass alone."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
-from pepchord.chemistry.masses import RESIDUE_DA, RESIDUE_FORMULAS, WATER_DA, atom_counts
+from pepchord.arrays import F64, U8
+from pepchord.chemistry.masses import RESIDUE_DA_BY_CODE, RESIDUE_FORMULAS, WATER_DA, atom_counts
 
 ISOTOPES = 8  # peaks of an envelope, the monoisotopic one first
 HEAVIEST_DA = 12_000
@@ -18,9 +20,15 @@ _HEAVY_ODDS = {
     "O": (0.00038, 0.00205),
     "S": (0.0079, 0.0447),
 }
-# The same odds, summed over one dalton of averagine (Senko, Beu and McLafferty 1995).
-_AVERAGINE = {"C": 4.9384, "H": 7.7583, "N": 1.3577, "O": 1.4773, "S": 0.0417}
-_ODDS_PER_DA = sum(np.array(_HEAVY_ODDS[atom]) * count for atom, count in _AVERAGINE.items()) / 111.0543
+
+
+def _odds_of(atoms: Iterable[tuple[str, float]]) -> F64:
+    return sum((np.array(_HEAVY_ODDS.get(atom, (0, 0))) * count for atom, count in atoms), np.zeros(2))
+
+
+# Averagine, the average residue (Senko, Beu and McLafferty 1995), weighs 111.05 Da.
+_ODDS_PER_DA = _odds_of({"C": 4.9384, "H": 7.7583, "N": 1.3577, "O": 1.4773, "S": 0.0417}.items()) / 111.0543
+_ODDS_BY_CODE = np.array([_odds_of(atom_counts(RESIDUE_FORMULAS.get(chr(code), ""))) for code in range(128)])
 
 
 def averagine_table() -> F64:
@@ -28,15 +36,20 @@ def averagine_table() -> F64:
     return _envelopes(np.arange(0, HEAVIEST_DA + 1, TABLE_STEP_DA)[:, None] * _ODDS_PER_DA)
 
 
-def peptide_envelopes(sequences: pl.Series, mass_da: F64) -> F64:
-    """(peptides, ISOTOPES). Modifications are known by mass alone, so they count as averagine."""
-    odds, modified_da = np.zeros((len(sequences), 2)), mass_da - WATER_DA
-    for residue, formula in RESIDUE_FORMULAS.items():
-        count = sequences.str.count_matches(residue, literal=True).to_numpy()
-        atoms = atom_counts(formula)
-        odds += count[:, None] * sum(np.array(_HEAVY_ODDS.get(atom, (0, 0))) * n for atom, n in atoms)
-        modified_da = modified_da - count * RESIDUE_DA[residue]
-    return _envelopes(odds + modified_da[:, None] * _ODDS_PER_DA)
+def envelope_fits(heights: pl.Series, codes: U8, mass_da: F64) -> pl.Series:
+    """The cosine of each list of isotope heights and those of a peptide's formula; null where there is no list.
+
+    `codes` has the residues of each peptide, padded with 0. Its modifications count as averagine.
+    """
+    rows = heights.is_not_null().arg_true().to_numpy()
+    observed = heights.drop_nulls().list.to_array(ISOTOPES).to_numpy().astype(np.float64)
+    modified_da = mass_da[rows] - WATER_DA - np.nansum(RESIDUE_DA_BY_CODE[codes[rows]], axis=1)
+    expected = _envelopes(_ODDS_BY_CODE[codes[rows]].sum(axis=1) + modified_da[:, None] * _ODDS_PER_DA)
+    fits = np.full(len(heights), np.nan)
+    fits[rows] = (observed * expected).sum(axis=1) / np.sqrt(
+        (observed**2).sum(axis=1) * (expected**2).sum(axis=1)
+    )
+    return pl.Series(fits, nan_to_null=True)
 
 
 def _envelopes(odds: F64) -> F64:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pepchord.matches import MATCH_FEATURES
+from pepchord.matches import MATCH_FEATURES, Source
 
 _CHARGE, _BASIC = pl.col("charge"), pl.col("sequence").str.count_matches("[RKH]").cast(pl.Int64)
 # How well the fragments fit.
@@ -26,6 +26,15 @@ PLAUSIBILITY_FEATURES = {
     "precursor_error": (1 + pl.col("precursor_error_scales") ** 2 / 3).log(),
     "ln_length": (pl.col("length") / 12).log(),
     "is_short": (9 - pl.col("length")).clip(0) / 2,
+    # What the MS1 scans show of the precursor. All are 0 for a run without them.
+    "has_envelope": pl.col("envelope_fit").is_not_null(),
+    "is_lone_peak": pl.col("envelope_fit").is_null() & pl.col("purity").is_not_null(),
+    "was_not_picked": pl.col("source") != Source.FILE.value,
+    "is_anywhere_in_window": pl.col("source") == Source.WINDOW.value,
+    "is_coisolated": pl.col("peptide_rank") > 1,
+    "ln_purity": (pl.col("purity") / 0.3).log().fill_null(0),
+    "envelope_misfit": ((1.002 - pl.col("envelope_fit")) / 0.02).log().fill_null(0),
+    "apex_distance": pl.col("apex_distance").clip(0, 2).fill_null(0),
 }
 
 

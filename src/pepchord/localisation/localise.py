@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.glycans import composition_of
-from pepchord.chemistry.masses import PROTON_DA
 from pepchord.database.variants import MAX_VARIABLE, Variants
 from pepchord.localisation.determining_ions import determining_ions
 from pepchord.localisation.isomers import (
@@ -32,7 +31,7 @@ from pepchord.localisation.probabilities import (
     rivals_of,
     with_ambiguity,
 )
-from pepchord.matches import CHAIN_SCHEMA, modification_names, peptides_in, proforma_of
+from pepchord.matches import CHAIN_SCHEMA, PRECURSOR_SCHEMA, modification_names, peptides_in, proforma_of
 from pepchord.scoring.scorer import Scorer, explain
 from pepchord.spectra.folds import fold_of
 from pepchord.spectra.precursors import Precursors
@@ -43,6 +42,7 @@ _CERTAIN_BATCH_SIZE = 20_000
 _NO_IONS = pl.DataFrame(schema={"match": pl.Int64, "slot": pl.Int64, "determining_ions": pl.List(pl.String)})
 
 
+Runs = Mapping[tuple[str, int], Run]  # the peaks that matches were scored on, by run name and `peptide_rank`
 Scorers = Mapping[str, Sequence[Scorer]]  # by the name of the run, then by fold
 
 
@@ -55,7 +55,7 @@ class _Batch(NamedTuple):
 
 
 def localise(
-    psms: pl.DataFrame, runs: Sequence[Run], scorers: Scorers, variants: Variants, threads: int
+    psms: pl.DataFrame, runs: Runs, scorers: Scorers, variants: Variants, threads: int
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The matches with `site_probability` and `localised_peptide`, and the candidates that `sites_of` takes.
 
@@ -85,7 +85,7 @@ def _modified(psms: pl.DataFrame, variants: Variants) -> pl.DataFrame:
     """The matches that may have a variable modification, with their row as `match` and their `isomers`."""
     names = [rule.modification.name for rule in variants.variable]
     may_vary = modification_names().list.eval(pl.element().is_in(names)).list.any()
-    modified = _numbered(psms.select("run", "group", "charge", *CHAIN_SCHEMA)).filter(may_vary)
+    modified = _numbered(psms.select(*PRECURSOR_SCHEMA, *CHAIN_SCHEMA)).filter(may_vary)
     counts = [
         count_isomers(forms_of(part, variants.table), variants.table)
         for part in modified.iter_slices(_CERTAIN_BATCH_SIZE)
@@ -93,14 +93,13 @@ def _modified(psms: pl.DataFrame, variants: Variants) -> pl.DataFrame:
     return modified.with_columns(isomers=np.concatenate([np.zeros(0, np.int64), *counts]))
 
 
-def _batches(matches: pl.DataFrame, runs: Sequence[Run], scorers: Scorers) -> Iterator[_Batch]:
+def _batches(matches: pl.DataFrame, runs: Runs, scorers: Scorers) -> Iterator[_Batch]:
     yield from map(_Batch, matches.filter(isomers=1).iter_slices(_CERTAIN_BATCH_SIZE))
-    by_name = {run.name: run for run in runs}
-    for (name,), own in matches.filter(pl.col("isomers") > 1).partition_by("run", as_dict=True).items():
-        precursors = Precursors(by_name[name], (1,))
-        groups = precursors.table.drop("run", "charge").unique("group", keep="first", maintain_order=True)
-        table = own.join(groups, on="group", maintain_order="left").with_columns(
-            fold=fold_of(len(scorers[name])), mass_da=(pl.col("precursor_mz") - PROTON_DA) * pl.col("charge")
+    in_doubt = matches.filter(pl.col("isomers") > 1)
+    for (name, rank), own in in_doubt.partition_by("run", "peptide_rank", as_dict=True).items():
+        precursors, table = (
+            Precursors(runs[name, rank], (1,)),
+            own.with_columns(fold=fold_of(len(scorers[name]))),
         )
         # A batch ends at so many matches, or at so many isomers.
         size = pl.col("isomers").clip(MAX_ISOMERS // _BATCH_SIZE)

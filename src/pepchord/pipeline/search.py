@@ -15,11 +15,11 @@ from pepchord.models.ion_models import models_for, models_to_json
 from pepchord.pipeline.methods import METHODS, Request
 from pepchord.progress import Progress
 from pepchord.quantities.reporters import reporter_kit
-from pepchord.results import PSM_SCHEMA, Results
+from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.notes import database_notes, run_notes, site_notes
-from pepchord.tables.psms import protein_sequences_of, psms_of, scans_of, with_reporters
+from pepchord.tables.psms import protein_sequences_of, psm_table, psms_of, scans_of, with_reporters
 from pepchord.tables.summary import searchable_runs, summary_of
 
 
@@ -38,7 +38,8 @@ def search_runs(
     scorers = {name: [each.scorer for each in adapted.searchers] for name, adapted in adaptations.items()}
 
     psms = psms_of(scored.matches, runs, proteome)
-    psms, site_candidates = localise(psms, runs, scorers, proteome.variants, workers.threads)
+    peaks_by_rank = {(run.name, 1): run for run in runs}
+    psms, site_candidates = localise(psms, peaks_by_rank, scorers, proteome.variants, workers.threads)
     psms = psms.with_columns(peptide=proforma_of(psms))
     sites = sites_of(psms, site_candidates)
     peptides, sequences = peptides_of(psms), protein_sequences_of(psms, proteome)
@@ -52,7 +53,7 @@ def search_runs(
     ]
     tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
     return Results(
-        psms=with_reporters(psms.select(*PSM_SCHEMA, *scored.columns), runs, kit),
+        psms=with_reporters(psm_table(psms, scored.columns), runs, kit),
         scans=scans_of(psms, runs),
         peptides=peptides,
         proteins=proteins,

@@ -1,14 +1,16 @@
 """A search as a list of jobs, so that the science need not know whether threads or a cluster run them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import polars as pl
 
+from pepchord.chemistry.tolerance import Tolerance
 from pepchord.progress import Progress
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
+from pepchord.search.windows import PrecursorWindow
 from pepchord.spectra.folds import fold_of
 from pepchord.spectra.precursors import Precursors
 
@@ -34,9 +36,14 @@ class JobRunner(Protocol):
 
 
 def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequence[Searcher]) -> list[Job]:
-    """A job for each fold that has rows in `table`, with the searcher that was trained on the other folds."""
-    parts = (table.filter(fold_of(len(searchers)) == fold) for fold in range(len(searchers)))
-    return [Job(precursors, part, each) for part, each in zip(parts, searchers, strict=True) if part.height]
+    """Jobs for the rows of `table`. Each fold gets the searcher that was trained on the other folds."""
+    jobs = []
+    for (fold, window_da), part in table.group_by(fold_of(len(searchers)), "window_da", maintain_order=True):
+        searcher = searchers[fold]
+        if window_da is not None:
+            searcher = replace(searcher, window=PrecursorWindow(Tolerance(da=window_da), (0,)))
+        jobs.append(Job(precursors, part, searcher))
+    return jobs
 
 
 def run_jobs(stage: str, jobs: Sequence[Job], workers: JobRunner, progress: Progress) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import polars as pl
 from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import Peptides
+from pepchord.features.isotopes import envelope_fits
 from pepchord.matches import MATCH_FEATURES, MATCH_SCHEMA, FdrClass, as_match_table
 from pepchord.models.intensities import Networks
 from pepchord.scoring.grid import NOMINAL
@@ -89,7 +90,8 @@ class Searcher:
             candidates=lists.tried[at[0]],
             peak_count=np.diff(first_peaks)[at[0]],
         )
-        matches = matches.with_columns(precursor_error_scales=self._error_scales(matches))
+        fits = envelope_fits(matches["isotope_heights"], kept.codes, matches["peptide_mass_da"].to_numpy())
+        matches = matches.with_columns(precursor_error_scales=self._error_scales(matches), envelope_fit=fits)
         # Columns that the caller added to the precursors stay.
         return as_match_table(matches).hstack(matches.drop(*MATCH_SCHEMA))
 

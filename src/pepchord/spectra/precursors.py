@@ -5,7 +5,7 @@ import polars as pl
 
 from pepchord.arrays import offsets_of, take_ragged
 from pepchord.chemistry.masses import PROTON_DA
-from pepchord.matches import PRECURSOR_SCHEMA, Source
+from pepchord.matches import MS1_SCHEMA, PRECURSOR_SCHEMA, Source
 from pepchord.spectra.grouping import FARTHEST_PARTNER_MZ, SAME_WINDOW_MZ
 from pepchord.spectra.peaks import Spectra
 from pepchord.spectra.run import Run
@@ -40,7 +40,10 @@ class Precursors:
             .select("group", "precursor_mz", "retention_time_s", "fine_grid", "charge", "prior")
             .explode("charge")
             .with_columns(mass_da=(pl.col("precursor_mz") - PROTON_DA) * pl.col("charge"))
-            .with_columns(run=pl.lit(run.name), source=pl.lit(Source.FILE.value))
+            .with_columns(
+                run=pl.lit(run.name), source=pl.lit(Source.FILE.value), peptide_rank=pl.lit(1, pl.Int8)
+            )
+            .with_columns(pl.lit(None, dtype).alias(name) for name, dtype in MS1_SCHEMA.items())
             .select(*PRECURSOR_SCHEMA)
         )
 

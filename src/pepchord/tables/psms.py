@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.confidence.tables import best_of
 from pepchord.database.proteome import Proteome
 from pepchord.formats.fasta import DECOY_PREFIX
+from pepchord.matches import MATCH_KEY, Source
 from pepchord.quantities.reporters import Kit, reporter_intensities
-from pepchord.results import SCANS_SCHEMA
+from pepchord.results import PSM_SCHEMA, SCANS_SCHEMA
 from pepchord.spectra.run import Run
 
 
 def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
     """The best match of each scan group, with its error rates, its scans and its proteins."""
-    best = best_of(matches, ["run", "group"])
+    best = best_of(matches, MATCH_KEY)
     groups = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
         .group_by("group", maintain_order=True)
@@ -24,11 +25,26 @@ def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> p
         for run in runs
     )
     error_da = pl.col("mass_da") - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
+    error_ppm = error_da / pl.col("peptide_mass_da") * 1e6
     return (
         best.hstack(proteome.locate(best))
         .join(groups, on=["run", "group"], maintain_order="left")
-        .with_columns(precursor_error_ppm=error_da / pl.col("peptide_mass_da") * 1e6)
+        .with_columns(
+            # A peptide that was found anywhere in the window has no measured mass, and so no error.
+            precursor_error_ppm=pl.when(pl.col("source") != Source.WINDOW.value).then(error_ppm),
+            precursor_source="source",
+            precursor_purity="purity",
+        )
     )
+
+
+def psm_table(psms: pl.DataFrame, own_columns: Sequence[str]) -> pl.DataFrame:
+    """The columns of psms.tsv. Where the MS1 scans gave the precursor, its m/z is theirs and not the file's."""
+    has_ms1 = pl.col("purity").is_not_null()
+    measured_mz = (
+        pl.when(has_ms1).then(pl.col("mass_da") / pl.col("charge") + PROTON_DA).otherwise("precursor_mz")
+    )
+    return psms.with_columns(precursor_mz=measured_mz).select(*PSM_SCHEMA, *own_columns)
 
 
 def with_reporters(psms: pl.DataFrame, runs: Sequence[Run], kit: Kit | None) -> pl.DataFrame:
@@ -37,6 +53,11 @@ def with_reporters(psms: pl.DataFrame, runs: Sequence[Run], kit: Kit | None) -> 
         return psms
     reporters = pl.concat(reporter_intensities(run, kit).with_columns(run=pl.lit(run.name)) for run in runs)
     return psms.join(reporters, on=["run", "group"], how="left", maintain_order="left")
+
+
+def chimeras_like(psms: pl.DataFrame, further: pl.DataFrame) -> pl.DataFrame:
+    """chimeras.tsv. Its reporter columns are empty, since a scan's reporters come mostly from its first peptide."""
+    return pl.concat([psms.clear(), further], how="diagonal")
 
 
 def scans_of(psms: pl.DataFrame, runs: Sequence[Run]) -> pl.DataFrame:
