@@ -111,8 +111,8 @@ class Results:
     `summary` is what summary.json holds.
     `protein_sequences` maps each accession in `psms` to its description and sequence; a generated decoy
     has the sequence of its target, with its peptides at the same places. `runs` gives the spectra,
-    and `models` the JSON of the ion models that each was searched with. `chimeras` and `chimera_matches` are like `psms`
-    and `matches`, for the further peptides of each group; they are None unless MS1 scans were used.
+    and `models` the JSON of the ion models that each was searched with. `chimeras` and `chimera_matches` are like
+    `psms` and `matches`, for the further peptides of each group; they are None unless MS1 scans were used.
     """
 
     psms: pl.DataFrame

@@ -103,7 +103,7 @@ class Workers:
             pool.shutdown(wait=False, cancel_futures=True)  # `with` would keep Ctrl-C waiting
 
     def search(self, jobs: Sequence[Job], advance: Callable[[float], None]) -> list[pl.DataFrame]:
-        """The matches of each job, by group and charge. A job must not be empty, nor hold a row twice."""
+        """The matches of each job, by group, charge and mass. A job must not be empty, nor hold a row twice."""
         opened = [self._open(job) for job in jobs]
         advance(sum(each.job.table.height - len(each.rows) for each in opened))
         # Callers on several threads can share a whole index, but would take slices from each other.
@@ -115,7 +115,8 @@ class Workers:
                     for each, slice_of_row in zip(opened, which, strict=True)
                     for rows in _batches(each.job.table, each.rows[slice_of_row == number])
                 )
-        return [pl.concat(each.found).sort("group", "charge", maintain_order=True) for each in opened]
+        order = ("group", "charge", "mass_da")
+        return [pl.concat(each.found).sort(order, maintain_order=True) for each in opened]
 
     @property
     def _budget(self) -> Budget:
