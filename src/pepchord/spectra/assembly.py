@@ -33,13 +33,18 @@ def assemble(name: str, paths: Sequence[Path], tables: Sequence[ScanTable], choi
         resolve_activation_and_resolution(merge_copies(table), choices.activation, choices.high_resolution)
         for table in tables
     ]
+    # Files split from one run repeat its MS1 scans.
+    surveys = (table.survey for table in tables if table.survey)
+    survey = max(surveys, key=lambda survey: len(survey.scans), default=None)
     table = tables[0] if len(tables) == 1 else _joined(tables, [path.name for path in paths])
     if choices.infer_ms3:
         table = infer_neutral_loss_ms3(table)
     table = group_partners(link_children(table, choices.ms3))
     if choices.merge_repeats:
         table = merge_repeats(table)
-    return Run(name, paths[0], _finished(table), table.peaks, table.ms1_count, table.notes, tuple(paths[1:]))
+    return Run(
+        name, paths[0], _finished(table), table.peaks, table.ms1_count, table.notes, tuple(paths[1:]), survey
+    )
 
 
 def _joined(tables: Sequence[ScanTable], names: list[str]) -> ScanTable:
@@ -48,7 +53,7 @@ def _joined(tables: Sequence[ScanTable], names: list[str]) -> ScanTable:
     notes = tuple(
         f"{name}: {note}" for name, table in zip(names, tables, strict=True) for note in table.notes
     )
-    ms1_count = max(table.ms1_count for table in tables)  # files split from one run repeat its MS1 scans
+    ms1_count = max(table.ms1_count for table in tables)
     return infer_ms3_files(ScanTable(frame, tables[0].store, ms1_count, notes), names)
 
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from pepchord.arrays import I64
 from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.survey import Survey
 
 SCAN_SCHEMA: dict[str, pl.DataType] = {
     "scan": pl.Int64(),
@@ -15,6 +16,9 @@ SCAN_SCHEMA: dict[str, pl.DataType] = {
     "level": pl.Int64(),
     "precursor_mz": pl.Float64(),
     "isolation_mz": pl.Float64(),
+    "isolation_low_mz": pl.Float64(),  # the isolation window; null where it is not stated
+    "isolation_high_mz": pl.Float64(),
+    "faims_cv": pl.Float64(),  # the compensation voltage; null without FAIMS
     "charges": pl.List(pl.Int64),  # empty where unknown
     "retention_time_s": pl.Float64(),
     "activation": pl.String(),  # an Activation; stated or inferred for every scan that is used
@@ -43,6 +47,9 @@ class Run:
 
     `peaks` fetches the peaks of some rows, from any thread; they are not held in memory. `notes` tell
     the user what had to be inferred.
+
+    `survey` is None unless the MS1 scans were asked for and some can be used. `features` and `isolated`
+    are None until they have been traced in those scans.
     """
 
     name: str
@@ -52,6 +59,9 @@ class Run:
     ms1_count: int = 0
     notes: tuple[str, ...] = ()
     joined_paths: tuple[Path, ...] = ()
+    survey: Survey | None = None
+    features: pl.DataFrame | None = None
+    isolated: pl.DataFrame | None = None
 
     @property
     def paths(self) -> tuple[Path, ...]:

@@ -76,3 +76,7 @@ class Scan:
     notches: int = 1  # how many ions were isolated together
     centroided: bool | None = None
     negative: bool = False
+    isolation_low_mz: float | None = None
+    isolation_high_mz: float | None = None
+    faims_cv: float | None = None  # the compensation voltage
+    zoom: bool = False  # a SIM or zoom scan, which covers a narrow range

@@ -16,6 +16,7 @@ from pepchord.spectra.centroiding import MAX_MZ, UNSTATED, centroid
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan, Skip
 from pepchord.spectra.store import PeakStore, StoredPeaks
+from pepchord.spectra.survey import Survey, is_survey_scan, survey_of
 
 MAX_CHARGE = 62  # a scan's charges are the bits of one integer
 _BATCH_SCANS, _BATCH_POINTS = 2048, 1 << 20
@@ -30,6 +31,9 @@ _FIELDS: dict[str, type[pl.DataType]] = {
     "level": pl.Int64,
     "precursor_mz": pl.Float64,
     "isolation_mz": pl.Float64,
+    "isolation_low_mz": pl.Float64,
+    "isolation_high_mz": pl.Float64,
+    "faims_cv": pl.Float64,
     "mobility": pl.Float64,
     "retention_time_s": pl.Float64,
     "activation": pl.String,
@@ -51,6 +55,7 @@ class ScanTable:
     store: PeakStore
     ms1_count: int
     notes: tuple[str, ...] = ()
+    survey: Survey | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -89,25 +94,46 @@ class ScanTable:
         return replace(self, notes=(*self.notes, note))
 
 
+class _Spool:
+    """Takes scans one by one, and moves their peaks to a store a batch at a time."""
+
+    def __init__(self, store: PeakStore) -> None:
+        self._store = store
+        self._frames: list[pl.DataFrame] = []
+        self._scans: list[Scan] = []
+        self._positions: list[int] = []
+        self._points = 0
+
+    def add(self, scan: Scan, position: int) -> None:
+        self._scans.append(scan)
+        self._positions.append(position)
+        self._points += len(scan.mz)
+        if len(self._scans) == _BATCH_SCANS or self._points > _BATCH_POINTS:
+            self._flush()
+
+    def finish(self) -> pl.DataFrame:
+        self._flush()
+        return pl.concat(self._frames, rechunk=True)
+
+    def _flush(self) -> None:
+        self._frames.append(_frame(self._scans, self._positions, self._store))
+        self._scans, self._positions, self._points = [], [], 0
+
+
 def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
-    """The table of one file. Its MS1 scans only mark where each cycle of the instrument begins."""
-    frames, batch, positions, points = [], [], [], 0
-    survey_times_s: list[float | None] = []
+    """The table of one file. Its MS1 scans mark the instrument's cycles, and make its survey if they have peaks."""
+    msn, ms1 = _Spool(store), _Spool(store)
+    ms1_times_s: list[float | None] = []
     for position, scan in enumerate(scans):
-        if scan.level < 2:
-            survey_times_s.append(scan.retention_time_s)
+        if scan.level >= 2:
+            msn.add(scan, position)
             continue
-        batch.append(scan)
-        positions.append(position)
-        points += len(scan.mz)
-        if len(batch) == _BATCH_SCANS or points > _BATCH_POINTS:
-            frames.append(_frame(batch, positions, store))
-            batch, positions, points = [], [], 0
-    frame = pl.concat([*frames, _frame(batch, positions, store)], rechunk=True)
-    frame = frame.with_columns(
-        file=pl.lit(0, pl.Int64), cycle=_cycles(frame, np.array(survey_times_s, float))
-    )
-    return ScanTable(frame, store, len(survey_times_s))
+        ms1_times_s.append(scan.retention_time_s)
+        if is_survey_scan(scan):
+            ms1.add(scan, position)
+    frame = msn.finish()
+    frame = frame.with_columns(file=pl.lit(0, pl.Int64), cycle=_cycles(frame, np.array(ms1_times_s, float)))
+    return ScanTable(frame, store, len(ms1_times_s), survey=survey_of(ms1.finish(), store))
 
 
 def charges_of(bits: int) -> list[int]:

@@ -24,9 +24,20 @@ class Precursor:
     energy: float | None = None
     mobility: float | None = None
     level: int | None = None  # rises with each stage; formats differ on where it starts
+    window_offsets_mz: tuple[float, float] | None = None  # how far the isolation reaches below and above
 
     def distance_mz(self, mz: float) -> float:
         return min((abs(own - mz) for own in (self.mz, self.isolation_mz) if own), default=np.inf)
+
+    @property
+    def window_mz(self) -> tuple[float, float] | tuple[None, None]:
+        middle_mz = self.isolation_mz or self.mz
+        below_mz, above_mz = map(abs, self.window_offsets_mz or (0.0, 0.0))
+        return (
+            (middle_mz - below_mz, middle_mz + above_mz)
+            if middle_mz and below_mz + above_mz
+            else (None, None)
+        )
 
 
 @dataclass(slots=True)
@@ -49,6 +60,8 @@ class Spectrum:
     range_mz: tuple[float, float] | None = None
     centroided: bool | None = None
     negative: bool = False
+    faims_cv: float | None = None
+    zoom: bool = False
 
 
 class Lineage:
@@ -76,6 +89,7 @@ class Lineage:
             Analyzer.TIME_OF_FLIGHT,
             Analyzer.QUADRUPOLE,
         )
+        low_mz, high_mz = own.window_mz
         return Scan(
             spectrum.number,
             spectrum.mz,
@@ -99,6 +113,10 @@ class Lineage:
             notches=max(notches, 2) if stated and stated.is_multi_notch else notches,
             centroided=spectrum.centroided,
             negative=spectrum.negative or bool(stated and stated.negative) or min(own.charges, default=0) < 0,
+            isolation_low_mz=low_mz,
+            isolation_high_mz=high_mz,
+            faims_cv=stated.faims_cv if stated and stated.faims_cv is not None else spectrum.faims_cv,
+            zoom=spectrum.zoom or bool(stated and stated.zoom),
         )
 
     def _own_precursor(

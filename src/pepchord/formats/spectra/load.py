@@ -22,11 +22,16 @@ _ENDING = re.compile(r"(?i)(?<=.)(\.(mzml|mzxml|mzdata|mgf|ms2|msp|dta|pkl|raw|t
 
 
 def load_runs(
-    paths: Sequence[Path], settings: Settings, progress: Progress = SILENT, threads: int = 1
+    paths: Sequence[Path],
+    settings: Settings,
+    progress: Progress = SILENT,
+    threads: int = 1,
+    *,
+    ms1: bool = False,
 ) -> tuple[Run, ...]:
-    """A run for each file, or one for them all if `settings.join_runs`."""
+    """A run for each file, or one for them all if `settings.join_runs`. With `ms1`, each gets its survey."""
     paths = [Path(path) for path in paths]
-    readers = [find_reader(path) for path in paths]  # a wrong last file should not wait for the others
+    readers = [find_reader(path, ms1) for path in paths]  # a wrong last file should not wait for the others
     _refuse_repeats(paths)
     names, choices, store = run_names(paths), _choices(settings), PeakStore()
     with progress.stage("Reading spectra", sum(path.stat().st_size for path in paths)) as advance:

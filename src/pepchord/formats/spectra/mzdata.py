@@ -23,7 +23,7 @@ from pepchord.formats.xml import Element, iter_elements, local_name
 from pepchord.spectra.scan import Analyzer, Scan
 
 
-def read_mzdata(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
+def read_mzdata(path: Path, advance: Advance | None = None, ms1: bool = False) -> Iterator[Scan]:
     analyzer = None
     lineage = Lineage()
     for element in iter_elements(path, ("spectrum", "analyzerList"), advance):
@@ -31,7 +31,7 @@ def read_mzdata(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
             analyzer = analyzer_named(" ".join(_values(element, "analyzertype")))
             continue
         try:
-            yield lineage.scan(_spectrum(element, analyzer))
+            yield lineage.scan(_spectrum(element, analyzer, ms1))
         except ValueError as error:
             raise unreadable(path, element.get("id"), error) from error
 
@@ -45,7 +45,7 @@ def _value(element: Element, *names: str) -> str:
     return next(iter(_values(element, *names)), "")
 
 
-def _spectrum(element: Element, analyzer: Analyzer | None) -> Spectrum:
+def _spectrum(element: Element, analyzer: Analyzer | None, ms1: bool) -> Spectrum:
     instrument = element.find(".//{*}spectrumInstrument")
     if instrument is None:
         raise ValueError("it does not state its level")
@@ -55,8 +55,9 @@ def _spectrum(element: Element, analyzer: Analyzer | None) -> Spectrum:
     spectrum.time_s = (
         optional_number(_value(instrument, "timeinseconds")) if minutes is None else minutes * 60
     )
-    if spectrum.level < 2:
+    if spectrum.level < 2 and not ms1:
         return spectrum
+    spectrum.zoom = _value(instrument, "scanmode").lower() in ("zoom", "sim", "selectediondetection")
     spectrum.filter_string = _value(instrument, "filter")
     spectrum.negative = _value(instrument, "polarity").lower() in ("negative", "-")
     spectrum.range_mz = optional_range(instrument.get("mzRangeStart"), instrument.get("mzRangeStop"))
@@ -70,7 +71,7 @@ def _spectrum(element: Element, analyzer: Analyzer | None) -> Spectrum:
 
 def _precursor(element: Element) -> Precursor:
     return Precursor(
-        mz=optional_number(_value(element, "masstochargeratio", "m/z", "mz")),
+        mz=optional_number(_value(element, "masstochargeratio", "selectedionm/z", "m/z", "mz")),
         charges=parse_charges(" ".join(_values(element, "chargestate"))),
         parent_number=int(element.get("spectrumRef") or 0) or None,
         activation=activation_named(_value(element, "method")),

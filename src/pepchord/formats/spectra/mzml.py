@@ -22,7 +22,7 @@ from pepchord.formats.spectra.labels import parse_label
 from pepchord.formats.spectra.lineage import Lineage, Precursor, Spectrum
 from pepchord.formats.spectra.mzml_templates import SpectrumStream, Texts
 from pepchord.formats.spectra.numpress import decode_linear, decode_pic, decode_slof
-from pepchord.formats.spectra.peaklist import optional_number, parse_charges, parse_number
+from pepchord.formats.spectra.peaklist import optional_number, optional_range, parse_charges, parse_number
 from pepchord.formats.spectra.terms import ACTIVATION_TERMS, ANALYZER_TERMS, combined, time_unit_s
 from pepchord.formats.text import Advance
 from pepchord.formats.xml import Element, local_name
@@ -36,6 +36,8 @@ SELECTED_MZ, OLD_SELECTED_MZ, TARGET_MZ = "MS:1000744", "MS:1000040", "MS:100082
 CHARGE, POSSIBLE_CHARGE = "MS:1000041", "MS:1000633"
 ENERGY, NORMALISED_ENERGY = "MS:1000045", "MS:1000138"
 INVERSE_MOBILITY, DRIFT_TIME = "MS:1002815", "MS:1002476"
+LOWER_OFFSET, UPPER_OFFSET, FAIMS_CV = "MS:1000828", "MS:1000829", "MS:1001581"
+SIM_SPECTRUM, ZOOM_SCAN = "MS:1000582", "MS:1000497"
 MZ_ARRAY, INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
 
 _DTYPES = {
@@ -71,6 +73,8 @@ class _Array(NamedTuple):
 class _Ion(NamedTuple):
     mz: int
     target_mz: int
+    lower_offset_mz: int
+    upper_offset_mz: int
     charge: int
     possible_charges: tuple[int, ...]
     reference: int
@@ -88,6 +92,7 @@ class _Shape(NamedTuple):
     label: int
     filter_string: int
     mobility: int
+    faims_cv: int
     low_mz: tuple[int, ...]  # of each scan window
     high_mz: tuple[int, ...]
     time_unit_s: float | None
@@ -95,11 +100,12 @@ class _Shape(NamedTuple):
     analyzer: Analyzer | None
     centroided: bool | None
     negative: bool
+    zoom: bool
     ions: tuple[_Ion, ...]
     arrays: tuple[_Array, ...]
 
 
-def read_mzml(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
+def read_mzml(path: Path, advance: Advance | None = None, ms1: bool = False) -> Iterator[Scan]:
     header, numbers, lineage = _Header(path), _Numbers(), Lineage()
     others: dict[str, Callable[[Element], None]] = {
         "referenceableParamGroup": header.add_group,
@@ -112,6 +118,8 @@ def read_mzml(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
             number = numbers.assign(texts[shape.native_id])
             if level := int(texts[shape.level] or shape.implied_level):
                 spectrum = _spectrum(shape, texts, number, level, numbers)
+                if level > 1 or ms1:
+                    _set_peaks(spectrum, shape, texts)
                 spectrum.analyzer_is_own = len(header.analyzers) > 1
                 yield lineage.scan(spectrum)
         except ValueError as error:
@@ -170,6 +178,7 @@ class _Header:
             label=keep(_value(params, "peptide")),
             filter_string=keep(_value(params, FILTER_STRING, "filter string")),
             mobility=keep(_value(params, INVERSE_MOBILITY, DRIFT_TIME)),
+            faims_cv=keep(next(iter(self._values([spectrum], FAIMS_CV)), None)),
             low_mz=tuple(map(keep, self._values(own, WINDOW_LOW))),
             high_mz=tuple(map(keep, self._values(own, WINDOW_HIGH))),
             time_unit_s=time_unit_s(time),
@@ -177,6 +186,7 @@ class _Header:
             analyzer=self.analyzers.get(next(instruments, None) or self._default_instrument),
             centroided=True if CENTROID in params else False if PROFILE in params else None,
             negative=NEGATIVE in params,
+            zoom=SIM_SPECTRUM in params or ZOOM_SCAN in params,
             ions=ions,
             arrays=arrays,
         )
@@ -198,6 +208,8 @@ class _Header:
         return _Ion(
             mz=keep(_value(params, SELECTED_MZ, OLD_SELECTED_MZ)),
             target_mz=keep(_value(params, TARGET_MZ)),
+            lower_offset_mz=keep(_value(params, LOWER_OFFSET)),
+            upper_offset_mz=keep(_value(params, UPPER_OFFSET)),
             charge=keep(_value(params, CHARGE)),
             possible_charges=tuple(map(keep, self._values(parts, POSSIBLE_CHARGE))),
             reference=keep(precursor.get("spectrumRef") or precursor.get("externalSpectrumID")),
@@ -249,9 +261,9 @@ def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Nu
     spectrum = Spectrum(number, texts[shape.native_id], level)
     time = optional_number(texts[shape.time])
     spectrum.time_s = time * shape.time_unit_s if time is not None and shape.time_unit_s else None
-    if level < 2:
-        return spectrum
-    spectrum.precursors = [_precursor(ion, texts, numbers) for ion in shape.ions]
+    if level > 1:
+        spectrum.precursors = [_precursor(ion, texts, numbers) for ion in shape.ions]
+    spectrum.faims_cv, spectrum.zoom = optional_number(texts[shape.faims_cv]), shape.zoom
     spectrum.title, spectrum.filter_string = texts[shape.title] or None, texts[shape.filter_string]
     spectrum.analyzer, spectrum.centroided, spectrum.negative = (
         shape.analyzer,
@@ -263,6 +275,10 @@ def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Nu
     lows = [parse_number(texts[at]) for at in shape.low_mz if texts[at]]
     highs = [parse_number(texts[at]) for at in shape.high_mz if texts[at]]
     spectrum.range_mz = (min(lows), max(highs)) if lows and highs else None
+    return spectrum
+
+
+def _set_peaks(spectrum: Spectrum, shape: _Shape, texts: Texts) -> None:
     for array in shape.arrays:
         length = checked_length(texts[array.length])
         values = _decoder(array.terms)(texts[array.data])
@@ -271,7 +287,6 @@ def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Nu
             spectrum.mz = as_mz(values)
         else:
             spectrum.intensity = as_intensity(values)
-    return spectrum
 
 
 def _precursor(ion: _Ion, texts: Texts, numbers: _Numbers) -> Precursor:
@@ -285,6 +300,7 @@ def _precursor(ion: _Ion, texts: Texts, numbers: _Numbers) -> Precursor:
         energy=optional_number(texts[ion.energy]),
         mobility=optional_number(texts[ion.mobility]),
         level=int(texts[ion.level] or 0),
+        window_offsets_mz=optional_range(texts[ion.lower_offset_mz], texts[ion.upper_offset_mz]),
     )
 
 

@@ -24,7 +24,7 @@ _DURATION = re.compile(r"-?P(?:0+[YMD])*T?(?:([\d.,]+)H)?(?:([\d.,]+)M)?(?:([\d.
 _TRUTH = {"1": True, "true": True, "0": False, "false": False}
 
 
-def read_mzxml(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
+def read_mzxml(path: Path, advance: Advance | None = None, ms1: bool = False) -> Iterator[Scan]:
     analyzers: dict[str | None, Analyzer | None] = {}
     centroided = None
     lineage = Lineage()
@@ -41,7 +41,10 @@ def read_mzxml(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
                     continue
                 scan.set("pepchord-read", "1")
                 try:
-                    yield lineage.scan(_spectrum(scan, analyzers, centroided))
+                    spectrum = _spectrum(scan, analyzers, centroided)
+                    if spectrum.level > 1 or ms1:
+                        _set_peaks(spectrum, scan)
+                    yield lineage.scan(spectrum)
                 except ValueError as error:
                     raise unreadable(path, scan.get("num"), error) from error
 
@@ -59,8 +62,8 @@ def _spectrum(
     number = int(scan.get("num", ""))
     spectrum = Spectrum(number, f"scan={number}", int(scan.get("msLevel", "")))
     spectrum.time_s = _seconds(scan.get("retentionTime", ""))
-    if spectrum.level < 2:
-        return spectrum
+    spectrum.faims_cv = optional_number(scan.get("compensationVoltage"))
+    spectrum.zoom = scan.get("scanType", "").lower() in ("sim", "zoom", "z")
     spectrum.filter_string = scan.get("filterLine")
     spectrum.negative = scan.get("polarity") == "-"
     spectrum.centroided = _TRUTH.get(scan.get("centroided"), centroided)
@@ -68,7 +71,6 @@ def _spectrum(
     spectrum.analyzer_is_own = len(set(analyzers.values())) > 1 and scan.get("msInstrumentID") in analyzers
     spectrum.range_mz = optional_range(scan.get("startMz"), scan.get("endMz"))
     spectrum.precursors = [_precursor(element, scan) for element in scan.iterchildren("{*}precursorMz")]
-    _set_peaks(spectrum, scan)
     return spectrum
 
 
@@ -84,6 +86,7 @@ def _seconds(duration: str) -> float | None:
 def _precursor(element: Element, scan: Element) -> Precursor:
     # Nesting is no reference: writers put an MS3 inside whichever MS2 came last.
     reference = element.get("precursorScanNum")
+    width_mz = optional_number(element.get("windowWideness")) or 0.0
     return Precursor(
         mz=optional_number(element.text),
         charges=parse_charges(element.get("precursorCharge", ""))
@@ -91,6 +94,7 @@ def _precursor(element: Element, scan: Element) -> Precursor:
         parent_number=int(reference) if reference else None,
         activation=activation_named(element.get("activationMethod", "")),
         energy=optional_number(scan.get("collisionEnergy")),
+        window_offsets_mz=(width_mz / 2, width_mz / 2),
     )
 
 

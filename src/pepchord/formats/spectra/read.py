@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from pepchord.errors import InputError
@@ -19,7 +20,7 @@ from pepchord.spectra.scan import Scan
 
 Reader = Callable[[Path, Advance | None], Iterator[Scan]]
 
-_BY_ROOT: dict[str, Reader] = {
+_BY_ROOT = {
     "mzML": read_mzml,
     "indexedmzML": read_mzml,
     "mzXML": read_mzxml,
@@ -37,20 +38,20 @@ _CONVERT = (
 )
 
 
-def read_scans(path: Path) -> Iterator[Scan]:
-    """The scans in file order, as the file states them. MS1 scans come without their peaks."""
+def read_scans(path: Path, ms1: bool = False) -> Iterator[Scan]:
+    """The scans in file order, as the file states them. MS1 scans come without their peaks, unless `ms1`."""
     path = Path(path)
-    return find_reader(path)(path, None)
+    return find_reader(path, ms1)(path, None)
 
 
-def find_reader(path: Path) -> Reader:
+def find_reader(path: Path, ms1: bool = False) -> Reader:
     if path.is_dir() and path.suffix.lower() in (".d", ".raw"):
         raise InputError("This vendor's format cannot be read directly", _CONVERT, path)
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError("Spectra cannot be read from a pipe or a device", "Save them to a file.", path)
     with open_binary(path) as stream:
         if stream.read(len(THERMO_SIGNATURE)) == THERMO_SIGNATURE:
-            return read_raw
+            return partial(read_raw, ms1=ms1)
     with open_text(path) as text:
         head = text.read(1 << 16).lstrip()
     if not head:
@@ -59,7 +60,7 @@ def find_reader(path: Path) -> Reader:
         root = check_prolog(path, head)
         if root not in _BY_ROOT:
             raise InputError(f"This is {root} XML, which holds no spectra", _CONVERT, path)
-        return _BY_ROOT[root]
+        return partial(_BY_ROOT[root], ms1=ms1)
     for line, reader in _BY_LINE.items():
         if re.search(rf"(?im)^[ \t]*{line}", head):
             return reader

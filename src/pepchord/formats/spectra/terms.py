@@ -73,6 +73,19 @@ class Filter(NamedTuple):
     stages: list[FilterStep]
     is_multi_notch: bool
     range_mz: tuple[float, float] | None
+    faims_cv: float | None
+    zoom: bool
+
+
+class _Flags(NamedTuple):
+    """What a filter string says before the MS level."""
+
+    analyzer: Analyzer | None
+    negative: bool
+    is_multi_notch: bool
+    supplemented: bool
+    faims_cv: float | None
+    zoom: bool
 
 
 def time_unit_s(param: Mapping[str, str]) -> float | None:
@@ -109,22 +122,40 @@ def parse_filter(text: str) -> Filter | None:
     if not found:
         return None
     level = int(found[1] or 1)
-    analyzer, negative, is_multi_notch, supplement = _flags(text[: found.start()])
+    flags = _flags(text[: found.start()])
     activations: dict[str, str] = {}  # EThcD is written as two activations of one m/z
     for mz, activation in _STAGE.findall(found[2]):
-        activations[mz] = activations.get(mz, supplement) + activation
+        activations[mz] = activations.get(mz, "sa" * flags.supplemented) + activation
     stages = [FilterStep(float(mz), *_stage_method(words)) for mz, words in activations.items()]
     if 0 < len(stages) == level - 2:  # an MS3 of the m/z that its parent had isolated
         stages.append(stages[-1])
-    return Filter(level, analyzer, negative, stages, is_multi_notch, optional_range(found[3], found[4]))
+    range_mz = optional_range(found[3], found[4])
+    return Filter(
+        level,
+        flags.analyzer,
+        flags.negative,
+        stages,
+        flags.is_multi_notch,
+        range_mz,
+        flags.faims_cv,
+        flags.zoom,
+    )
 
 
 @lru_cache(256)
-def _flags(text: str) -> tuple[Analyzer | None, bool, bool, str]:
+def _flags(text: str) -> _Flags:
     named = re.search(r"\b(?:FT|IT|AST|TOF)MS\b", text)
     flags = text[named.start() if named else 0 :].split()
     analyzer = analyzer_named(named[0]) if named else None
-    return analyzer, bool(named) and "-" in flags[:3], "sps" in flags, "sa" * ("sa" in flags)
+    voltage = re.search(r"\bcv=(-?\d+\.?\d*)", text)
+    return _Flags(
+        analyzer=analyzer,
+        negative=bool(named) and "-" in flags[:3],
+        is_multi_notch="sps" in flags,
+        supplemented="sa" in flags,
+        faims_cv=float(voltage[1]) if voltage else None,
+        zoom="SIM" in flags or "Z" in flags,
+    )
 
 
 @lru_cache(256)

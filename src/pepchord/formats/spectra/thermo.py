@@ -24,14 +24,14 @@ _CONVERT = (
 _NO_HCD = -1.0  # the trailer's HCD energy where the collision cell was not used
 
 
-def read_raw(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
+def read_raw(path: Path, advance: Advance | None = None, ms1: bool = False) -> Iterator[Scan]:
     converter = next(filter(None, map(shutil.which, _CONVERTERS)), None)
-    yield from _read_converted(path, converter) if converter else _read_directly(path)
+    yield from _read_converted(path, converter, ms1) if converter else _read_directly(path, ms1)
     if advance:
         advance(path.stat().st_size)
 
 
-def _read_converted(path: Path, converter: str) -> Iterator[Scan]:
+def _read_converted(path: Path, converter: str, ms1: bool) -> Iterator[Scan]:
     with tempfile.TemporaryDirectory(prefix="pepchord-") as folder:
         mzml = Path(folder) / "run.mzML"
         command = [converter, f"-i={path.resolve()}", f"-b={mzml}", "-f=1"]
@@ -45,10 +45,10 @@ def _read_converted(path: Path, converter: str) -> Iterator[Scan]:
                 "Check that the file is complete, or use msconvert.",
                 path,
             )
-        yield from read_mzml(mzml)
+        yield from read_mzml(mzml, ms1=ms1)
 
 
-def _read_directly(path: Path) -> Iterator[Scan]:
+def _read_directly(path: Path, ms1: bool) -> Iterator[Scan]:
     try:
         from opentfraw import RawFile
     except ImportError:
@@ -58,7 +58,7 @@ def _read_directly(path: Path) -> Iterator[Scan]:
     try:
         raw = RawFile(str(path))
         for number in range(raw.first_scan, raw.last_scan + 1):
-            scan = _checked_scan(raw, number, lineage)
+            scan = _checked_scan(raw, number, lineage, ms1)
             has_msn |= scan.level > 1
             yield scan
     except BaseException as error:
@@ -73,11 +73,19 @@ def _read_directly(path: Path) -> Iterator[Scan]:
         raise InputError("opentfraw finds no MS2 scans, and may have misread the file", _CONVERT, path)
 
 
-def _checked_scan(raw: Any, number: int, lineage: Lineage) -> Scan:
+def _checked_scan(raw: Any, number: int, lineage: Lineage, ms1: bool) -> Scan:
     """opentfraw guesses at the layout of scan events. The trailer describes itself, so it is the check."""
     event, trailer = raw.scan(number), raw.scan_parameters(number) or {}
     spectrum = Spectrum(number, f"controllerType=0 controllerNumber=1 scan={number}", event["ms_level"])
     spectrum.time_s = event["retention_time"] * 60
+    spectrum.filter_string = event["filter_string"]
+    spectrum.faims_cv = trailer.get("FAIMS CV:") or None
+    if spectrum.level > 1 or ms1:
+        spectrum.mz, spectrum.intensity = event["mz"], event["intensity"]
+        spectrum.centroided = len(spectrum.mz) > 0
+        if not spectrum.centroided:  # an ion trap stores no centroids beside its profile
+            spectrum.mz, intensity = raw.profile(number)
+            spectrum.intensity = as_intensity(intensity)
     if spectrum.level == 1:
         if trailer.get("Dependency Type:") and trailer.get("Monoisotopic M/Z:", 0) > 0:
             raise ValueError("it reports an MS1 where the instrument picked a precursor")
@@ -87,15 +95,18 @@ def _checked_scan(raw: Any, number: int, lineage: Lineage) -> Scan:
         raise ValueError("it reports no precursor, or one outside the isolation window")
     if " EI " in (event["filter_string"] or ""):
         raise ValueError("it reports electron ionisation")
-    spectrum.filter_string = event["filter_string"]
-    spectrum.mz, spectrum.intensity = event["mz"], event["intensity"]
-    spectrum.centroided = len(spectrum.mz) > 0
-    if not spectrum.centroided:  # an ion trap stores no centroids beside its profile
-        spectrum.mz, intensity = raw.profile(number)
-        spectrum.intensity = as_intensity(intensity)
     # A scan that no survey triggered carries the method's default charge, not a measured one.
     charges = (event["charge"],) if event["charge"] and trailer.get("Dependency Type:") != 0 else ()
-    spectrum.precursors = [Precursor(precursor_mz, target_mz, charges, event["master_scan_number"])]
+    half_mz = (trailer.get(f"MS{spectrum.level} Isolation Width:") or 0.0) / 2
+    spectrum.precursors = [
+        Precursor(
+            precursor_mz,
+            target_mz,
+            charges,
+            event["master_scan_number"],
+            window_offsets_mz=(half_mz, half_mz),
+        )
+    ]
     scan = lineage.scan(spectrum)
     if scan.activation is Activation.HCD and trailer.get("HCD Energy:") == _NO_HCD:
         return replace(scan, activation=Activation.CID)
