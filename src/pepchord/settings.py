@@ -65,6 +65,7 @@ class Settings:
     max_variable: int = 3
 
     method: str = "joint"
+    ms1: bool = True
     ms3: bool = True
     infer_ms3: bool = False
     join_runs: bool = False

@@ -85,7 +85,7 @@ def search(
             space = SearchSpace(Proteome(proteins, settings))
         workers = stack.enter_context(closing(Workers(space, threads, resources)))
         workers.prepare()
-        loaded = load_runs(run_paths, settings, progress, threads)
+        loaded = load_runs(run_paths, settings, progress, threads, ms1=settings.ms1)
         workers.reserve(sum(run.scans.height for run in loaded))
         results = search_runs(loaded, [*own, *traps], settings, workers, progress)
     if settings.model:

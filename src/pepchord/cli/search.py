@@ -45,6 +45,7 @@ def search(
             metavar="NAME",
         ),
     ] = None,
+    ms1: Annotated[bool | None, option("Use MS1 scans. Default: yes.")] = None,
     ms3: options.Ms3 = None,
     infer_ms3: options.InferMs3 = None,
     join_runs: options.JoinRuns = None,
