@@ -2,6 +2,8 @@
 
 import tempfile
 import textwrap
+from collections.abc import Iterable
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,16 +13,28 @@ import polars as pl
 from pepchord.errors import InputError
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.mzml_writer import write_mzml
-from pepchord.simulate.acquisition import TRUTH_SCHEMA, Simulation, acquire
+from pepchord.simulate.acquisition import Simulation, acquire
+from pepchord.simulate.cycles import MS1_TRUTH_SCHEMA, SimulatedRun, acquire_runs, run_name
 from pepchord.simulate.experiment import Experiment
 
-_LISTS = {name: kind for name, kind in TRUTH_SCHEMA.items() if isinstance(kind, pl.List)}
+_FASTA, _TRUTH, _IONS = "proteins.fasta", "truth.tsv", "ions.tsv"
 
 
 class SimulatedFiles(NamedTuple):
     run: Path
     fasta: Path
     truth: Path
+
+    @property
+    def runs(self) -> list[Path]:
+        """`run`, and the further runs of the sample."""
+        names = read_truth(self.truth).get_column("run", default=pl.Series([self.run.stem]))
+        return [self.run.with_stem(name) for name in names.unique(maintain_order=True)]
+
+    @property
+    def ions(self) -> Path:
+        """Written only with MS1 scans: the time and amount of every ion in every run."""
+        return self.truth.with_name(_IONS)
 
 
 def simulate(
@@ -33,30 +47,33 @@ def simulate(
 ) -> SimulatedFiles:
     """Write run.mzML, proteins.fasta and truth.tsv. Other keywords are the fields of `Experiment`."""
     plan = Experiment.from_preset(preset, **experiment)
-    files = _files_in(Path(out))
-    for path in files:
+    runs = [f"{run_name(index)}.mzML" for index in range(plan.runs)]
+    paths = [Path(out, name) for name in (*runs, _FASTA, _TRUTH, *([_IONS] if plan.has_ms1 else []))]
+    for path in paths:
         if path.exists() and not overwrite:
             raise InputError("This file exists", "Choose another folder, or pass --overwrite.", path)
-    simulation = acquire(plan, None if fasta is None else _read_proteins(Path(fasta)))
+    proteins = None if fasta is None else _read_proteins(Path(fasta))
+    simulations = acquire_runs(plan, proteins) if plan.has_ms1 else iter([acquire(plan, proteins)])
+    # Bad input shows in the first run, and must not leave an empty folder behind.
+    first = next(simulations)
     Path(out).mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out) as folder:
-        drafts = _files_in(Path(folder))
-        _write(simulation, drafts)
-        for draft, path in zip(drafts, files, strict=True):
-            draft.replace(path)
-    return files
+        _write(chain([first], simulations), [Path(folder, name) for name in runs])
+        for path in paths:
+            Path(folder, path.name).replace(path)
+    return SimulatedFiles(paths[0], Path(out, _FASTA), Path(out, _TRUTH))
 
 
 def read_truth(path: str | PathLike[str]) -> pl.DataFrame:
     """A truth.tsv, with the types of `Simulation.truth`."""
-    table = pl.read_csv(Path(path), separator="\t", schema=TRUTH_SCHEMA | dict.fromkeys(_LISTS, pl.String()))
-    return table.with_columns(
-        pl.col(name).fill_null("").str.extract_all("[^;]+").cast(kind) for name, kind in _LISTS.items()
-    )
+    table = pl.read_csv(Path(path), separator="\t", infer_schema=False)
+    return table.select(_parsed(name, MS1_TRUTH_SCHEMA[name]) for name in table.columns)
 
 
-def _files_in(folder: Path) -> SimulatedFiles:
-    return SimulatedFiles(folder / "run.mzML", folder / "proteins.fasta", folder / "truth.tsv")
+def _parsed(name: str, kind: pl.DataType) -> pl.Expr:
+    if isinstance(kind, pl.List):
+        return pl.col(name).fill_null("").str.extract_all("[^;]+").cast(kind)
+    return pl.col(name) == "true" if kind == pl.Boolean else pl.col(name).cast(kind)
 
 
 def _read_proteins(path: Path) -> dict[str, str]:
@@ -69,10 +86,17 @@ def _read_proteins(path: Path) -> dict[str, str]:
     return targets
 
 
-def _write(simulation: Simulation, files: SimulatedFiles) -> None:
-    write_mzml(files.run, simulation.scans)
-    with files.fasta.open("w", encoding="utf-8") as file:
+def _write(simulations: Iterable[Simulation], runs: list[Path]) -> None:
+    """Only the tables are kept from one run to the next, so that memory does not grow with the runs."""
+    truths, ions, folder = [], [], runs[0].parent
+    for simulation, path in zip(simulations, runs, strict=True):
+        write_mzml(path, simulation.scans)
+        truths.append(simulation.truth)
+        ions += [simulation.ions] if isinstance(simulation, SimulatedRun) else []
+    with (folder / _FASTA).open("w", encoding="utf-8") as file:
         for accession, sequence in simulation.proteins.items():
             print(f">{accession}", *textwrap.wrap(sequence, 80), sep="\n", file=file)
-    joined = pl.col(*_LISTS).cast(pl.List(pl.String)).list.join(";").replace("", None)
-    simulation.truth.with_columns(joined).write_csv(files.truth, separator="\t")
+    joined = pl.selectors.list().cast(pl.List(pl.String)).list.join(";").replace("", None)
+    pl.concat(truths).with_columns(joined).write_csv(folder / _TRUTH, separator="\t")
+    if ions:
+        pl.concat(ions).write_csv(folder / _IONS, separator="\t")

@@ -33,6 +33,12 @@ def simulate(
     repeat_share: Annotated[Share, Option(help="Precursors that repeat a peptide.")] = None,
     phospho_share: Annotated[Share, Option(help="Peptides that are phosphorylated.")] = None,
     glyco_share: Annotated[Share, Option(help="Other peptides that carry an O-glycan.")] = None,
+    ms1: Annotated[bool, Option("--ms1", help="Add MS1 scans, elution and co-isolated peptides.")] = False,
+    runs: Annotated[int | None, Option(help="Runs of one sample; more than one implies --ms1.")] = None,
+    gradient_s: Annotated[float | None, Option(help="The gradient's length in seconds.")] = None,
+    isolation_width_mz: Annotated[float | None, Option(help="With --ms1. [default: 2]")] = None,
+    changed_share: Annotated[Share, Option(help="Proteins whose amount differs in every second run.")] = None,
+    vanished_share: Annotated[Share, Option(help="Proteins that every second run lacks.")] = None,
     isotope_pick_share: Annotated[Share, Option(help="Precursors picked at their second isotope.")] = None,
     signal: Annotated[float | None, Option(help="A factor on every precursor's ions. [default: 1]")] = None,
     coverage: Annotated[
@@ -48,5 +54,6 @@ def simulate(
     given: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
     from pepchord.api.simulating import simulate as write_simulation
 
-    for path in write_simulation(**given):
+    files = write_simulation(**given)
+    for path in (*files.runs, files.fasta, files.truth, *([files.ions] if ms1 or (runs or 1) > 1 else [])):
         typer.echo(path)

@@ -25,6 +25,7 @@ def _term(accession: int, name: str, value: object = "", unit: str = "") -> str:
 _MZ = ' unitCvRef="MS" unitAccession="MS:1000040" unitName="m/z"'
 _COUNTS = ' unitCvRef="MS" unitAccession="MS:1000131" unitName="number of detector counts"'
 _SECONDS = ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"'
+_VOLTS = ' unitCvRef="UO" unitAccession="UO:0000218" unitName="volt"'
 _ETD = _term(1000598, "electron transfer dissociation")
 _ACTIVATIONS = {
     Activation.CID: _term(1000133, "collision-induced dissociation"),
@@ -118,6 +119,7 @@ def _spectrum(index: int, native_id: str, scan: Scan, parent: int | None) -> str
         _term(1000128, "profile spectrum")
         if scan.centroided is False
         else _term(1000127, "centroid spectrum"),
+        "" if scan.faims_cv is None else _term(1001581, "FAIMS compensation voltage", scan.faims_cv, _VOLTS),
         f'<userParam name="peptide" value={quoteattr(scan.label)}/>' if scan.label else "",
         _scan_list(scan),
         _precursor_list(scan, parent) if scan.level > 1 else "",
@@ -157,9 +159,20 @@ def _precursor_list(scan: Scan, parent: int | None) -> str:
         ion += "".join(_term(*term, charge) for charge in scan.charges)
         ion = f'<selectedIonList count="1"><selectedIon>{ion}</selectedIon></selectedIonList>'
     return (
-        f'<precursorList count="1"><precursor{reference}>{ion}'
+        f'<precursorList count="1"><precursor{reference}>{_isolation_window(scan)}{ion}'
         f"<activation>{_ACTIVATIONS[scan.activation]}</activation></precursor></precursorList>"
     )
+
+
+def _isolation_window(scan: Scan) -> str:
+    target_mz, low_mz, high_mz = scan.isolation_mz, scan.isolation_low_mz, scan.isolation_high_mz
+    if target_mz is None:
+        return ""
+    terms = _term(1000827, "isolation window target m/z", target_mz, _MZ)
+    if low_mz is not None and high_mz is not None:
+        terms += _term(1000828, "isolation window lower offset", round(target_mz - low_mz, 6), _MZ)
+        terms += _term(1000829, "isolation window upper offset", round(high_mz - target_mz, 6), _MZ)
+    return f"<isolationWindow>{terms}</isolationWindow>"
 
 
 def _array(values: NDArray[Any], precision: str, meaning: str) -> str:

@@ -1,7 +1,7 @@
 """A data-dependent run: the scans of each precursor, and the truth about them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,10 +31,10 @@ TRUTH_SCHEMA: dict[str, pl.DataType] = {
 }
 UNRELATED = "unrelated"
 
-_MEDIAN_IONS = 240.0
+MEDIAN_IONS = 240.0
 _MEDIAN_CO_ISOLATED_IONS = 90.0
 _ELECTRON_GAIN = 1.5  # a longer fill makes up for some of the charge that electrons take away
-_MS3_GAIN = 4.0  # so too for the small share of the current that one fragment holds
+_MS3_GAIN = 4.0  # a longer fill also makes up for the small share of the ions that one fragment has
 _SCAN_TIME_S = 0.1
 _TRAP_CUT_OFF = 0.27  # of the parent's m/z
 _ISOLATION_HALF_WIDTH_MZ = 1.0
@@ -52,15 +52,15 @@ class Simulation:
 
 
 def acquire(experiment: Experiment, proteins: Mapping[str, str] | None = None) -> Simulation:
-    """Simulate a run in memory, from random proteins or from the given ones."""
+    """Simulate a run without MS1 scans in memory, from random proteins or from the given ones."""
     sample_rng, instrument_rng = np.random.default_rng(experiment.seed).spawn(2)
     sample = Sample(experiment, proteins, sample_rng)
-    instrument = _Instrument(experiment, sample, instrument_rng)
+    instrument = Instrument(experiment, sample, instrument_rng)
     rows = [instrument.measure(precursor) for precursor in sample.precursors()]
     return Simulation(instrument.scans, pl.DataFrame(rows, TRUTH_SCHEMA), sample.proteins)
 
 
-class _Isolate(NamedTuple):
+class IsolatedIon(NamedTuple):
     """One kind of ion in an isolation window."""
 
     molecule: Molecule
@@ -68,42 +68,54 @@ class _Isolate(NamedTuple):
 
 
 class _Parent(NamedTuple):
-    """A recorded scan, with the products of each isolate that stand behind its peaks."""
+    """A recorded scan, with the product ions of each kind of ion that it isolated."""
 
     scan: Scan
     kind: ScanType
     recording: Recording
-    isolates: list[_Isolate]
+    isolates: list[IsolatedIon]
     products: list[Products]
 
 
-class _Instrument:
+class Instrument:
+    """Records MS2 and MS3 scans, and keeps them in `scans`."""
+
     def __init__(self, experiment: Experiment, sample: Sample, rng: np.random.Generator) -> None:
         self._experiment, self._sample, self._rng = experiment, sample, rng
         self._kinds = experiment.scan_types
-        self._clock_s = 0.0
+        self.clock_s, self.scan_time_s = 0.0, _SCAN_TIME_S
         self.scans: list[Scan] = []
 
     def measure(self, precursor: Precursor) -> dict[str, Any]:
         """Record all the scans of one precursor, and return its row of the truth."""
         experiment, rng = self._experiment, self._rng
-        self._clock_s = max(self._clock_s, precursor.retention_time_s)
-        first = len(self.scans)
+        self.clock_s = max(self.clock_s, precursor.retention_time_s)
         molecule = Molecule.of(precursor.peptide, precursor.charge)
-        # The heavier the peptide, the fainter its first isotope and the oftener it is overlooked.
-        isotope_error = int(rng.random() < experiment.isotope_pick_share * molecule.mass_da / 1600)
-        error_ppm = rng.normal(experiment.precursor_offset_ppm, experiment.precursor_error_ppm)
-        mz = mz_of(molecule.mass_da + isotope_error * ISOTOPE_STEP_DA, molecule.charge) * (
-            1 + 1e-6 * error_ppm
-        )
+        mz, isotope_error = self.stated_mz(molecule.mass_da, molecule.charge)
         spread = 0.3 if experiment.coverage else 1.0
-        ions = _MEDIAN_IONS * experiment.signal * (precursor.abundance * rng.lognormal(0, 1.15)) ** spread
+        ions = MEDIAN_IONS * experiment.signal * (precursor.abundance * rng.lognormal(0, 1.15)) ** spread
         # Partner scans share one isolation window, and so their interference.
-        window = [_Isolate(molecule, ions)]
+        window = [IsolatedIon(molecule, ions)]
         for _ in range(rng.poisson(0.8)):
             # A much taller neighbour would itself have been the pick.
             window.append(self._foreign(mz, min(_MEDIAN_CO_ISOLATED_IONS * rng.lognormal(0, 0.9), ions)))
-        background = rng.lognormal(0, 0.4)
+        return self.fragment(precursor, window, mz, isotope_error)
+
+    def stated_mz(self, mass_da: float, charge: int) -> tuple[float, int]:
+        """The precursor m/z that the file will state, and the isotope that was picked."""
+        experiment, rng = self._experiment, self._rng
+        # The heavier the peptide, the fainter its first isotope, and the more often it is overlooked.
+        isotope_error = int(rng.random() < experiment.isotope_pick_share * mass_da / 1600)
+        error_ppm = rng.normal(experiment.precursor_offset_ppm, experiment.precursor_error_ppm)
+        mz = mz_of(mass_da + isotope_error * ISOTOPE_STEP_DA, charge)
+        return mz * (1 + 1e-6 * error_ppm), isotope_error
+
+    def fragment(
+        self, precursor: Precursor, window: list[IsolatedIon], mz: float, isotope_error: int
+    ) -> dict[str, Any]:
+        """Record the scans of a window whose first ion is the precursor, and return its row of the truth."""
+        experiment, first = self._experiment, len(self.scans)
+        background = self._rng.lognormal(0, 0.4)
         parents = [self._scan(kind, window, mz, background) for kind in self._kinds]
         isolated = self._descend(parents) if experiment.ms3 != "none" else []
         numbers = [scan.number for scan in self.scans[first:]]
@@ -118,15 +130,20 @@ class _Instrument:
             "isolated": isolated,
             "isotope_error": isotope_error,
             "retention_time_s": self.scans[first].retention_time_s,
-            "ions": round(ions),
+            "ions": round(window[0].ions),
         }
 
-    def _foreign(self, mz: float, ions: float) -> _Isolate:
+    def _foreign(self, mz: float, ions: float) -> IsolatedIon:
         charge = 3 if mz < 420 or self._rng.random() < 0.3 else 2
-        return _Isolate(Molecule.of(self._sample.foreign_near(mz, charge), charge), ions)
+        return IsolatedIon(Molecule.of(self._sample.foreign_near(mz, charge), charge), ions)
 
     def _scan(
-        self, kind: ScanType, window: list[_Isolate], mz: float, background: float, parent: Scan | None = None
+        self,
+        kind: ScanType,
+        window: list[IsolatedIon],
+        mz: float,
+        background: float,
+        parent: Scan | None = None,
     ) -> _Parent:
         experiment, rng = self._experiment, self._rng
         gain = rng.lognormal(0, 0.35) * (_ELECTRON_GAIN if kind.activation.uses_electrons else 1.0)
@@ -140,7 +157,7 @@ class _Instrument:
             kind.high_resolution, experiment.fragment_error_da, experiment.fragment_offset_ppm
         )
         recording = detector.record(Products.joined(products), background, mz, range_mz, rng)
-        self._clock_s += _SCAN_TIME_S
+        self.clock_s += self.scan_time_s
         number = len(self.scans) + 1
         scan = Scan(
             number,
@@ -150,13 +167,18 @@ class _Instrument:
             native_id=f"scan={number}",
             precursor_mz=mz,
             charges=() if parent else (window[0].molecule.charge,),
-            retention_time_s=round(self._clock_s, 3),
+            retention_time_s=round(self.clock_s, 3),
             activation=kind.activation,
             analyzer="orbitrap" if kind.high_resolution else "ion trap",
             high_resolution=kind.high_resolution,
             scan_range_mz=range_mz,
             parent_number=parent.number if parent else None,
         )
+        if experiment.has_ms1 and not parent:
+            half_mz = experiment.isolation_width_mz / 2
+            scan = replace(
+                scan, isolation_mz=mz, isolation_low_mz=mz - half_mz, isolation_high_mz=mz + half_mz
+            )
         self.scans.append(scan)
         return _Parent(scan, kind, recording, window, products)
 
@@ -173,7 +195,7 @@ class _Instrument:
         return names
 
     def _triggers(self, parent: _Parent) -> Iterator[tuple[float, int | None]]:
-        """The m/z of each MS3, and the product behind it; None for a false trigger."""
+        """The m/z of each MS3, and the index of the product ion there; None for a false trigger."""
         experiment, (mz, intensity, source) = self._experiment, parent.recording
         parent_mz = parent.scan.precursor_mz or 0.0
         false_trigger = self._rng.random() < experiment.false_trigger_share
@@ -199,15 +221,15 @@ def _fragment(molecule: Molecule, kind: ScanType, rng: np.random.Generator) -> P
     activation = kind.activation
     if not activation.uses_electrons:
         return collide(molecule, activation is Activation.HCD, rng, kind.coverage)
-    warmed = activation in (Activation.ETHCD, Activation.ETCID)
-    products = react(molecule, warmed, rng, kind.coverage)
+    supplemental = activation in (Activation.ETHCD, Activation.ETCID)
+    products = react(molecule, supplemental, rng, kind.coverage)
     if activation is Activation.ETHCD:
         return Products.mixture([(products, 0.65), (collide(molecule, True, rng, kind.coverage), 0.35)])
     return products
 
 
-def _isolate(parent: _Parent, source: int | None) -> tuple[str, _Isolate | None]:
-    """The name of a product of any isolate, and its ions if it is a chain that can break again."""
+def _isolate(parent: _Parent, source: int | None) -> tuple[str, IsolatedIon | None]:
+    """The name of the product ion that an MS3 isolates, and that ion if it is a chain that can fragment."""
     if source is None or source < 0:
         return UNRELATED, None
     sizes = [len(products.mz) for products in parent.products]
@@ -220,7 +242,7 @@ def _isolate(parent: _Parent, source: int | None) -> tuple[str, _Isolate | None]
     molecule = parent.isolates[owner].molecule.product(Origin(int(origin)), int(length), int(charge), loss_da)
     stem = "M" if origin == Origin.PRECURSOR else f"{Origin(int(origin)).name.lower()}{length:.0f}"
     name = f"{stem}{_loss_name(loss_da)}^{charge:.0f}"
-    return UNRELATED if owner else name, _Isolate(molecule, share * _MS3_GAIN)
+    return UNRELATED if owner else name, IsolatedIon(molecule, share * _MS3_GAIN)
 
 
 def _loss_name(loss_da: float) -> str:

@@ -11,7 +11,7 @@ from pepchord.simulate.proteome import residue_table
 # Log rates of cleavage by a mobile proton, for the residue before the bond and the one after it.
 _BEFORE = residue_table({"P": -2.0, "G": -1.0, "S": -0.5, "NT": -0.2, "VIL": 0.5, "H": 0.6, "EQ": 0.2})
 _AFTER = residue_table({"P": 1.8, "G": 0.5, "S": 0.35, "H": 0.3, "VIL": -0.25, "KR": -0.4})
-# Where no proton roams, an acidic side chain lends its own.
+# Without a mobile proton, an acidic side chain supplies the proton for the cleavage after it.
 _ACID_RATE = residue_table({"D": 4.0, "E": 1.0})
 _IMMONIUM_YIELD = residue_table({"H": 3.0, "FY": 2.5, "W": 1.2, "IL": 1.0, "KQE": 0.5}, default=0.15)
 _HEXNAC_PIECES_DA = [formula_mass_da(formula) for formula in ("C8H9NO3", "C6H9NO3", "C7H7NO2", "C6H7NO2")]
@@ -56,7 +56,7 @@ def _bond_rates(molecule: Molecule, mobility: float, beam: bool, rng: np.random.
     log_rate[0] -= 2.0
     log_rate[1:2] += 0.9
     rate = (0.05 + mobility) * np.exp(log_rate) + (1 - mobility) * _ACID_RATE[before]
-    rate *= np.exp(0.7 * molecule.quirks[0, :-1] + rng.normal(0, 0.25, len(rate)))
+    rate *= np.exp(0.7 * molecule.bond_effects[0, :-1] + rng.normal(0, 0.25, len(rate)))
     evened: F64 = rate**0.8 if beam else rate
     return evened
 
@@ -94,9 +94,9 @@ def _shedding(labile_da: F64, lability: F64) -> tuple[F64, list[tuple[F64 | floa
 def _parent_losses(
     molecule: Molecule, mobility: float, beam: bool, rng: np.random.Generator
 ) -> tuple[Products, float]:
-    """The parent less a small molecule, and its share against the backbone's 1.
+    """The parent less a small molecule, and its ion current relative to that of the backbone fragments.
 
-    These losses need no mobile proton, so they win where the backbone is hard to break.
+    These losses need no mobile proton, so they dominate where the backbone is hard to break.
     """
     labile = molecule.labile_da > 0
     loss_da = np.array([0.0, WATER_DA, AMMONIA_DA, 2 * WATER_DA, *molecule.labile_da[labile]])

@@ -16,21 +16,21 @@ _SECOND_ELECTRON_SHARE = 0.4
 
 
 def react(
-    molecule: Molecule, warmed: bool, rng: np.random.Generator, coverage: float | None = None
+    molecule: Molecule, supplemental: bool, rng: np.random.Generator, coverage: float | None = None
 ) -> Products:
-    """`warmed` is supplemental activation, which parts the fragments that still cling together."""
+    """`supplemental` activation separates the fragments that are still bound non-covalently."""
     charge = molecule.charge
-    # Only charge repulsion parts the two fragments, so a sparsely charged ion mostly stays whole.
-    parted = 1 / (1 + np.exp((mz_of(molecule.mass_da, charge) - 800) / 170 + rng.normal(0, 0.5)))
-    parted *= 0.45 if charge <= 2 else 0.9
-    if warmed or coverage:
-        parted += 0.5 * (1 - parted)
+    # Only charge repulsion separates the two fragments, so an ion of high m/z mostly stays whole.
+    separated = 1 / (1 + np.exp((mz_of(molecule.mass_da, charge) - 800) / 170 + rng.normal(0, 0.5)))
+    separated *= 0.45 if charge <= 2 else 0.9
+    if supplemental or coverage:
+        separated += 0.5 * (1 - separated)
     rates = molecule.covered(_bond_rates(molecule, rng), coverage, rng)
     unreacted = 0.9 / charge**1.5
     return Products.mixture(
         [
-            (_backbone(molecule, rates, rng), (1 - unreacted) * parted),
-            (_reduced_parents(molecule, rng), (1 - unreacted) * (1 - parted)),
+            (_backbone(molecule, rates, rng), (1 - unreacted) * separated),
+            (_reduced_parents(molecule, rng), (1 - unreacted) * (1 - separated)),
             (Products.of(molecule.mass_da, np.ones(1), charge), unreacted),
         ]
     )
@@ -38,9 +38,9 @@ def react(
 
 def _bond_rates(molecule: Molecule, rng: np.random.Generator) -> F64:
     bonds = len(molecule.codes) - 1
-    log_rate = 0.55 * molecule.quirks[1, :-1] + rng.normal(0, 0.25, bonds)
+    log_rate = 0.55 * molecule.bond_effects[1, :-1] + rng.normal(0, 0.25, bonds)
     if molecule.charge <= 2:
-        # A folded 2+ ion lets go of the pieces from its ends first.
+        # A folded 2+ ion releases short fragments from its ends most easily.
         log_rate += 5.0 * ((np.arange(bonds) + 0.5) / bonds - 0.5) ** 2
     # Proline's ring holds the two halves together when its N-C bond breaks.
     return np.where(molecule.codes[1:] == ord("P"), 0.0, np.exp(log_rate))
@@ -55,7 +55,7 @@ def _backbone(molecule: Molecule, rates: F64, rng: np.random.Generator) -> Produ
         reduced = _SECOND_ELECTRON_SHARE * flux[1:]
         flux[1:] -= reduced
         flux[:-1] += reduced
-    # Fragments that cling together before they part have time to pass a hydrogen from c to z.
+    # Fragments that stay bound for a while have time to pass a hydrogen from c to z.
     passed = rng.beta(2, 2.5 if protons == 1 else 9, len(rates))
     rare = np.full(len(rates), 0.04)
     prefix_da = np.cumsum(molecule.residues_da)[:-1]

@@ -55,6 +55,13 @@ class Experiment:
     ms3_children: int = 1
     false_trigger_share: float = 0.05
 
+    ms1: bool = False
+    runs: int = 1
+    gradient_s: float | None = None
+    isolation_width_mz: float = 2.0
+    changed_share: float = 0.2
+    vanished_share: float = 0.0
+
     isotope_pick_share: float = 0.08
     precursor_error_ppm: float = 2.5
     precursor_offset_ppm: float = 0.0
@@ -82,6 +89,10 @@ class Experiment:
             "coverage": (0.05, 0.99),
             "signal": (0.001, 1000),
             "ms3_children": (1, 5),
+            "runs": (1, 1000),
+            "gradient_s": (30, 10**5),
+            "isolation_width_mz": (0.4, 25),
+            "vanished_share": (0, 0.9),
             "precursor_error_ppm": (0, 5000),
             "precursor_offset_ppm": (-5000, 5000),
             "fragment_error_da": (0, 1),
@@ -101,13 +112,27 @@ class Experiment:
         return cls(**{**PRESETS.get(preset or "", {}), **fields})
 
     @property
+    def has_ms1(self) -> bool:
+        return self.ms1 or self.runs > 1
+
+    @property
+    def sample_ions(self) -> int:
+        """With MS1 scans the sample has more ions than are picked, so that runs differ in their picks."""
+        return min(round(1.7 * self.precursors), 10**7)
+
+    @property
+    def gradient_length_s(self) -> float:
+        """With MS1 scans, the default is so crowded that about half of the windows hold a second peptide."""
+        return self.gradient_s or min(max(120.0, self.sample_ions / 10), 10**5)
+
+    @property
     def scan_types(self) -> tuple[ScanType, ...]:
         coverages = self.coverage or (None,) * len(self.activations)
         return tuple(map(_scan_type, self.activations, coverages))
 
 
 def _scan_type(text: str, coverage: float | None) -> ScanType:
-    """Read `etd` or `etd:high`. Unless told, what is usually done in a trap is read out there."""
+    """Read `etd` or `etd:high`. CID, ETD and ETciD have low resolution unless the text says otherwise."""
     name, _, resolution = text.lower().partition(":")
     if name not in list(Activation):
         raise unknown_name("activation", name, map(str, Activation))

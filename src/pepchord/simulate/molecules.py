@@ -18,14 +18,14 @@ from pepchord.simulate.proteome import codes_of, residue_table
 
 LOSS_DA = {name: formula_mass_da(name) for name in ("H2O", "NH3", "H3PO4", "HPO3", "CH4SO")}
 
-# How strongly a residue draws protons to its side of a broken bond; every amide draws a little.
-_PROTON_PULL = residue_table({"R": 1.25, "K": 0.95, "H": 0.8, "P": 0.15}, default=0.06)
-_AMINE_PULL = 0.6
+# How strongly a residue attracts protons to its side of a broken bond. Every amide attracts them a little.
+_PROTON_AFFINITY = residue_table({"R": 1.25, "K": 0.95, "H": 0.8, "P": 0.15}, default=0.06)
+_AMINE_AFFINITY = 0.6
 _REPULSION = 7.0
 # Set so that coverages of 84% and 58% together cover 91% of the bonds, as in Savitski 2005.
-_SHARED_EASE = 1.2
-# How much of a proton a residue holds out of reach of the backbone.
-_PROTON_GRIP = residue_table({"R": 1.0, "K": 0.6, "H": 0.45})
+_SHARED_BOND_EFFECT = 1.2
+# The share of a proton that a basic residue holds, so that it cannot move along the backbone.
+_PROTONS_HELD = residue_table({"R": 1.0, "K": 0.6, "H": 0.45})
 _WATER_DONORS = residue_table({"ST": 1.0, "ED": 0.6})
 _AMMONIA_DONORS = residue_table({"NQ": 1.0, "R": 0.8, "K": 0.3})
 
@@ -80,8 +80,8 @@ class Products(NamedTuple):
 class Molecule:
     """Arrays have a value for each residue.
 
-    Under collisions a residue sheds `labile_da` with the chance `lability`. `quirks` stand for all that
-    folding does to the bond after each residue: a row for collisions, one for electrons and one for both.
+    Under collisions a residue sheds `labile_da` with the chance `lability`. `bond_effects` are random
+    effects on the bond after each residue: a row for collisions, one for electrons and one for both.
     They depend on the sequence alone, so a bond that is weak in one scan is weak in its repeats and MS3.
     """
 
@@ -89,7 +89,7 @@ class Molecule:
     residues_da: F64
     labile_da: F64
     lability: F64
-    quirks: F64
+    bond_effects: F64
     charge: int
     terminus_da: float = WATER_DA
     sugars: tuple[str, ...] = ()
@@ -103,8 +103,10 @@ class Molecule:
             if 0 <= index < len(codes):
                 labile_da[index], lability[index] = _labile(modification, peptide.sequence[index])
                 sugars += _sugars(modification)
-        quirks = np.random.default_rng(zlib.crc32(codes.tobytes())).normal(size=(3, len(codes)))
-        return cls(codes, peptide.residue_masses_da(), labile_da, lability, quirks, charge, sugars=(*sugars,))
+        bond_effects = np.random.default_rng(zlib.crc32(codes.tobytes())).normal(size=(3, len(codes)))
+        return cls(
+            codes, peptide.residue_masses_da(), labile_da, lability, bond_effects, charge, sugars=(*sugars,)
+        )
 
     @property
     def mass_da(self) -> float:
@@ -112,14 +114,14 @@ class Molecule:
 
     @property
     def mobility(self) -> float:
-        """From 0, where basic residues hold every proton, to 1, where one roams the backbone."""
-        return float(1 / (1 + np.exp(-3.5 * (self.charge - _PROTON_GRIP[self.codes].sum() - 0.45))))
+        """From 0, where basic residues hold every proton, to 1, where one is free to move along the backbone."""
+        return float(1 / (1 + np.exp(-3.5 * (self.charge - _PROTONS_HELD[self.codes].sum() - 0.45))))
 
     def charge_split(self, protons: int) -> F64:
         """The chance that the prefix keeps 0 to `protons` of them, at each bond: (protons + 1, bonds)."""
-        pull = np.cumsum(_PROTON_PULL[self.codes]) + _AMINE_PULL
-        expected = protons * pull[:-1] / pull[-1]
-        kept, length = np.arange(protons + 1)[:, None], np.arange(1, len(pull))
+        affinity = np.cumsum(_PROTON_AFFINITY[self.codes]) + _AMINE_AFFINITY
+        expected = protons * affinity[:-1] / affinity[-1]
+        kept, length = np.arange(protons + 1)[:, None], np.arange(1, len(affinity))
         crowding = kept * (kept - 1) / length
         repulsion = _REPULSION * (crowding + crowding[::-1, ::-1])
         weight = np.exp(
@@ -133,7 +135,7 @@ class Molecule:
         if coverage is None:
             return rates
         count = rng.binomial(len(rates), rng.beta(40 * coverage, 40 * (1 - coverage)))
-        ease = rates * np.exp(_SHARED_EASE * self.quirks[2, :-1])
+        ease = rates * np.exp(_SHARED_BOND_EFFECT * self.bond_effects[2, :-1])
         broken = (np.argsort(np.argsort(-ease)) < count) & (rates > 0)
         return np.where(broken, np.maximum(rates, 0.1 * rates.max()) ** 0.5, 0.0)
 
@@ -150,7 +152,7 @@ class Molecule:
         shed = labile_da > 0
         if not np.isclose(labile_da.sum(), loss_da):
             shed = np.isclose(labile_da, loss_da) & shed
-            shed &= np.arange(length) == np.argmax(shed * (lability + 0.01 * self.quirks[0, part]))
+            shed &= np.arange(length) == np.argmax(shed * (lability + 0.01 * self.bond_effects[0, part]))
         if shed.any():
             residues_da[shed] -= labile_da[shed]
             labile_da[shed] = lability[shed] = 0.0
@@ -163,7 +165,7 @@ class Molecule:
             residues_da=residues_da,
             labile_da=labile_da,
             lability=lability,
-            quirks=self.quirks[:, part],
+            bond_effects=self.bond_effects[:, part],
             charge=charge,
             terminus_da=0.0 if origin is Origin.B else self.terminus_da,
             sugars=self.sugars if labile_da.max() > LOSS_DA["H3PO4"] else (),

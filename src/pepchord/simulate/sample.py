@@ -40,19 +40,19 @@ class Precursor:
 
 
 class Sample:
-    """A database, the part of it that was in the tube, and a background of foreign peptides."""
+    """A database, the proteins of it that are in the sample, and peptides from outside it."""
 
     def __init__(
         self, experiment: Experiment, proteins: Mapping[str, str] | None, rng: np.random.Generator
     ) -> None:
         self._experiment, self._rng = experiment, rng
         self._enzyme = Enzyme.parse(experiment.enzyme)
-        self._gradient_s = max(3600.0, experiment.precursors * 1.0)
+        self._gradient_s = experiment.gradient_s or max(3600.0, experiment.precursors * 1.0)
         self.proteins = dict(proteins) if proteins is not None else self._random_database()
         self._foreign = self._digest(random_proteins(_FOREIGN_PROTEINS, rng))
         self._by_mass = np.argsort(self._foreign.mass_da, kind="stable")
         self._sorted_mass_da = self._foreign.mass_da[self._by_mass]
-        # No spectrum tells I from L, so neither does the question of what is in the database.
+        # No spectrum tells I from L, so they count as one when a peptide is looked up in the database.
         self._folded = {name: sequence.replace("I", "L") for name, sequence in self.proteins.items()}
         self._folded_text = "*".join(self._folded.values())
 
@@ -67,6 +67,13 @@ class Sample:
             seen[pick.peptide, pick.charge] += 1
             delayed.append(replace(pick, retention_time_s=pick.retention_time_s + delay_s))
         return sorted(delayed, key=lambda pick: pick.retention_time_s)
+
+    def ions(self) -> list[Precursor]:
+        """Each peptide once in each of its charges. All charges of a peptide elute together."""
+        picks = self._listed_picks() if self._experiment.peptides else self._sampled_picks()
+        time_s = {pick.peptide: pick.retention_time_s for pick in reversed(picks)}
+        distinct = {(pick.peptide, pick.charge): pick for pick in reversed(picks)}
+        return [replace(pick, retention_time_s=time_s[pick.peptide]) for pick in distinct.values()]
 
     def foreign_near(self, mz: float, charge: int) -> Peptide:
         """A peptide from outside the database that an isolation at this m/z could let through."""
@@ -122,7 +129,7 @@ class Sample:
         return picks + [self._repeat(picks[index]) for index in again]
 
     def _draw(self, digest: Digest, count: int) -> list[tuple[Peptide, int, float]]:
-        """Peptide, protein and abundance. The abundant are picked first, and again once none is left."""
+        """Peptide, protein and abundance, the abundant first. Peptides repeat if the digest has too few."""
         if not count:
             return []
         experiment, rng = self._experiment, self._rng
