@@ -50,7 +50,7 @@ def proteins_from(*peptides):
             "score": [float(score) for _, score, _ in peptides],
             "scan_bits": [list(map(float, bits)) for _, _, bits in peptides],
         }
-    ).with_columns(q_value=0.0, e_value=0.0, pep=0.0, matches=1)
+    ).with_columns(q_value=0.0, e_value=0.0, pep=0.0, matches=1, fdr_class=pl.lit("primary"))
     described = dict.fromkeys(table["proteins"].explode(), ("", ""))
     return infer_proteins(table, table.sort("score", descending=True), described, target_accession)
 

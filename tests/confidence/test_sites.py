@@ -12,6 +12,7 @@ def psm(scan, proteins=None, start=11, score=10.0, q_value=0.0, is_decoy=False):
     return names | {
         "starts": [start] * len(proteins),
         "is_decoy": is_decoy,
+        "fdr_class": "primary",
         "score": score,
         "q_value": q_value,
     }

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import polars as pl
 
-from pepchord.confidence.qvalues import q_values
+from pepchord.confidence.qvalues import q_values_of
 from pepchord.results import PROTEIN_SCHEMA
 
-# Worse peptides would split true groups more often than they would tell their members apart.
+# Worse peptides would split true groups more often than they would tell their proteins apart.
 _PEPTIDE_Q_VALUE = 0.1
 _PEPTIDE_E_VALUE = 0.01
 _CONFIRMING_BITS = 8.0
@@ -25,24 +25,25 @@ def infer_proteins(
 ) -> pl.DataFrame:
     """`psms` also has scan_bits. `target_of` gives the accession that a decoy protein mirrors."""
     good = peptides.filter((pl.col("q_value") <= _PEPTIDE_Q_VALUE) | (pl.col("e_value") <= _PEPTIDE_E_VALUE))
-    witnesses = pl.col("scan_bits").list.eval(pl.element() >= _CONFIRMING_BITS).list.sum().clip(1)
+    confirming = pl.col("scan_bits").list.eval(pl.element() >= _CONFIRMING_BITS).list.sum().clip(1)
     support = psms.group_by("sequence").agg(
-        pl.len().alias("matches"), witnesses.filter(pl.col("pep") <= _CONFIRMING_PEP).sum().alias("witnesses")
+        pl.len().alias("matches"),
+        confirming.filter(pl.col("pep") <= _CONFIRMING_PEP).sum().alias("confirming_scans"),
     )
     sequences = good.unique("sequence", keep="first", maintain_order=True).drop("matches")
     sequences = sequences.join(support, on="sequence", maintain_order="left")
     score, is_decoy, matches, seen = (
-        sequences[name].to_list() for name in ("score", "is_decoy", "matches", "witnesses")
+        sequences[name].to_list() for name in ("score", "is_decoy", "matches", "confirming_scans")
     )
 
     groups = _parsimonious(sequences["proteins"].to_list())
-    owners = Counter(peptide for members in groups.values() for peptide in members)
+    owners = Counter(peptide for explained in groups.values() for peptide in explained)
     rows = []
-    for accessions, members in groups.items():
+    for accessions, explained in groups.items():
         # A shared peptide may come from the other protein, so it is evidence for neither.
-        own = [peptide for peptide in members if owners[peptide] == 1]
+        own = [peptide for peptide in explained if owners[peptide] == 1]
         mark = None if len(own) > 1 else "confirmed" if seen[own[0]] > 1 else "unconfirmed"
-        counts = len(members), len(own), sum(matches[peptide] for peptide in members)
+        counts = len(explained), len(own), sum(matches[peptide] for peptide in explained)
         best = max(score[peptide] for peptide in own)
         rows.append(
             (list(accessions), describe[accessions[0]][0], is_decoy[own[0]], *counts, mark, best, 1.0)
@@ -55,7 +56,7 @@ def infer_proteins(
             _picked(table["proteins"].to_list(), table["is_decoy"].to_list(), target_of), dtype=pl.Boolean
         )
     )
-    return table.with_columns(q_value=q_values(table["score"].to_numpy(), table["is_decoy"].to_numpy()))
+    return table.with_columns(q_value=q_values_of(table, psms))
 
 
 def _parsimonious(proteins_of: list[list[str]]) -> dict[tuple[str, ...], frozenset[int]]:
@@ -72,13 +73,13 @@ def _parsimonious(proteins_of: list[list[str]]) -> dict[tuple[str, ...], frozens
     heapq.heapify(queue)
     owners, chosen = np.zeros(len(proteins_of), np.int64), {}
     while queue:
-        claimed, best, names, members = heapq.heappop(queue)
-        new = sum(not owners[peptide] for peptide in members)
-        if new == -claimed:
-            chosen[names] = members
-            owners[list(members)] += 1
+        minus_count, best, names, explained = heapq.heappop(queue)
+        new = sum(not owners[peptide] for peptide in explained)
+        if new == -minus_count:
+            chosen[names] = explained
+            owners[list(explained)] += 1
         elif new:
-            heapq.heappush(queue, (-new, best, names, members))
+            heapq.heappush(queue, (-new, best, names, explained))
     # Later choices can cover all that an early one explained.
     for names in reversed(list(chosen)):
         if owners[list(chosen[names])].min() > 1:

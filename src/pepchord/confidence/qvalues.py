@@ -1,17 +1,70 @@
-"""False discovery rates from target-decoy competition."""
+"""False discovery rates from target-decoy competition, on long lists and short ones.
+
+The usual estimate is (decoys + 1) / targets. Its 1 stands for the wrong targets that the decoys were too few to
+show, and it keeps any list of under 100 entries from reaching 1%. The chance of a wrong match falls exponentially
+with its score, so above the best decoys far fewer than one is expected, and that number takes the place of the 1.
+"""
 
 import numpy as np
+import polars as pl
 
 from pepchord.arrays import F64, Bool
 
+Q_VALUE_RULE = "(decoys + min(1, wrong matches expected by chance)) / targets"
 
-def q_values(score: F64, is_decoy: Bool) -> F64:
-    """The least (decoys + 1) / targets of any threshold that accepts each match. Higher scores are better.
+_FEWEST_DECOYS = 10
+# The tail is extended from the decoy of this rank: near enough to the top to follow it, and not one outlier.
+_ANCHOR_RANK = 10
+_MOST_IN_TAIL = 40
+# A score is a natural log-odds or -ln E, so its tail has a scale of 1. That counts as much as so many decoys.
+_PRIOR_DECOYS = 20
+
+
+def q_values(score: F64, is_decoy: Bool, by_chance: F64 | None = None) -> F64:
+    """The least estimated false share of any threshold that accepts each entry. Higher scores are better.
 
     Each spectrum, peptide or protein must appear once. Equal scores are accepted together.
+    `by_chance` comes from `expected_by_chance`. Without it the estimate is (decoys + 1) / targets, on any scale.
     """
-    thresholds, level = np.unique(-np.asarray(score), return_inverse=True)
+    thresholds, first, level = np.unique(-np.asarray(score), return_index=True, return_inverse=True)
     decoys = np.cumsum(np.bincount(level, is_decoy, len(thresholds)))
     targets = np.cumsum(np.bincount(level, minlength=len(thresholds))) - decoys
-    rate = np.where(targets > 0, (decoys + 1) / np.maximum(targets, 1), 1.0)
+    unseen = 1.0 if by_chance is None else np.minimum(by_chance[first], 1.0)
+    rate = np.where(targets > 0, (decoys + unseen) / np.maximum(targets, 1), 1.0)
     return np.minimum(np.minimum.accumulate(rate[::-1])[::-1], 1.0)[level]
+
+
+def expected_by_chance(score: F64, matches: pl.DataFrame) -> F64:
+    """How many wrong targets among `matches` are expected to reach each `score`, summed over their FDR classes.
+
+    `matches` has the best match of each precursor. A peptide, protein or site scores as its best match does, so
+    the number serves for those lists too.
+    """
+    expected = np.zeros(len(score))
+    for part in matches.select("fdr_class", "score", "is_decoy").partition_by("fdr_class"):
+        decoy_scores = np.sort(part.filter("is_decoy")["score"].to_numpy())[::-1]
+        count, start, scale = _tail(decoy_scores, part.height)
+        expected += count * np.exp(np.minimum((start - score) / scale, 0.0))
+    return expected
+
+
+def _tail(decoy_scores: F64, match_count: int) -> tuple[int, float, float]:
+    """So many wrong targets reach this score, and their number falls by a factor of e over this scale.
+
+    The decoys come best first. They set the tail's height, and can widen it, because E-values can be too
+    optimistic on real spectra. With too few decoys, the E-values stand as they are and every match counts as
+    a trial, which is the rule of Benjamini and Hochberg.
+    """
+    if len(decoy_scores) < _FEWEST_DECOYS:
+        return match_count, 0.0, 1.0
+    in_tail = min(len(decoy_scores) // 4, _MOST_IN_TAIL)
+    excess = float((decoy_scores[:in_tail] - decoy_scores[in_tail]).sum())
+    scale = max((excess + _PRIOR_DECOYS) / (in_tail + _PRIOR_DECOYS), 1.0)
+    rank = min(len(decoy_scores) // 2, _ANCHOR_RANK)
+    return rank, float(decoy_scores[rank - 1]), scale
+
+
+def q_values_of(table: pl.DataFrame, matches: pl.DataFrame) -> F64:
+    """For a table with `score` and `is_decoy`, each of whose entries scores as one of `matches` does."""
+    score = table["score"].to_numpy()
+    return q_values(score, table["is_decoy"].to_numpy(), expected_by_chance(score, matches))

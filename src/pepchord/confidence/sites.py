@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64
-from pepchord.confidence.qvalues import q_values
+from pepchord.confidence.qvalues import q_values_of
 from pepchord.results import SITE_SCHEMA
 
 _SITE = ("protein", "position", "residue", "modification")
-# Among matches this good, the one that places a site best speaks for it.
+# Among matches this good, the one that places a site best is reported for it.
 _SURE_Q_VALUE = 0.01
-# The false localisation rate is measured on the sites that pass this; a small run has none at 1%.
+# The false localisation rate is measured on the sites that pass this, since a small run has few at 1%.
 ACCEPTED_Q_VALUE = 0.05
 # A residue next to the true site is mistaken for it far more often than a distant one.
 _FAR_RESIDUES = 3
@@ -37,7 +37,7 @@ def sites_of(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
     finding = ("match", "slot", "modification")
     once = sites.unique(finding, keep="first", maintain_order=True)
     real = once.filter(~pl.col("is_decoy_residue"))
-    real = real.with_columns(q_value=q_values(real["score"].to_numpy(), real["is_decoy"].to_numpy()))
+    real = real.with_columns(q_value=q_values_of(real, psms))
     accepted = real.filter(pl.col("q_value") <= ACCEPTED_Q_VALUE, ~pl.col("is_decoy"))
     seen = (
         ranked.filter(
@@ -82,10 +82,10 @@ def false_localisation_rates(probability: F64, called: F64, decoys: F64, stands_
 
 def _with_rate(sites: pl.DataFrame, accepted: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
     """`seen` has every residue, real or decoy, that competed in the accepted matches."""
-    is_decoy, is_rival = pl.col("is_decoy_residue"), ~pl.col("is_decoy_residue") & ~pl.col("is_called")
-    if accepted.is_empty() or seen.select(is_rival.any() & ~is_decoy.any()).item():
+    is_decoy, is_alternative = pl.col("is_decoy_residue"), ~pl.col("is_decoy_residue") & ~pl.col("is_called")
+    if accepted.is_empty() or seen.select(is_alternative.any() & ~is_decoy.any()).item():
         return sites.with_columns(false_localisation_rate=pl.lit(None, pl.Float64))
-    decoys = seen.with_columns(stands_for=(is_rival.sum() / is_decoy.sum()).over("distance"))
+    decoys = seen.with_columns(stands_for=(is_alternative.sum() / is_decoy.sum()).over("distance"))
     decoys = decoys.filter(is_decoy, "is_called")
     columns = (sites["probability"], accepted["probability"], decoys["probability"], decoys["stands_for"])
     rate = false_localisation_rates(*(column.to_numpy() for column in columns))
