@@ -61,7 +61,8 @@ def test_a_doubtful_match_cannot_lend_its_probability_to_a_good_one():
 def test_a_shared_peptide_counts_once_towards_the_q_value():
     psms = [psm(1, list("ABCDEF")), psm(2), psm(3), psm(4), psm(5, score=1.0, is_decoy=True)]
     table = sites(psms, [candidate(match, 2, 1.0) for match in range(5)])
-    assert table["q_value"].to_list() == [0.25] * 9 + [0.5]
+    by_chance = 5 * np.exp(-10.0)
+    assert table["q_value"].to_list() == pytest.approx([by_chance / 4] * 9 + [0.5])
 
 
 def contests(count, decoy_wins):
@@ -79,7 +80,7 @@ def test_decoy_residues_give_the_rate_and_stay_out_of_the_table():
 
 
 def test_there_is_no_rate_without_accepted_sites_or_without_decoy_residues():
-    few = sites([psm(scan) for scan in range(5)], list(contests(5, 0)))
+    few = sites([psm(scan, score=1.0) for scan in range(5)], list(contests(5, 0)))
     no_alanine = sites(
         [psm(scan) for scan in range(50)], [row for row in contests(50, 0) if row["slot"] != 4]
     )

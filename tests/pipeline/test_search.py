@@ -121,12 +121,10 @@ def test_merged_repeats_are_one_group():
 
 
 def test_too_little_to_learn_from_is_said(database, pairs):
-    notes = " ".join(database.search(pairs.scans[:30]).summary["notes"])
-    assert (
-        "too few to learn from" in notes
-        and "Rescoring stepped aside" in notes
-        and "No q-value reaches 1%" in notes
-    )
+    summary = database.search(pairs.scans[:30]).summary
+    notes = " ".join(summary["notes"])
+    assert "too few to learn from" in notes and "Rescoring stepped aside" in notes
+    assert summary["identified"]["proteins"] >= 5 and "by chance" in summary["q_value_rule"]
 
 
 def test_no_candidate_at_all_is_an_empty_result():
@@ -153,7 +151,8 @@ def test_a_wrong_database_gives_nothing(data):
     psms = search(
         data / "labelled/human-hcd.mgf", data / "fasta/pyrococcus.fasta", precursor_tolerance="20ppm"
     ).psms
-    assert accepted(psms).is_empty() and (psms["e_value"] <= 0.01).mean() < 0.015
+    # This peptide of the AAA ATPases is the same in both organisms, so it is a right match.
+    assert set(accepted(psms)["sequence"]) <= {"GILLYGPPGTGK"} and (psms["e_value"] <= 0.01).mean() < 0.015
 
 
 def test_real_reporters_stand_beside_each_match(data):

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from pepchord.confidence.qvalues import Q_VALUE_RULE
 from pepchord.errors import InputError
 from pepchord.learning.adaptation import Adaptation
 from pepchord.models.ion_models import ScanKind
@@ -48,6 +49,7 @@ def summary_of(
         "scans": count_scans(runs),
         "precursors": sum(run.scans["group"].drop_nulls().n_unique() for run in runs),
         "identified": {"q_value": _Q_VALUE, **identified},
+        "q_value_rule": Q_VALUE_RULE,
         "matches_by_e_value": {"e_value": NOTABLE_E_VALUE, "matches": by_e_value},
         "notes": [*notes, *advice(targets, identified, by_e_value)],
     }
