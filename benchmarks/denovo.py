@@ -21,12 +21,13 @@ from pepchord.denovo.notation import agrees, held_by, stretches_of
 from pepchord.denovo.settings import DenovoSettings
 from pepchord.formats.spectra.load import build_run
 from pepchord.formats.spectra.read import read_scans
-from pepchord.pipeline.denovo import CONFIDENT, Denovo
+from pepchord.pipeline.denovo import Denovo
 from pepchord.progress import SILENT
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import Simulation, acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.spectra.scan import Activation, Scan
+from pepchord.tables.denovo import CONFIDENT
 
 TABLE_1 = (
     *("FE[Methyl]NIC[Carbamidomethyl]K", "SPE[Methyl]DIER", "AVE[Methyl]HINK", "FHVE[Methyl]EEGK"),

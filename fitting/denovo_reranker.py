@@ -16,7 +16,7 @@ _EPOCHS, _BATCH_GROUPS = 15, 32
 _LEARNING_RATE, _DECAY = 0.006, 0.015
 
 
-class _Contests(NamedTuple):
+class _Groups(NamedTuple):
     """Groups of candidates, and their rows."""
 
     features: F32
@@ -26,10 +26,10 @@ class _Contests(NamedTuple):
     precursor_score: F64
     is_right: Bool
 
-    def take(self, groups: I64) -> "_Contests":
+    def take(self, groups: I64) -> "_Groups":
         chosen, offsets = take_ragged(self.offsets, groups)
         rows, row_offsets = take_ragged(self.row_offsets, chosen)
-        return _Contests(self.features[rows], row_offsets, offsets, *(column[chosen] for column in self[3:]))
+        return _Groups(self.features[rows], row_offsets, offsets, *(column[chosen] for column in self[3:]))
 
     def total(self, by_row: F32) -> F64:
         return np.add.reduceat(by_row, self.row_offsets[:-1], dtype=np.float64)
@@ -37,44 +37,44 @@ class _Contests(NamedTuple):
 
 def fit_reranker(examples: Sequence[Examples]) -> Reranker:
     """The two weights are fitted first and alone, since scans that the network cannot judge rely on them."""
-    contests = _winnable(examples)
-    bits = np.column_stack([contests.total(contests.features[:, BITS]), contests.sequence_bits])
+    pool = _with_right_answer(examples)
+    bits = np.column_stack([pool.total(pool.features[:, BITS]), pool.sequence_bits])
 
     def loss(weights: F64) -> float:
-        shares = shares_of(bits @ weights + contests.precursor_score, contests.offsets)
-        return float(-np.log(shares[contests.is_right]).mean())
+        shares = shares_of(bits @ weights + pool.precursor_score, pool.offsets)
+        return float(-np.log(shares[pool.is_right]).mean())
 
     weights = minimize(loss, np.full(2, 0.3)).x
-    contests = contests._replace(precursor_score=contests.precursor_score + bits @ weights)
-    centre, spread = contests.features[::7].mean(axis=0), np.maximum(contests.features[::7].std(axis=0), 0.25)
-    contests.features[:] = (contests.features - centre) / spread
+    pool = pool._replace(precursor_score=pool.precursor_score + bits @ weights)
+    centre, spread = pool.features[::7].mean(axis=0), np.maximum(pool.features[::7].std(axis=0), 0.25)
+    pool.features[:] = (pool.features - centre) / spread
     # The mean of several networks is one wider network, and is steadier than any of them.
-    networks = [_fit_network(contests, np.random.default_rng(seed)) for seed in range(_NETWORKS)]
+    networks = [_fit_network(pool, np.random.default_rng(seed)) for seed in range(_NETWORKS)]
     hidden, bias, output = (np.concatenate(parts, axis=-1) for parts in zip(*networks, strict=True))
     hidden /= spread[:, None]
     return Reranker(*weights.tolist(), np.vstack([hidden, bias - centre @ hidden]), output / _NETWORKS)
 
 
-def _winnable(examples: Sequence[Examples]) -> _Contests:
+def _with_right_answer(examples: Sequence[Examples]) -> _Groups:
     parts = []
     for each in examples:
         paths, offsets = each.candidates.paths, each.candidates.offsets
         bits = (paths.sequence_bits, np.log(2) * paths.precursor_bits)
-        whole = _Contests(
+        whole = _Groups(
             each.candidates.rows.features, offsets_of(paths.length), offsets, *bits, each.is_right
         )
         parts.append(whole.take(np.flatnonzero(np.add.reduceat(each.is_right, offsets[:-1]))))
     features, row_offsets, offsets, *others = zip(*parts, strict=True)
-    return _Contests(
+    return _Groups(
         np.concatenate(features),
         *(offsets_of(np.concatenate([np.diff(part) for part in level])) for level in (row_offsets, offsets)),
         *map(np.concatenate, others),
     )
 
 
-def _fit_network(contests: _Contests, rng: np.random.Generator) -> list[F32]:
+def _fit_network(pool: _Groups, rng: np.random.Generator) -> list[F32]:
     """By Adam, with a rate that falls to nothing."""
-    width, group_count = contests.features.shape[1], len(contests.offsets) - 1
+    width, group_count = pool.features.shape[1], len(pool.offsets) - 1
     weights = [rng.normal(0, 0.7 / width**0.5, (width, _UNITS)), np.zeros(_UNITS), rng.normal(0, 0.1, _UNITS)]
     weights = [each.astype(np.float32) for each in weights]
     means, squares = ([np.zeros_like(each) for each in weights] for _ in range(2))
@@ -82,7 +82,7 @@ def _fit_network(contests: _Contests, rng: np.random.Generator) -> list[F32]:
     batches = np.array_split(order, len(order) // _BATCH_GROUPS)
     for step, groups in enumerate(batches, 1):
         rate = 2 * _LEARNING_RATE * (1 - step / len(batches))
-        slopes = _slopes(contests.take(groups), *weights)
+        slopes = _slopes(pool.take(groups), *weights)
         for weight, slope, mean, square in zip(weights, slopes, means, squares, strict=True):
             slope += _DECAY * weight
             mean += 0.1 * (slope - mean)
@@ -91,7 +91,7 @@ def _fit_network(contests: _Contests, rng: np.random.Generator) -> list[F32]:
     return weights
 
 
-def _slopes(batch: _Contests, hidden: F32, bias: F32, output: F32) -> list[F32]:
+def _slopes(batch: _Groups, hidden: F32, bias: F32, output: F32) -> list[F32]:
     active = np.maximum(batch.features @ hidden + bias, 0)
     shares = shares_of(batch.total(active @ output) + batch.precursor_score, batch.offsets)
     excess = ((shares - batch.is_right) / (len(batch.offsets) - 1)).astype(np.float32)

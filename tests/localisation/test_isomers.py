@@ -10,9 +10,9 @@ from pepchord.formats.fasta import Proteins
 from pepchord.localisation.isomers import (
     MAX_ISOMERS,
     NOWHERE,
+    bare_peptides_of,
     batch_of_isomers,
     count_isomers,
-    forms_of,
     isomers_of,
     prior_bits,
 )
@@ -31,7 +31,7 @@ def forms_for(space, text, at_protein_n=False):
     peptide = Peptide.parse(text)
     match = {"sequence": peptide.sequence, "peptide_mass_da": peptide.mass_da}
     ends = {"at_protein_n": at_protein_n, "at_protein_c": False}
-    return forms_of(pl.DataFrame([match | ends]), space.proteome.variants.table)
+    return bare_peptides_of(pl.DataFrame([match | ends]), space.proteome.variants.table)
 
 
 def spelled(space, text, **place):

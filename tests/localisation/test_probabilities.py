@@ -10,7 +10,7 @@ from pepchord.localisation.probabilities import (
     candidates_of,
     moves_of,
     rank_isomers,
-    rivals_of,
+    runners_up_of,
     with_ambiguity,
 )
 
@@ -47,7 +47,7 @@ def test_a_tie_goes_to_the_earlier_residue_be_it_real_or_decoy():
 def test_doubt_is_charged_to_the_site_that_moves():
     even = ranked({(1, 2): 6, (1, 5): 1e-9, (2, 5): 4})
     assert moves_of(even).rows() == [(0, 1, 5, pytest.approx(0.4))]
-    assert by_slot(rivals_of(even), "rival") == {1: 2, 2: 1}
+    assert by_slot(runners_up_of(even), "runner_up") == {1: 2, 2: 1}
 
 
 def test_proforma_groups_parse_here_and_in_pyteomics():

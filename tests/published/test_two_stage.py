@@ -31,8 +31,8 @@ def test_ms3_is_searched_semi_specifically_and_a_water_short():
     assert (round(lost.modification.mass_da, 3), lost.sites[0].residues, lost.max_count) == (-18.011, "ST", 2)
 
 
-def test_a_mirror_is_made_of_the_decoy_peptides():
+def test_a_decoy_protein_is_made_of_the_decoy_peptides():
     proteins = Proteins(("P",), ("",), ("MASLEGKRTVDKPYR*ACDE",), np.zeros(1, bool), np.zeros(1, np.int32))
-    both = two_stage.with_mirrors(proteins, Settings().protease)
+    both = two_stage.with_decoy_proteins(proteins, Settings().protease)
     assert both.sequences[1] == "MLEGASK" + "R" + "TKPYVDR" + "*" + "ADCE"
     assert both.is_decoy.tolist() == [False, True]

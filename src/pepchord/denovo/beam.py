@@ -1,7 +1,8 @@
 """The best paths through a group's ladder, with no peak explained twice.
 
-A recursion over the mass grid finds, for every cell, the most that the rest of a path could score. A beam then
-grows sequences from the C-terminus at exact masses, and keeps those whose score and prospect add up to most.
+A recursion over the mass grid gives every cell a bound: the most that the rest of a path could score from there.
+A beam search then grows sequences from the C-terminus at exact masses. At each length it keeps those with the
+highest estimate, which is their score so far plus the bound.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 
 from pepchord.arrays import F64, I32, I64, U8
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.denovo.blocks import FIRST, INNER, LAST, TALLY_OVERFLOW, BlockTable
+from pepchord.denovo.blocks import FIRST, INNER, LAST, OVER_A_LIMIT, BlockTable
 from pepchord.denovo.peak_assignments import (
     PeakAssignments,
     assign_peaks,
@@ -26,13 +27,13 @@ from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
 from pepchord.scoring.paths import ScoringArrays, cells_of
 
 HEAVIEST_DA = 6000.0
-_NEVER = -(1 << 28)
+_IMPOSSIBLE = -(1 << 28)
 # A path this far behind the best is never the answer, whatever reranking says.
 _MARGIN = 16 * UNITS_PER_BIT
 _HISTOGRAM = 1024
-# For all but the best step to each mass, lest the orders of one gap crowd every other reading out of the beam.
-_HANDICAP = 4 * UNITS_PER_BIT
-# A prospect may count a peak as b and as y. The more scans show both, the more it misleads the beam.
+# Every step but the best to each mass pays this. The permutations of one gap would otherwise fill the beam.
+_SAME_MASS_PENALTY = 4 * UNITS_PER_BIT
+# A bound may count one peak as a b and as a y ion. Several scans make it looser, so they need a wider beam.
 _WIDER_WITH_PARTNERS = 6
 
 
@@ -52,19 +53,19 @@ class Paths(NamedTuple):
 
 
 class _Beam(NamedTuple):
-    """Partial paths by their number of residues and their slot; and the steps that they could take."""
+    """Partial paths, indexed by (residues so far, slot in the beam), and scratch for the steps that they could take."""
 
     width: I64  # by precursor
     parent: I32
     block: U8
     suffix_da: F64
     score: I64
-    tally: I64
-    spent: U8  # (2, slots, peaks): by the parity of the number of residues
-    promise: I32  # (slots, blocks): the score and prospect after one more block
-    leader: I64  # by nominal mass: the most promise of any step to it
+    modification_counts: I64
+    peak_gain: U8  # (2, slots, peaks): what a path has gained from each peak; even and odd lengths take turns
+    estimate: I32  # (slots, blocks): the score plus the bound after one more block
+    best_at_mass: I64  # by nominal mass: the highest estimate of any step to it
     histogram: I32
-    prospect: I32  # by cell: the most that a bond there and all that lies beyond it could score
+    bound: I32  # by cell: the most that a bond there and all that lies beyond it could score
     best_step: I32
     prior: I32  # (places, blocks)
 
@@ -72,7 +73,7 @@ class _Beam(NamedTuple):
 def best_paths(
     arrays: ScoringArrays, blocks: BlockTable, masses: PrecursorMasses, width: int, kept: int
 ) -> Paths:
-    """Up to `kept` sequences for each precursor of the scene, from a beam of `width`."""
+    """Up to `kept` sequences for each precursor, from a beam of `width`."""
     count, block_count = len(masses.mass_da), len(blocks.mass_da)
     widths = width * np.where(np.diff(arrays.hypotheses.scan_offsets) > 1, _WIDER_WITH_PARTNERS, 1)
     width = int(widths.max())
@@ -91,18 +92,18 @@ def best_paths(
         np.zeros(shape, np.int64),
         np.zeros((2, width, peak_count), np.uint8),
         np.zeros((width, block_count), np.int32),
-        np.full(int(heaviest_da + blocks.mass_da.max()) + 1, _NEVER),
+        np.full(int(heaviest_da + blocks.mass_da.max()) + 1, _IMPOSSIBLE),
         np.zeros(_HISTOGRAM, np.int32),
         np.zeros(cell_count, np.int32),
         np.zeros(_cell_count(arrays.grid, blocks.mass_da.min()), np.int32),
-        np.maximum(np.rint(blocks.prior_bits * UNITS_PER_BIT), _NEVER).astype(np.int32),
+        np.maximum(np.rint(blocks.prior_bits * UNITS_PER_BIT), _IMPOSSIBLE).astype(np.int32),
     )
     rows = count * kept
     found = Paths(
         np.repeat(np.arange(count), kept),
         np.zeros(rows, np.int64),
         np.zeros((rows, MAX_PEPTIDE_LENGTH), np.uint8),
-        np.full(rows, _NEVER),
+        np.full(rows, _IMPOSSIBLE),
         np.zeros(rows),
         np.zeros(rows),
         np.zeros(rows, np.int64),
@@ -110,7 +111,7 @@ def best_paths(
     _search(arrays, blocks, masses, blank_assignments(heaviest_da), beam, found)
     score = found.score.reshape(count, kept)
     order = (np.argsort(-score, axis=1, kind="stable") + np.arange(0, rows, kept)[:, None]).ravel()
-    is_close = (score > np.maximum(score.max(axis=1, keepdims=True) - _MARGIN, _NEVER)).ravel()
+    is_close = (score > np.maximum(score.max(axis=1, keepdims=True) - _MARGIN, _IMPOSSIBLE)).ravel()
     return found.take(order[is_close[order]])
 
 
@@ -137,41 +138,41 @@ def _search(
         for option, total_da in enumerate(masses.mass_da[precursor]):
             if not 100 < total_da < HEAVIEST_DA or math.isinf(masses.cost_bits[precursor, option]):
                 continue
-            ladder = beam.prospect[: cells_of(arrays.grid, total_da)]
+            ladder = beam.bound[: cells_of(arrays.grid, total_da)]
             assign_peaks(assignments, arrays, precursor, total_da, masses.scale_da[precursor, option])
             fill_bound_ladder(assignments, arrays.grid, ladder)
-            _find_prospects(arrays.grid, blocks, beam, total_da, masses.width_da[precursor, option])
+            _find_bounds(arrays.grid, blocks, beam, total_da, masses.width_da[precursor, option])
             _run_beam(
                 arrays.grid, blocks, masses, precursor, option, assignments, beam, peak_count, found, kept
             )
 
 
 @lean
-def _find_prospects(grid: Grid, blocks: BlockTable, beam: _Beam, total_da: float, width_da: float) -> None:
-    """Turn the ladder in `beam.prospect` into prospects, from the N-terminus down."""
-    prospect, stop = beam.prospect, cells_of(grid, total_da)
-    beyond = prospect[stop:]
+def _find_bounds(grid: Grid, blocks: BlockTable, beam: _Beam, total_da: float, width_da: float) -> None:
+    """Turn the ladder in `beam.bound` into bounds, from the N-terminus down."""
+    bound, stop = beam.bound, cells_of(grid, total_da)
+    beyond = bound[stop:]
     for cell in range(len(beyond)):
-        beyond[cell] = _NEVER
+        beyond[cell] = _IMPOSSIBLE
     slack = (width_da + grid.rounding_da * math.sqrt(total_da / MEAN_RESIDUE_DA)) * grid.cells_per_da + 0.5
     while stop > 0:
         # No step is shorter than this stretch, so its cells do not depend on one another.
         start = max(stop - len(beam.best_step), 0)
         best = beam.best_step[: stop - start]
         for cell in range(len(best)):
-            best[cell] = _NEVER
+            best[cell] = _IMPOSSIBLE
         for block, mass_da in enumerate(blocks.mass_da):
             prior = beam.prior[INNER, block]
-            if prior > _NEVER:
-                ahead = prospect[start + cells_of(grid, mass_da) :]
+            if prior > _IMPOSSIBLE:
+                ahead = bound[start + cells_of(grid, mass_da) :]
                 for cell in range(len(best)):
                     best[cell] = max(best[cell], np.int32(ahead[cell] + prior))
             closing = (total_da - mass_da) * grid.cells_per_da
             for cell in range(max(math.ceil(closing - slack), start), min(int(closing + slack) + 1, stop)):
                 best[cell - start] = max(best[cell - start], beam.prior[FIRST, block])
-        here = prospect[start:stop]
+        here = bound[start:stop]
         for cell in range(len(best)):
-            here[cell] = max(np.int32(here[cell] + best[cell]), np.int32(_NEVER))
+            here[cell] = max(np.int32(here[cell] + best[cell]), np.int32(_IMPOSSIBLE))
         stop = start
 
 
@@ -189,77 +190,78 @@ def _run_beam(
     kept: int,
 ) -> None:
     scores = found.score[precursor * kept : (precursor + 1) * kept]
-    beam.suffix_da[0, 0], beam.tally[0, 0] = 0.0, blocks.first_tally
+    beam.suffix_da[0, 0], beam.modification_counts[0, 0] = 0.0, blocks.empty_counts
     beam.score[0, 0] = -int(UNITS_PER_BIT * masses.cost_bits[precursor, option])
     for peak in range(peak_count):
-        beam.spent[0, 0, peak] = 0
+        beam.peak_gain[0, 0, peak] = 0
     count = 1
     for length in range(1, blocks.max_length):
         floor = _floor(scores)[0]
-        threshold, ties = _weigh_steps(grid, blocks, beam, length - 1, count, floor, beam.width[precursor])
+        threshold, ties = _estimate_steps(grid, blocks, beam, length - 1, count, floor, beam.width[precursor])
         count = _take_steps(blocks, assignments, beam, length, count, peak_count, threshold, ties)
         if not count:
             break
         for slot in range(count if length + 1 >= blocks.min_length else 0):
-            _close(blocks, masses, precursor, option, beam, length, slot, found, kept)
+            _complete_paths(blocks, masses, precursor, option, beam, length, slot, found, kept)
 
 
 @inline
 def _floor(scores: I64) -> tuple[int, int]:
-    """The score that a new path must beat, and the place that it would take."""
+    """The score that a new path must beat to be kept, and the index of the kept path that it would replace."""
     worst, best = 0, scores[0]
     for place, score in enumerate(scores):
         worst, best = place if score < scores[worst] else worst, max(best, score)
-    return max(scores[worst], best - _MARGIN, _NEVER // 2), worst
+    return max(scores[worst], best - _MARGIN, _IMPOSSIBLE // 2), worst
 
 
 @inline
-def _weigh_steps(
-    grid: Grid, blocks: BlockTable, beam: _Beam, length: int, count: int, floor: int, room: int
+def _estimate_steps(
+    grid: Grid, blocks: BlockTable, beam: _Beam, length: int, count: int, floor: int, free_slots: int
 ) -> tuple[int, int]:
-    """Fill `promise`. The beam has room for all steps above the threshold, and for `ties` that equal it."""
+    """Fill `estimate`. Return a threshold above which all steps fit in the beam, and how many that equal it fit."""
     prior, top = beam.prior[INNER if length else LAST], floor
     for slot in range(count):
         for block, mass_da in enumerate(blocks.mass_da):
-            promise = _NEVER
+            estimate = _IMPOSSIBLE
             if (
-                prior[block] > _NEVER
-                and not (beam.tally[length, slot] + blocks.tally[block]) & TALLY_OVERFLOW
+                prior[block] > _IMPOSSIBLE
+                and not (beam.modification_counts[length, slot] + blocks.modification_counts[block])
+                & OVER_A_LIMIT
             ):
                 cell = np.uint64((beam.suffix_da[length, slot] + mass_da) * grid.cells_per_da + 0.5)
-                promise = beam.score[length, slot] + prior[block] + beam.prospect[cell]
-            beam.promise[slot, block], top = promise, max(top, promise)
-    _handicap_followers(blocks, beam, length, count, floor)
+                estimate = beam.score[length, slot] + prior[block] + beam.bound[cell]
+            beam.estimate[slot, block], top = estimate, max(top, estimate)
+    _penalise_same_mass(blocks, beam, length, count, floor)
     for behind in range(_HISTOGRAM):
         beam.histogram[behind] = 0
     depth = min(top - floor, _HISTOGRAM)
     for slot in range(count):
-        for promise in beam.promise[slot]:
-            if top - promise < depth:
-                beam.histogram[top - promise] += 1
+        for estimate in beam.estimate[slot]:
+            if top - estimate < depth:
+                beam.histogram[top - estimate] += 1
     for behind in range(depth):
-        if beam.histogram[behind] >= room:
-            return top - behind, room
-        room -= beam.histogram[behind]
+        if beam.histogram[behind] >= free_slots:
+            return top - behind, free_slots
+        free_slots -= beam.histogram[behind]
     return top - depth, 0
 
 
 @inline
-def _handicap_followers(blocks: BlockTable, beam: _Beam, length: int, count: int, floor: int) -> None:
+def _penalise_same_mass(blocks: BlockTable, beam: _Beam, length: int, count: int, floor: int) -> None:
     for is_final in (False, True):
         for slot in range(count):
-            for block, promise in enumerate(beam.promise[slot]):
-                if promise <= floor:
+            for block, estimate in enumerate(beam.estimate[slot]):
+                if estimate <= floor:
                     continue
                 nominal = int(
                     (beam.suffix_da[length, slot] + blocks.mass_da[block]) * NOMINAL.cells_per_da + 0.5
                 )
                 if not is_final:
-                    beam.leader[nominal] = max(beam.leader[nominal], promise)
-                elif promise == beam.leader[nominal]:
-                    beam.leader[nominal] = _NEVER
+                    beam.best_at_mass[nominal] = max(beam.best_at_mass[nominal], estimate)
+                elif estimate == beam.best_at_mass[nominal]:
+                    beam.best_at_mass[nominal] = _IMPOSSIBLE
                 else:
-                    beam.promise[slot, block] = max(promise - _HANDICAP, floor + 1)
+                    beam.estimate[slot, block] = max(estimate - _SAME_MASS_PENALTY, floor + 1)
 
 
 @inline
@@ -275,26 +277,28 @@ def _take_steps(
 ) -> int:
     slot, prior = 0, beam.prior[INNER if length > 1 else LAST]
     for parent in range(count):
-        for block, promise in enumerate(beam.promise[parent]):
-            if promise < threshold or (promise == threshold and ties == 0):
+        for block, estimate in enumerate(beam.estimate[parent]):
+            if estimate < threshold or (estimate == threshold and ties == 0):
                 continue
-            ties -= promise == threshold
-            spent, inherited = beam.spent[length & 1, slot], beam.spent[~length & 1, parent]
+            ties -= estimate == threshold
+            peak_gain, inherited = beam.peak_gain[length & 1, slot], beam.peak_gain[~length & 1, parent]
             for peak in range(peak_count):
-                spent[peak] = inherited[peak]
+                peak_gain[peak] = inherited[peak]
             suffix_da = beam.suffix_da[length, slot] = (
                 beam.suffix_da[length - 1, parent] + blocks.mass_da[block]
             )
             beam.parent[length, slot], beam.block[length, slot] = parent, block
-            beam.tally[length, slot] = beam.tally[length - 1, parent] + blocks.tally[block]
-            step = prior[block] + score_bond(assignments, suffix_da, spent)
+            beam.modification_counts[length, slot] = (
+                beam.modification_counts[length - 1, parent] + blocks.modification_counts[block]
+            )
+            step = prior[block] + score_bond(assignments, suffix_da, peak_gain)
             beam.score[length, slot] = beam.score[length - 1, parent] + step
             slot += 1
     return slot
 
 
 @inline
-def _close(
+def _complete_paths(
     blocks: BlockTable,
     masses: PrecursorMasses,
     precursor: int,
@@ -308,12 +312,18 @@ def _close(
     """Record each way in which one more block makes a partial path whole."""
     left_da = masses.mass_da[precursor, option] - beam.suffix_da[length, slot]
     for block, mass_da in enumerate(blocks.mass_da):
-        if abs(left_da - mass_da) > masses.width_da[precursor, option] or beam.prior[FIRST, block] == _NEVER:
+        if (
+            abs(left_da - mass_da) > masses.width_da[precursor, option]
+            or beam.prior[FIRST, block] == _IMPOSSIBLE
+        ):
             continue
         bits = math.log2(error_falloff((left_da - mass_da) / masses.scale_da[precursor, option]))
         score = beam.score[length, slot] + beam.prior[FIRST, block] + int(UNITS_PER_BIT * bits)
         floor, place = _floor(found.score[precursor * kept : (precursor + 1) * kept])
-        if score <= floor or (beam.tally[length, slot] + blocks.tally[block]) & TALLY_OVERFLOW:
+        if (
+            score <= floor
+            or (beam.modification_counts[length, slot] + blocks.modification_counts[block]) & OVER_A_LIMIT
+        ):
             continue
         row, ancestor = precursor * kept + place, slot
         found.score[row], found.length[row], found.blocks[row, 0] = score, length + 1, block

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, U8
+from pepchord.arrays import F64, I64, U8, Bool
+from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import RESIDUE_DA
 from pepchord.chemistry.modifications import Modification, find_modification
@@ -19,10 +20,10 @@ from pepchord.settings import Settings
 
 FIRST, INNER, LAST = range(3)
 LIGHTEST_BLOCK_DA = 40.0
-# A tally has a field of four bits for each limit. A field starts at 7 less its limit, so that its top bit
-# is set as soon as the limit is passed.
-TALLY_OVERFLOW = 0x0888_8888_8888_8888
-_TALLY_FIELDS = 15
+# A path counts its modifications in one integer, with a field of four bits for each limit on their number.
+# A field starts at 7 less its limit, so that its top bit is set as soon as the limit is passed.
+OVER_A_LIMIT = 0x0888_8888_8888_8888
+_COUNT_FIELDS = 15
 _MAX_BLOCKS = 255
 
 # A stated prior: round figures for proteins at large, in per cent. L stands for I as well.
@@ -67,12 +68,12 @@ class Block(NamedTuple):
 
 
 class BlockTable(NamedTuple):
-    """Blocks for kernels."""
+    """The blocks as arrays, for kernels."""
 
     mass_da: F64
     prior_bits: F64  # (FIRST, INNER or LAST, blocks): log2 of the frequency; -inf where it cannot stand
-    tally: I64
-    first_tally: int
+    modification_counts: I64  # by block: what it adds to the packed counts of a path
+    empty_counts: int
     min_length: int
     max_length: int
 
@@ -84,8 +85,14 @@ class Alphabet:
     labiles: tuple[Labile, ...]
     labile_kind: I64  # by block, numbered from 1, or 0
 
+    def require(self, wanted: Modification | None) -> None:
+        """Refuse to look for a modification that no block carries."""
+        if wanted and not any(wanted in block.modifications for block in self.blocks):
+            remedy = f"Allow it too, as with --variable {wanted.name}@E for glutamate."
+            raise InputError(f"No building block carries {wanted.name}", remedy)
+
     def batch(self, precursor: I64, length: I64, blocks: U8) -> PeptideBatch:
-        """Sequences of blocks, one a row, as the scoring room takes them."""
+        """Sequences of blocks, one a row, as the peptides that `scoring` takes."""
         labile_da = np.array([0.0, *(labile.mass_da for labile in self.labiles)])[self.labile_kind]
         codes = np.array([ord(block.letter) for block in self.blocks], np.uint8)
         index = np.where(np.arange(blocks.shape[1]) < length[:, None], blocks, np.int64(-1))
@@ -99,7 +106,7 @@ def alphabet_of(settings: Settings, residues: str = RESIDUES, extra: Sequence[st
     if unknown := set(residues) - RESIDUE_DA.keys():
         raise InputError(f"{min(unknown)!r} is no residue", f"Give capital letters, such as {RESIDUES}.")
     plain = [Block(letter) for letter in dict.fromkeys(re.sub("[IJ]", "L", residues))]
-    limited = [rule for rule in settings.variable_rules if rule.max_count][: _TALLY_FIELDS - 1]
+    limited = [rule for rule in settings.variable_rules if rule.max_count][: _COUNT_FIELDS - 1]
     frequency: dict[Block, F64] = {}
     rules_of: dict[Block, tuple[ModificationRule, ...]] = {}
     for base, place in itertools.product([*plain, *map(_parse_block, extra)], (FIRST, INNER, LAST)):
@@ -114,8 +121,10 @@ def alphabet_of(settings: Settings, residues: str = RESIDUES, extra: Sequence[st
     table = BlockTable(
         np.array([block.mass_da for block in blocks]),
         _prior_bits(np.column_stack(list(frequency.values())), blocks, settings),
-        np.array([_tally([len(rules), *map(rules.count, limited)]) for rules in rules_of.values()], np.int64),
-        _tally(7 - limit for limit in limits),
+        np.array(
+            [_packed([len(rules), *map(rules.count, limited)]) for rules in rules_of.values()], np.int64
+        ),
+        _packed(7 - limit for limit in limits),
         settings.min_length,
         settings.max_length,
     )
@@ -178,11 +187,17 @@ def _check(blocks: Sequence[Block]) -> None:
         raise InputError(f"The block {lightest} weighs {lightest.mass_da:.2f} Da", remedy)
 
 
+def enzymatic_ends(blocks: Sequence[Block], enzyme: Enzyme) -> tuple[Bool, Bool]:
+    """For each block, whether a peptide that the enzyme made can begin with it, and whether it can end with it."""
+    codes = [ord(block.letter) for block in blocks]
+    cuts = enzyme.cut_table()[np.ix_(codes, codes)]
+    return np.asarray(cuts.any(axis=0)), np.asarray(cuts.any(axis=1))
+
+
 def _prior_bits(frequency: F64, blocks: Sequence[Block], settings: Settings) -> F64:
     """The enzyme favours some residues at the ends of a peptide, and makes them rarer inside it."""
-    codes, specific = [ord(block.letter) for block in blocks], _SPECIFIC_SHARE[settings.specificity]
-    cuts = settings.protease.cut_table()[np.ix_(codes, codes)]
-    for place, is_cut in ((FIRST, cuts.any(axis=0)), (LAST, cuts.any(axis=1))):
+    specific = _SPECIFIC_SHARE[settings.specificity]
+    for place, is_cut in zip((FIRST, LAST), enzymatic_ends(blocks, settings.protease), strict=True):
         share = frequency[place] @ is_cut / frequency[place].sum()
         if specific and share:
             frequency[place] *= 1 - specific + specific * is_cut / share
@@ -191,12 +206,12 @@ def _prior_bits(frequency: F64, blocks: Sequence[Block], settings: Settings) -> 
         return np.asarray(np.log2(frequency / frequency.sum(axis=1, keepdims=True)))
 
 
-def _tally(counts: Iterable[int]) -> int:
+def _packed(counts: Iterable[int]) -> int:
     return sum(count << 4 * field for field, count in enumerate(counts))
 
 
 def _labile(block: Block, rules: Sequence[ModificationRule]) -> Labile | None:
-    """Only variable modifications ride as loads, since only their number has a limit."""
+    """A block's labile modification. Fixed ones do not count, since labile sets need a limit on their number."""
     for rule in rules:
         if rule.modification in block.side and (lability := rule.lability(block.letter)):
             return Labile(rule.modification.mass_da, lability)

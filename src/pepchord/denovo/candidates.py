@@ -19,7 +19,7 @@ from pepchord.spectra.peaks import Spectra
 
 
 class Candidates(NamedTuple):
-    """By path. Those of one group compete, whatever their charge, and are adjacent."""
+    """Candidate sequences, one for each path. Those of one group are adjacent, and compete whatever their charge."""
 
     prepared: PreparedBatch
     paths: Paths
@@ -45,7 +45,7 @@ class Proposer:
         masses = self.precursor.masses(spectra.precursors["mass_da"].to_numpy())
         paths = best_paths(prepared.arrays, self.alphabet.table, masses, self.beam_width, self.kept)
         peptides = self.alphabet.batch(paths.precursor, paths.length, paths.blocks)
-        scan_charges, ms3_bits = _consult_partners(prepared, peptides)
+        scan_charges, ms3_bits = _partner_evidence(prepared, peptides)
         scan_count = np.diff(np.searchsorted(scan_charges, prepared.arrays.hypotheses.scan_charge_offsets))
         groups = spectra.precursors["group"].gather(paths.precursor).rle().struct.field("len").to_numpy()
         rows = residue_rows(prepared, self.scorer.models, self.networks, peptides, scan_charges)
@@ -54,8 +54,8 @@ class Proposer:
         )
 
 
-def _consult_partners(prepared: PreparedBatch, peptides: PeptideBatch) -> tuple[I64, F64]:
-    """The MS2 readings that count, and what the MS3 scans add to each candidate.
+def _partner_evidence(prepared: PreparedBatch, peptides: PeptideBatch) -> tuple[I64, F64]:
+    """The scan charges of the MS2 scans that count, and what the MS3 scans add to each candidate.
 
     An MS2 is dropped if it has nothing to do with the best path, unless that leaves none.
     """
@@ -67,7 +67,7 @@ def _consult_partners(prepared: PreparedBatch, peptides: PeptideBatch) -> tuple[
     group_scan = first + np.arange(explained.choice.shape[1])
     is_scan, group_scan = group_scan < stop, np.minimum(group_scan, stop - 1)
     is_ms2, is_related = group_scans["level"].to_numpy()[group_scan] == 2, explained.choice != UNRELATED
-    # Against the hypothesis that the scan is unrelated, which costs every candidate the same.
+    # An MS3 is scored against the hypothesis that it is unrelated, which costs every candidate the same.
     lead = explained.share - hypotheses.cost[explained.choice] + hypotheses.unrelated_cost[group_scan]
     ms3_bits = (lead * (is_scan & is_related & ~is_ms2)).sum(axis=1) / UNITS_PER_BIT
 

@@ -1,4 +1,4 @@
-"""Where sequences lie in proteins, exactly or but for one residue. I and L are one."""
+"""Where sequences lie in proteins, exactly or with one substitution. I and L count as equal."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,14 +11,13 @@ from pepchord.formats.fasta import Proteins
 # Shorter sequences are one substitution away from some protein by chance alone.
 SHORTEST_WITH_SUBSTITUTION = 8
 _KEY_RESIDUES, _BITS = 12, 5
-_PROTEIN_END = ord("@")  # the code before A, and so a key's 0
+_PROTEIN_END = ord("@")  # This is the character before A, so its code in a key is 0.
 
 
 class Placement(NamedTuple):
     proteins: list[str]
-    substitution: (
-        str | None
-    )  # in the first protein: its residue, the position in the peptide, and the peptide's
+    # Such as I5V: the first protein's residue, the position in the peptide, and the peptide's residue.
+    substitution: str | None
 
 
 class ProteinText:
@@ -30,7 +29,7 @@ class ProteinText:
         sequences = [proteins.sequences[target].replace("*", "@") + "@" for target in targets]
         self._starts = offsets_of([len(sequence) for sequence in sequences])
         self._letters = "".join(sequences) + "@" * _KEY_RESIDUES
-        self._codes = _folded(self._letters)
+        self._codes = _residue_codes(self._letters)
         keys = np.zeros(self._starts[-1], np.int64)
         for shift in range(_KEY_RESIDUES):
             keys <<= _BITS
@@ -40,7 +39,7 @@ class ProteinText:
 
     def place(self, sequence: str) -> Placement:
         """Exact matches if there are any, and otherwise those with one substitution."""
-        codes, middle = _folded(sequence), len(sequence) // 2
+        codes, middle = _residue_codes(sequence), len(sequence) // 2
         # With one substitution at most, one of the two halves is intact.
         starts = np.union1d(self._find(codes[:middle].tolist()), self._find(codes[middle:].tolist()) - middle)
         starts = starts[(starts >= 0) & (starts + len(codes) <= len(self._codes))]
@@ -65,7 +64,7 @@ class ProteinText:
         return self._positions[low:high]
 
 
-def _folded(letters: str) -> U8:
+def _residue_codes(letters: str) -> U8:
     return np.frombuffer(letters.replace("I", "L").replace("J", "L").encode(), np.uint8) - np.uint8(
         _PROTEIN_END
     )

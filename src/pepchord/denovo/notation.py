@@ -1,4 +1,4 @@
-"""Sequences with gaps and doubts, as text."""
+"""De novo sequences as text, with their gaps and alternatives, and how to compare them."""
 
 import bisect
 import itertools
@@ -24,19 +24,20 @@ def gap_text(mass_da: float) -> str:
     return f"X[+{mass_da:.4f}]"
 
 
-def ambiguity_text(rivals: Sequence[bytes], names: Sequence[str], nominal_da: Sequence[int]) -> str:
+def ambiguity_text(alternatives: Sequence[bytes], names: Sequence[str], nominal_da: Sequence[int]) -> str:
     """Sequences of blocks, the likeliest first, as one text such as `(AG|GA|Q)PEPTJDEK`.
 
     It is cut at the bonds that all of them have. `names` and `nominal_da` are by block.
     """
     stops = []
-    for blocks in rivals:
+    for blocks in alternatives:
         suffixes_da = itertools.accumulate(map(nominal_da.__getitem__, blocks[:0:-1]), initial=0)
         stops.append(dict(zip(suffixes_da, range(len(blocks), 0, -1), strict=True)))
     shared = sorted(set(stops[0]).intersection(*stops), reverse=True)
     cuts = [[0, *map(own.__getitem__, shared)] for own in stops]
     fills = [
-        map(blocks.__getitem__, map(slice, own, own[1:])) for blocks, own in zip(rivals, cuts, strict=True)
+        map(blocks.__getitem__, map(slice, own, own[1:]))
+        for blocks, own in zip(alternatives, cuts, strict=True)
     ]
     parts = []
     for stretch in zip(*fills, strict=True):
@@ -62,7 +63,7 @@ def stretches_of(proforma: str) -> list[Stretch]:
 
 
 def held_by(stretches: Sequence[Stretch], other: Sequence[Stretch]) -> list[bool]:
-    """Whether the other sequence has each stretch at the same place. I and L are one; N and GG are not."""
+    """Whether the other sequence has each stretch at the same place. I equals L, but N does not equal GG."""
     bonds_da = list(itertools.accumulate((each.mass_da for each in other), initial=0.0))
     held, start, end_da = [], 0, 0.0
     for mass_da, is_gap in stretches:

@@ -1,7 +1,7 @@
-"""A group's ladder for one total mass, kept as claims: each is a peak read as an ion of some bond.
+"""A group's ladder for one total mass, kept as peak assignments: each takes a peak as an ion of some bond.
 
-A bond is known by its suffix mass. Unlike a painted ladder, a claim remembers its peak and its exact mass, so
-that a path can be scored with no peak explained twice.
+A bond is known by its suffix mass. Unlike a ladder on the grid, an assignment keeps its peak and its exact mass,
+so that a path can be scored with no peak explained twice.
 """
 
 import math
@@ -35,17 +35,17 @@ _ISOLATED_SCALE_DA = 0.2
 
 
 class PeakAssignments(NamedTuple):
-    """Linked lists, one for each nominal suffix mass. Claim 0 ends a list."""
+    """Linked lists, one for each nominal suffix mass. Assignment 0 ends a list."""
 
     first: I32
     following: I32
-    used: I64  # one number: the claims in use
+    used: I64  # one number: the assignments in use
     suffix_da: F64
     scale_da: F64
     reach_da: F64
     odds: F64
     units: F64  # for each bit
-    peak: I32  # within the precursor's readings
+    peak: I32  # counted from the precursor's first peak
     miss: F64  # in ladder units, for each _MISS_STEP_DA of suffix mass
 
 
@@ -175,8 +175,8 @@ def _gain(assignments: PeakAssignments, assignment: int, error_in_scales: float)
 
 
 @inline
-def score_bond(assignments: PeakAssignments, suffix_da: float, spent: U8) -> int:
-    """A bond's score in ladder units. `spent` has what the path has gained from each peak, and is updated."""
+def score_bond(assignments: PeakAssignments, suffix_da: float, peak_gain: U8) -> int:
+    """A bond's score in ladder units. `peak_gain` has what the path has gained from each peak, and is updated."""
     score, assignment = (
         -int(assignments.miss[int(suffix_da) // _MISS_STEP_DA]),
         assignments.first[_nominal(suffix_da)],
@@ -188,15 +188,15 @@ def score_bond(assignments: PeakAssignments, suffix_da: float, spent: U8) -> int
                 _gain(assignments, assignment, error_da / assignments.scale_da[assignment]),
                 assignments.peak[assignment],
             )
-            if gain > spent[peak]:
-                score, spent[peak] = score + gain - int(spent[peak]), gain
+            if gain > peak_gain[peak]:
+                score, peak_gain[peak] = score + gain - int(peak_gain[peak]), gain
         assignment = assignments.following[assignment]
     return score
 
 
 @lean
 def fill_bound_ladder(assignments: PeakAssignments, grid: Grid, ladder: I32) -> None:
-    """The score of a bond in each cell, or a little more: errors are forgiven, and peaks may count twice."""
+    """An upper bound on the score of a bond in each cell: small errors cost nothing, and peaks may count twice."""
     step_cells = _MISS_STEP_DA * grid.cells_per_da
     for step in range(int(len(ladder) / step_cells) + 1):
         stretch, miss = (
@@ -212,7 +212,7 @@ def fill_bound_ladder(assignments: PeakAssignments, grid: Grid, ladder: I32) -> 
             suffix_da == assignments.suffix_da[assignment - 1]
             and assignments.peak[assignment] == assignments.peak[assignment - 1]
         ):
-            continue  # the same claim, in the next list
+            continue  # This is the same assignment again, entered for the next nominal mass.
         rounding_da = grid.rounding_da * math.sqrt(0.5 * suffix_da / MEAN_RESIDUE_DA)
         centre = suffix_da * grid.cells_per_da
         scale = math.hypot(assignments.scale_da[assignment], rounding_da) * grid.cells_per_da

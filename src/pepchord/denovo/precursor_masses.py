@@ -18,7 +18,7 @@ _MASS_DEFECT_SPREAD_DA = 0.08
 
 
 class PrecursorMasses(NamedTuple):
-    """(precursors, options), the likeliest option first."""
+    """The total residue masses to try for each precursor. Arrays are (precursors, options), the likeliest first."""
 
     mass_da: F64
     width_da: F64
@@ -29,7 +29,7 @@ class PrecursorMasses(NamedTuple):
 
 @dataclass(frozen=True)
 class PrecursorModel:
-    """Until `error` has been measured, it is taken from the tolerance."""
+    """How far a stated precursor mass may be off. Until `error` has been measured, it follows from the tolerance."""
 
     tolerance: Tolerance
     isotope_errors: tuple[int, ...]

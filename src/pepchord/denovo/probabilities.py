@@ -1,7 +1,8 @@
 """From the shares of competing candidates to the probability of a peptide and of each residue.
 
-A share assumes that the true peptide is among the candidates. Two logistic regressions correct for the chance
-that it is not, which grows with the bonds that no peak supports and the peaks that nothing explains.
+A candidate's share is its odds over those of all its group's candidates, so it assumes that the true peptide is
+among them. Two logistic regressions correct for the chance that it is not,
+which grows with the bonds that no peak supports and the peaks that nothing explains.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ PEPTIDE_FEATURES = (
     *("wrong isotope", "low resolution"),
 )
 RESIDUE_FEATURES = (
-    *("one", "ln share", "ln rivals", "ln peptide", "ln not peptide", "entropy"),
+    *("one", "ln share", "ln not share", "ln peptide", "ln not peptide", "entropy"),
     *("weaker bond", "stronger bond", "weaker next bond", "stronger next bond", "mean bond"),
     *("first", "last", "place", "low resolution"),
 )
@@ -103,7 +104,7 @@ def residue_features(
     length = paths.length[chosen]
     offsets = offsets_of(length)
     share = np.zeros(offsets[-1])
-    _agree(paths, mass_da, ranking, chosen, group, offsets, np.zeros(MAX_PEPTIDE_LENGTH), share)
+    _residue_shares(paths, mass_da, ranking, chosen, group, offsets, np.zeros(MAX_PEPTIDE_LENGTH), share)
 
     row = np.repeat(np.arange(len(chosen)), length)
     index = np.arange(len(row)) - offsets[row]
@@ -142,7 +143,7 @@ def _is_low_resolution(candidates: Candidates, path: I64) -> Bool:
 
 
 @lean
-def _agree(
+def _residue_shares(
     paths: Paths,
     mass_da: F64,
     ranking: Ranking,
@@ -157,12 +158,12 @@ def _agree(
         shares, total_da = out[offsets[row] : offsets[row + 1]], 0.0
         for index in range(len(shares) - 1, -1, -1):
             total_da = suffix_da[index] = total_da + mass_da[paths.blocks[own, index]]
-        for rival in range(ranking.offsets[group[own]], ranking.offsets[group[own] + 1]):
+        for other in range(ranking.offsets[group[own]], ranking.offsets[group[own] + 1]):
             index, total_da = len(shares) - 1, 0.0
-            for place in range(paths.length[rival] - 1, -1, -1):
-                block = paths.blocks[rival, place]
+            for place in range(paths.length[other] - 1, -1, -1):
+                block = paths.blocks[other, place]
                 total_da += mass_da[block]
                 while index > 0 and suffix_da[index] < total_da - _SAME_BOND_DA:
                     index -= 1
                 if abs(suffix_da[index] - total_da) < _SAME_BOND_DA and paths.blocks[own, index] == block:
-                    shares[index] += ranking.share[rival]
+                    shares[index] += ranking.share[other]

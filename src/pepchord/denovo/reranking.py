@@ -1,4 +1,4 @@
-"""The final score of a candidate: its ladder and prior, and a small network's word on each residue."""
+"""The final score of a candidate: its ladder and prior, and a small network's score for each residue."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,8 @@ from pepchord.arrays import F32, F64, I64
 from pepchord.denovo.candidates import Candidates
 from pepchord.denovo.residue_features import BITS
 
-# A stated prior, as no training spectrum has a partner: n scans of one precursor count as n ** 0.7 witnesses.
+# Scans of one precursor partly repeat each other, so n of them count as n ** 0.7 independent ones. This is
+# assumed and not fitted, because no training spectrum has a partner.
 _OVERLAP = 0.3
 
 

@@ -79,7 +79,7 @@ _KIND_FLAGS = np.array(
     [[chr(code) in kind for kind in _OWN_KINDS + _NEXT_KINDS] for code in range(128)], "f4"
 )
 _OWN_COUNT = len(_OWN_KINDS)
-# How readily a beam gives each residue's immonium ion: textbook knowledge, as a starting point.
+# How readily HCD gives each residue's immonium ion: textbook knowledge, as a starting point.
 _IMMONIUM_DUE = np.array(
     [
         next((due for kind, due in (("HFYW", 1.0), ("LMC", 0.5), ("PVEQ", 0.3)) if chr(code) in kind), 0.0)
@@ -102,7 +102,7 @@ class Rows(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    """By kind of scan, and last by peak."""
+    """Look-up tables: the first four are by scan kind, and `height` and `weight` are by peak."""
 
     networks: Networks
     network: I64  # -1 where none applies
@@ -114,7 +114,7 @@ class _Tables(NamedTuple):
 
 class _Scratch(NamedTuple):
     matches: IonMatches
-    spent: F64  # by peak: the most bits that any ion has gained from it
+    peak_gain: F64  # by peak: the most bits that any ion has gained from it
     observed: F64  # (bonds, INTENSITY_IONS): heights, or -1 out of range
     inputs: F32
     hidden: F32
@@ -124,7 +124,7 @@ class _Scratch(NamedTuple):
 def residue_rows(
     prepared: PreparedBatch, models: Models, networks: Networks, peptides: PeptideBatch, scan_charges: I64
 ) -> Rows:
-    """`readings` are the MS2 readings to use, in order."""
+    """The FEATURES of every residue of every peptide. `scan_charges` are those of the MS2 scans to use, in order."""
     evidence, hypotheses = prepared.arrays.evidence, prepared.arrays.hypotheses
     by_precursor = np.searchsorted(scan_charges, hypotheses.scan_charge_offsets)
     positions, by_candidate = take_ragged(by_precursor, peptides.precursor)
@@ -215,7 +215,7 @@ def _describe(
         predict(tables.networks, tables.network[kind], bonds, scratch.hidden, scratch.expected)
         _compare_intensities(scratch.observed, scratch.expected, out)
         _describe_errors(arrays, tables, scan_charge, scratch, out)
-        _find_side_ions(arrays, tables, scan_charge, codes, residue_da, scratch.spent, out)
+        _find_side_ions(arrays, tables, scan_charge, codes, residue_da, scratch.peak_gain, out)
         _describe_context(codes, charges[scan_charge], tables.network[kind] == 0, tables.is_low[kind], out)
 
 
@@ -224,14 +224,14 @@ def _weigh_ions(
     arrays: ScoringArrays, tables: _Tables, scan_charge: int, codes: U8, scratch: _Scratch, out: F32
 ) -> float:
     """Fill the gains and `observed`, and return the share of the intensity that is explained."""
-    table, evidence, matches, spent = arrays.table, arrays.evidence, scratch.matches, scratch.spent
+    table, evidence, matches, peak_gain = arrays.table, arrays.evidence, scratch.matches, scratch.peak_gain
     kind, peaks = (
         evidence.kind[scan_charge],
         range(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]),
     )
     explained = 0.0
     for peak in peaks:
-        spent[peak] = 0
+        peak_gain[peak] = 0
     for bond in range(len(codes) - 1):
         for main in range(len(_MAIN)):
             scratch.observed[bond, main] = -1
@@ -252,15 +252,15 @@ def _weigh_ions(
                     evidence.ion_chance[peak, ion] * matches.ratio[ion, bond] * np.exp2(np.float32(absence))
                 )
                 bits = math.log2(np.float32(1 + odds))
-                fresh = max(bits - spent[peak] / worth, 0.0)
-                if spent[peak] <= _EXPLAINING_BITS < spent[peak] + worth * fresh:
+                new_bits = max(bits - peak_gain[peak] / worth, 0.0)
+                if peak_gain[peak] <= _EXPLAINING_BITS < peak_gain[peak] + worth * new_bits:
                     explained += tables.weight[peak]
                     out[bond, _EXPLAINED] += 20 * tables.weight[peak]
-                spent[peak] += worth * fresh
-                out[bond, BITS] += worth * fresh
-                out[bond, GAIN] += worth * fresh
-                out[bond, _CLASS_GAIN + which] += fresh
-                height = tables.height[peak] if fresh > 0.3 else 0.0
+                peak_gain[peak] += worth * new_bits
+                out[bond, BITS] += worth * new_bits
+                out[bond, GAIN] += worth * new_bits
+                out[bond, _CLASS_GAIN + which] += new_bits
+                height = tables.height[peak] if new_bits > 0.3 else 0.0
             if which < len(_MAIN) and (height or absence):
                 scratch.observed[bond, which] = max(scratch.observed[bond, which], height)
     return explained
@@ -268,7 +268,7 @@ def _weigh_ions(
 
 @inline
 def _compare_intensities(observed: F64, expected: F32, out: F32) -> None:
-    """The network's square roots of intensity are scaled to the scan, and then held against each ion."""
+    """Scale the predicted square roots of intensity to the scan, and compare them with each ion's own."""
     bonds, sum_xx, sum_xy, sum_yy = len(out) - 1, 1e-6, 1e-6, 1e-6
     for bond in range(bonds):
         for main in range(len(_MAIN)):
@@ -325,12 +325,23 @@ def _describe_errors(
 
 @inline
 def _find_side_ions(
-    arrays: ScoringArrays, tables: _Tables, scan_charge: int, codes: U8, residue_da: F64, spent: F64, out: F32
+    arrays: ScoringArrays,
+    tables: _Tables,
+    scan_charge: int,
+    codes: U8,
+    residue_da: F64,
+    peak_gain: F64,
+    out: F32,
 ) -> None:
-    """Immonium and internal ions, among the peaks that the backbone leaves. They tell order where no bond does."""
+    """Find immonium and internal ions among the unexplained peaks. They show residues where no b or y ion does."""
     evidence, kind = arrays.evidence, arrays.evidence.kind[scan_charge]
     span = slice(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1])
-    mz, height, spent, error = evidence.mz[span], tables.height[span], spent[span], arrays.table.error[kind]
+    mz, height, peak_gain, error = (
+        evidence.mz[span],
+        tables.height[span],
+        peak_gain[span],
+        arrays.table.error[kind],
+    )
     seen = 0
     for index, code in enumerate(codes):
         row, immonium_mz, bit = out[index], residue_da[index] - CO_DA + PROTON_DA, 1 << (code - 65)
@@ -348,11 +359,13 @@ def _find_side_ions(
         for last in range(index + 1, min(index + _LONGEST_INTERNAL, len(codes) - 1)):
             ion_mz += residue_da[last]
             is_pair = last == index + 1
-            row[_INTERNAL + (0 if is_pair else 2)] += _take(mz, height, spent, ion_mz, error)
+            row[_INTERNAL + (0 if is_pair else 2)] += _explain_peak(mz, height, peak_gain, ion_mz, error)
             if last <= index + 2:
-                row[_INTERNAL + (1 if is_pair else 3)] += _take(mz, height, spent, ion_mz - CO_DA, error)
+                row[_INTERNAL + (1 if is_pair else 3)] += _explain_peak(
+                    mz, height, peak_gain, ion_mz - CO_DA, error
+                )
                 for loss_da in (WATER_DA, AMMONIA_DA):
-                    row[_INTERNAL + 3] += _take(mz, height, spent, ion_mz - loss_da, error)
+                    row[_INTERNAL + 3] += _explain_peak(mz, height, peak_gain, ion_mz - loss_da, error)
 
 
 @inline
@@ -363,11 +376,12 @@ def _peak_at(mz: F64, wanted_mz: float, error: F64) -> int:
 
 
 @inline
-def _take(mz: F64, height: F64, spent: F64, wanted_mz: float, error: F64) -> float:
+def _explain_peak(mz: F64, height: F64, peak_gain: F64, wanted_mz: float, error: F64) -> float:
+    """The height of an unexplained peak at this m/z, which then counts as explained; or 0 if there is none."""
     peak = _peak_at(mz, wanted_mz, error)
-    if peak < 0 or spent[peak] > _EXPLAINING_BITS:
+    if peak < 0 or peak_gain[peak] > _EXPLAINING_BITS:
         return 0.0
-    spent[peak] = 1.0
+    peak_gain[peak] = 1.0
     return float(height[peak])
 
 

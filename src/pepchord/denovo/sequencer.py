@@ -34,10 +34,10 @@ SEQUENCE_SCHEMA: dict[str, pl.DataType] = {
     "isotope_error": pl.Int64(),
 }
 _SHORTEST_GAP = 3
-# So long a run has too many readings for the candidates to show how doubtful it is.
+# This many residues with no peak between them can be filled in more ways than there are candidates.
 _CERTAIN_GAP = 4
 _DOUBTFUL = 0.5
-_LEAST_RIVAL_SHARE, _MOST_RIVALS = 0.02, 6
+_LEAST_SHOWN_SHARE, _MOST_SHOWN = 0.02, 6
 
 
 @dataclass(frozen=True)
@@ -98,14 +98,14 @@ class Sequencer:
         ]
 
     def _ambiguities(self, paths: Paths, ranking: Ranking, chosen: I64) -> pl.Series:
-        """For each best sequence, where its close rivals differ from it."""
+        """For each best sequence, where the runners-up differ from it."""
         blocks, rank = self.proposer.alphabet.blocks, ranking.rank
         names = [str(block._replace(letter=block.letter.replace("L", "J"))) for block in blocks]
         nominal_da = [round(block.mass_da) for block in blocks]
-        is_rival = (ranking.share >= _LEAST_RIVAL_SHARE) & (rank <= _MOST_RIVALS) | (rank == 1)
-        rivals = _sequences(paths.take(ranking.path[is_rival]))
-        bounds = itertools.pairwise(offsets_of(np.bincount(ranking.group[is_rival])).tolist())
-        texts = (ambiguity_text(rivals[start:stop], names, nominal_da) for start, stop in bounds)
+        is_shown = (ranking.share >= _LEAST_SHOWN_SHARE) & (rank <= _MOST_SHOWN) | (rank == 1)
+        shown = _sequences(paths.take(ranking.path[is_shown]))
+        bounds = itertools.pairwise(offsets_of(np.bincount(ranking.group[is_shown])).tolist())
+        texts = (ambiguity_text(shown[start:stop], names, nominal_da) for start, stop in bounds)
         return pl.Series("ambiguity", [next(texts) if is_best else None for is_best in rank[chosen] == 1])
 
 

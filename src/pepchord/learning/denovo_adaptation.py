@@ -8,20 +8,23 @@ import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, WATER_DA
 from pepchord.denovo.beam import Paths
+from pepchord.denovo.blocks import Alphabet
 from pepchord.denovo.candidates import Proposer
 from pepchord.denovo.joint import batches_of
+from pepchord.denovo.precursor_masses import PrecursorModel, default_tolerance
 from pepchord.denovo.sequencer import Sequencer
 from pepchord.learning.examples import Examples, examples_of, ms2_scan_charges
 from pepchord.learning.model_fitting import ADAPTING, FEWEST_SCANS, fit_models, ion_labels, peak_chances
 from pepchord.models.ion_models import KINDS, IonModel, MassError
 from pepchord.models.mass_errors import fit_mass_error
 from pepchord.scoring.scorer import Scorer
+from pepchord.settings import Settings
 from pepchord.spectra.folds import fold_of
 from pepchord.spectra.peaks import Spectra
 from pepchord.spectra.precursors import Precursors
 
-# The spectra that are measured are the good ones; and a sequence is decided by its faintest peaks, whose errors
-# are several times those of the tall ones.
+# Measured mass errors are widened by these factors, because they come from the best spectra. A sequence is also
+# decided by its faintest peaks, whose errors are several times those of the tall ones.
 _MARGIN, _FAINT_PEAK_MARGIN = 1.3, 2.0
 # Files that hold calculated precursors must not make the scale vanish.
 _LEAST_PRECURSOR_SCALE_PPM = 1.0
@@ -31,6 +34,16 @@ _FOLDS = 2
 _PILOT_GROUPS, _PILOT_BEAM, _PILOT_KEPT = 128, 16, 6
 # Even a sequence that is this unlikely to be whole has most of its bonds right.
 _LEAST_PILOT_PROBABILITY = 0.15
+
+
+def sequencers_for(
+    precursors: Precursors, alphabet: Alphabet, scorer: Scorer, settings: Settings, top: int
+) -> list[Sequencer]:
+    """A sequencer for each fold of a run, or one for the whole run if nothing is to be learned from it."""
+    stated_da = precursors.table.filter(pl.col("prior") == 1)["mass_da"].to_numpy()
+    precursor = PrecursorModel(settings.tolerance or default_tolerance(stated_da), settings.isotope_errors)
+    start = Sequencer(Proposer(alphabet, scorer, precursor), top)
+    return calibrate(precursors, start) if settings.self_training else [start]
 
 
 def calibrate(precursors: Precursors, start: Sequencer) -> list[Sequencer]:
@@ -79,9 +92,8 @@ def adapted(proposer: Proposer, spectra: Spectra, paths: Paths, source: str) -> 
     peptides = proposer.alphabet.batch(np.arange(len(paths.length)), paths.length, paths.blocks)
     models = dict(scorer.models)
     for kind, model in fit_models(scorer, spectra, peptides, ADAPTING, source).items():
-        models[kind] = replace(
-            model, error=models[kind].error
-        )  # `recalibrated` measures these in its own way
+        # The mass errors stay as they are, because `recalibrated` measures them.
+        models[kind] = replace(model, error=models[kind].error)
     return replace(proposer, scorer=Scorer(models, scorer.labiles, scorer.most))
 
 

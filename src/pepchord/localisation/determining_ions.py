@@ -1,18 +1,17 @@
-"""Site-determining ions: the peaks that one isomer explains and its rival does not."""
+"""Site-determining ions: the peaks that the best isomer explains and the runner-up does not."""
 
 import polars as pl
 
 from pepchord.arrays import I64
-from pepchord.chemistry.masses import formula_mass_da
+from pepchord.chemistry.ion_names import loss_name
 from pepchord.models.ion_models import KINDS, Models
 from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scorer import Explanations, PreparedBatch
 
-# An ion is listed if it at least doubles the odds of its isomer, and fits its peak far better than the rival.
+# An ion is listed if it at least doubles the odds of its isomer, and fits its peak far better than the runner-up does.
 _LEAST_BITS = 1.0
-_LEAST_LEAD = 4.0
-_LOSS_NAMES = {f"-{formula_mass_da(name):.2f}": f"-{name}" for name in ("H3PO4", "HPO3", "CH4OS")}
+_LEAST_ODDS_RATIO = 4.0
 
 
 def determining_ions(
@@ -21,27 +20,28 @@ def determining_ions(
     peptides: PeptideBatch,
     explained: Explanations,
     best: I64,
-    rival: I64,
+    runner_up: I64,
 ) -> pl.DataFrame:
     """For pairs of rows of `peptides`: `pair`, the scan's `row` in its run, and an `ion` like `y7-H3PO4^2`.
 
     The ions of an MS3 are numbered within the fragment that it isolated.
     """
-    read_as = Explanations(*(column[best] for column in explained))
-    own, other = (explained_peaks(prepared.arrays, peptides.take(rows), read_as) for rows in (best, rival))
+    # Both isomers are matched under the scan hypotheses that the best one chose.
+    chosen = Explanations(*(column[best] for column in explained))
+    own, other = (explained_peaks(prepared.arrays, peptides.take(rows), chosen) for rows in (best, runner_up))
     odds = pl.col("odds")
     ions = own.join(other, on=["pair", "peak"], how="left").filter(
         pl.col("worth") * (1 + odds).log(2) >= _LEAST_BITS,
-        odds >= _LEAST_LEAD * pl.col("odds_right").fill_null(0),
+        odds >= _LEAST_ODDS_RATIO * pl.col("odds_right").fill_null(0),
     )
     types = [
         (number, column, ion.series, f"{ion.shift}^{ion.charge}")
         for number, kind in enumerate(KINDS)
         for column, ion in enumerate(models[kind].ions)
     ]
-    losses = [f"-{lost_da:.2f}" if lost_da else "" for lost_da in ions["lost_da"]]
+    losses = list(map(loss_name, ions["lost_da"]))
     return (
-        ions.with_columns(loss=pl.Series(losses, dtype=pl.String).replace(_LOSS_NAMES))
+        ions.with_columns(loss=pl.Series(losses, dtype=pl.String))
         .join(pl.DataFrame(types, ("kind", "ion", "series", "ending"), orient="row"), on=["kind", "ion"])
         .sort("pair", "group_scan", "series", "length", "lost_da", "peak")
         .select(

@@ -29,12 +29,12 @@ MAX_ISOMERS = 30_000  # of one match; each takes a kilobyte while it is scored
 NOWHERE = -1
 
 _SAME_MASS_DA = 0.001
-# A rule's decoy is the first of these that it cannot modify.
+# A rule's decoy residue is the first of these that it cannot modify.
 _DECOY_RESIDUES = b"ALGVIF"
 
 
-class Forms(NamedTuple):
-    """Matches, with their variable modifications taken off."""
+class BarePeptides(NamedTuple):
+    """The peptides of matches without their variable modifications, whose total mass is `added_da`."""
 
     codes: U8  # (matches, MAX_PEPTIDE_LENGTH)
     length: I64
@@ -42,8 +42,8 @@ class Forms(NamedTuple):
     residue_da: F64
     added_da: F64
 
-    def take(self, rows: I64) -> "Forms":
-        return Forms(*(column[rows] for column in self))  # type: ignore[arg-type]
+    def take(self, rows: I64) -> "BarePeptides":
+        return BarePeptides(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
 class Isomers(NamedTuple):
@@ -58,7 +58,7 @@ class Isomers(NamedTuple):
         return Isomers(*(column[rows] for column in self))
 
 
-def forms_of(matches: pl.DataFrame, table: VariantTable) -> Forms:
+def bare_peptides_of(matches: pl.DataFrame, table: VariantTable) -> BarePeptides:
     """From the columns sequence, peptide_mass_da, at_protein_n and at_protein_c."""
     padded = "".join(matches["sequence"].str.pad_end(MAX_PEPTIDE_LENGTH, "\0"))
     codes = np.frombuffer(bytearray(padded, "ascii"), np.uint8).reshape(-1, MAX_PEPTIDE_LENGTH)
@@ -68,31 +68,37 @@ def forms_of(matches: pl.DataFrame, table: VariantTable) -> Forms:
     residue_da[:, 0] += table.fixed_da[ends[:, 0], codes[:, 0]]
     residue_da[rows, length - 1] += table.fixed_da[ends[:, 1], codes[rows, length - 1]]
     added_da = matches["peptide_mass_da"].to_numpy() - WATER_DA - residue_da.sum(axis=1)
-    return Forms(codes, length.astype(np.int64), ends, residue_da, added_da)
+    return BarePeptides(codes, length.astype(np.int64), ends, residue_da, added_da)
 
 
-def count_isomers(forms: Forms, table: VariantTable) -> I64:
-    """By match, with those on decoy residues. Counting stops once there are over MAX_ISOMERS."""
-    return _enumerate(forms, table, _decoy_rules(table), _blank_isomers(0))
+def count_isomers(bare: BarePeptides, table: VariantTable) -> I64:
+    """The number for each match, those on decoy residues included. Counting stops once there are over MAX_ISOMERS."""
+    return _enumerate(bare, table, _decoy_rules(table), _blank_isomers(0))
 
 
-def isomers_of(forms: Forms, table: VariantTable) -> Isomers:
-    isomers = _blank_isomers(int(count_isomers(forms, table).sum()))
-    _enumerate(forms, table, _decoy_rules(table), isomers)
+def isomers_of(bare: BarePeptides, table: VariantTable) -> Isomers:
+    isomers = _blank_isomers(int(count_isomers(bare, table).sum()))
+    _enumerate(bare, table, _decoy_rules(table), isomers)
     return isomers
 
 
 def prior_bits(isomers: Isomers) -> F64:
-    """As in the search, each modification has a cost, and the placements of so many share their weight."""
+    """As in the search, each modification has a cost, and placements with equally many share one weight."""
     size = (isomers.slots != NOWHERE).sum(axis=1)
-    kin = isomers.match * (MAX_VARIABLE + 1) + size
-    return np.asarray(-VARIABLE_BITS * size - np.log2(np.bincount(kin, isomers.decoy_slot == NOWHERE)[kin]))
+    match_and_size = isomers.match * (MAX_VARIABLE + 1) + size
+    return np.asarray(
+        -VARIABLE_BITS * size
+        - np.log2(np.bincount(match_and_size, isomers.decoy_slot == NOWHERE)[match_and_size])
+    )
 
 
-def batch_of_isomers(forms: Forms, isomers: Isomers, table: VariantTable) -> PeptideBatch:
-    """Match i is precursor i. On a decoy residue a modification breaks as it does on most of its own."""
+def batch_of_isomers(bare: BarePeptides, isomers: Isomers, table: VariantTable) -> PeptideBatch:
+    """The isomers as peptides to score; match i is precursor i.
+
+    On a decoy residue, a modification has the neutral losses that it has on most of its real residues.
+    """
     match = isomers.match
-    codes, length, residue_da = forms.codes[match], forms.length[match], forms.residue_da[match]
+    codes, length, residue_da = bare.codes[match], bare.length[match], bare.residue_da[match]
     usual_kind = np.array(
         [np.bincount(kinds[kinds > 0], minlength=1).argmax() for kinds in table.labile_kind]
     )
@@ -134,28 +140,32 @@ def _decoy_rules(table: VariantTable) -> I64:
 
 
 @kernel
-def _enumerate(forms: Forms, table: VariantTable, decoy_rules: I64, out: Isomers) -> I64:
+def _enumerate(bare: BarePeptides, table: VariantTable, decoy_rules: I64, out: Isomers) -> I64:
     """The number of isomers of each match. They are written to `out` unless it is empty."""
-    counts, slots = np.zeros(len(forms.length), np.int64), np.zeros(MAX_VARIABLE, np.int64)
-    real, widened, row = (
+    counts, slots = np.zeros(len(bare.length), np.int64), np.zeros(MAX_VARIABLE, np.int64)
+    real, with_decoy_residues, row = (
         np.zeros(MAX_PEPTIDE_LENGTH + 2, np.int64),
         np.zeros(MAX_PEPTIDE_LENGTH + 2, np.int64),
         0,
     )
-    for match, length in enumerate(forms.length):
-        codes, size = forms.codes[match, :length], length + 2
-        fill_allowed(table, codes, forms.ends[match, 0], forms.ends[match, 1], real)
+    for match, length in enumerate(bare.length):
+        codes, size = bare.codes[match, :length], length + 2
+        fill_allowed(table, codes, bare.ends[match, 0], bare.ends[match, 1], real)
         for slot in range(size):
-            widened[slot] = real[slot] | (decoy_rules[codes[slot - 1]] if 0 < slot <= length else 0)
+            with_decoy_residues[slot] = real[slot] | (
+                decoy_rules[codes[slot - 1]] if 0 < slot <= length else 0
+            )
         # Decoys are left out where there is nothing to decide, or where they would be too many.
-        added_da, allowed = forms.added_da[match], real[:size]
-        count = _walk(table, added_da, allowed, allowed, slots, out, NOWHERE)
+        added_da, allowed = bare.added_da[match], real[:size]
+        count = _list_placements(table, added_da, allowed, allowed, slots, out, NOWHERE)
         if 1 < count <= MAX_ISOMERS:
-            with_decoys = _walk(table, added_da, allowed, widened[:size], slots, out, NOWHERE)
+            with_decoys = _list_placements(
+                table, added_da, allowed, with_decoy_residues[:size], slots, out, NOWHERE
+            )
             if with_decoys <= MAX_ISOMERS:
-                count, allowed = with_decoys, widened[:size]
+                count, allowed = with_decoys, with_decoy_residues[:size]
         if len(out.match):
-            _walk(table, added_da, real[:size], allowed, slots, out, row)
+            _list_placements(table, added_da, real[:size], allowed, slots, out, row)
             for place in range(row, row + count):
                 out.match[place] = match
         counts[match], row = count, row + count
@@ -163,10 +173,10 @@ def _enumerate(forms: Forms, table: VariantTable, decoy_rules: I64, out: Isomers
 
 
 @kernel
-def _walk(
+def _list_placements(
     table: VariantTable, added_da: float, real: I64, allowed: I64, slots: I64, out: Isomers, first_row: int
 ) -> int:
-    """Count the placements with at most one decoy, and write them from `first_row` unless it is NOWHERE."""
+    """Count the placements that use at most one decoy residue, and write them from `first_row` unless NOWHERE."""
     count = 0
     for combination, mass_da in enumerate(table.combination_da):
         rules = table.combination_rules[combination, : table.combination_size[combination]]

@@ -13,11 +13,11 @@ from pepchord.database.variants import MAX_VARIABLE, Variants
 from pepchord.localisation.determining_ions import determining_ions
 from pepchord.localisation.isomers import (
     MAX_ISOMERS,
-    Forms,
+    BarePeptides,
     Isomers,
+    bare_peptides_of,
     batch_of_isomers,
     count_isomers,
-    forms_of,
     isomers_of,
     marker_bits,
     prior_bits,
@@ -28,7 +28,7 @@ from pepchord.localisation.probabilities import (
     candidates_of,
     moves_of,
     rank_isomers,
-    rivals_of,
+    runners_up_of,
     with_ambiguity,
 )
 from pepchord.matches import CHAIN_SCHEMA, PRECURSOR_SCHEMA, modification_names, peptides_in, proforma_of
@@ -87,7 +87,7 @@ def _modified(psms: pl.DataFrame, variants: Variants) -> pl.DataFrame:
     may_vary = modification_names().list.eval(pl.element().is_in(names)).list.any()
     modified = _numbered(psms.select(*PRECURSOR_SCHEMA, *CHAIN_SCHEMA)).filter(may_vary)
     counts = [
-        count_isomers(forms_of(part, variants.table), variants.table)
+        count_isomers(bare_peptides_of(part, variants.table), variants.table)
         for part in modified.iter_slices(_CERTAIN_BATCH_SIZE)
     ]
     return modified.with_columns(isomers=np.concatenate([np.zeros(0, np.int64), *counts]))
@@ -101,7 +101,7 @@ def _batches(matches: pl.DataFrame, runs: Runs, scorers: Scorers) -> Iterator[_B
             Precursors(runs[name, rank], (1,)),
             own.with_columns(fold=fold_of(len(scorers[name]))),
         )
-        # A batch ends at so many matches, or at so many isomers.
+        # A batch holds at most about _BATCH_SIZE matches or MAX_ISOMERS isomers, which bounds its memory.
         size = pl.col("isomers").clip(MAX_ISOMERS // _BATCH_SIZE)
         table = table.with_columns(batch=size.cum_sum().over("fold", "fine_grid") // MAX_ISOMERS)
         for part in table.partition_by("fold", "fine_grid", "batch"):
@@ -110,9 +110,9 @@ def _batches(matches: pl.DataFrame, runs: Runs, scorers: Scorers) -> Iterator[_B
 
 def _localise_batch(batch: _Batch, variants: Variants) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The new columns of the matches, and their candidates as `sites_of` takes them."""
-    forms = forms_of(batch.matches, variants.table)
-    isomers = isomers_of(forms, variants.table)
-    ranked, ions = _compete(batch, forms, isomers, variants)
+    bare = bare_peptides_of(batch.matches, variants.table)
+    isomers = isomers_of(bare, variants.table)
+    ranked, ions = _score_isomers(batch, bare, isomers, variants)
     candidates = candidates_of(ranked)
     names = pl.Series([rule.modification.name for rule in variants.variable])
     families = pl.Series(["glycan" if composition_of(name) else name for name in names])
@@ -122,25 +122,28 @@ def _localise_batch(batch: _Batch, variants: Variants) -> tuple[pl.DataFrame, pl
         modification=names.gather(candidates["modification"]),
         family=families.gather(candidates["modification"]),
     )
-    return _described(batch.matches, forms, candidates, moves_of(ranked), variants), named
+    return _described(batch.matches, bare, candidates, moves_of(ranked), variants), named
 
 
-def _compete(
-    batch: _Batch, forms: Forms, isomers: Isomers, variants: Variants
+def _score_isomers(
+    batch: _Batch, bare: BarePeptides, isomers: Isomers, variants: Variants
 ) -> tuple[RankedIsomers, pl.DataFrame]:
-    """The contest, in which a modification is the first rule that has it, and each site's determining ions."""
+    """The ranked isomers, and each site's determining ions.
+
+    Several rules may give one modification, so each is numbered by the first rule that has it.
+    """
     modifications = [rule.modification for rule in variants.variable]
     first_rule = np.array([modifications.index(modification) for modification in modifications])
-    entrants = isomers.match, first_rule[isomers.rules], isomers.slots, isomers.decoy_slot
+    placements = isomers.match, first_rule[isomers.rules], isomers.slots, isomers.decoy_slot
     if batch.precursors is None or batch.scorer is None:
-        return rank_isomers(*entrants, np.zeros(len(isomers.match)), prior_bits(isomers)), _NO_IONS
+        return rank_isomers(*placements, np.zeros(len(isomers.match)), prior_bits(isomers)), _NO_IONS
     prepared = batch.scorer.prepare(batch.precursors.fetch(batch.matches))
-    peptides = batch_of_isomers(forms, isomers, variants.table)
+    peptides = batch_of_isomers(bare, isomers, variants.table)
     explained = explain(prepared, peptides)
-    ranked = rank_isomers(*entrants, explained.bits + marker_bits(prepared, peptides), prior_bits(isomers))
-    pairs = rivals_of(ranked)
-    best, rival = (pairs[name].to_numpy(writable=True) for name in ("best", "rival"))
-    ions = determining_ions(prepared, batch.scorer.models, peptides, explained, best, rival)
+    ranked = rank_isomers(*placements, explained.bits + marker_bits(prepared, peptides), prior_bits(isomers))
+    pairs = runners_up_of(ranked)
+    best, runner_up = (pairs[name].to_numpy(writable=True) for name in ("best", "runner_up"))
+    ions = determining_ions(prepared, batch.scorer.models, peptides, explained, best, runner_up)
     ions = pairs[ions["pair"]].with_columns(
         ion=ions["ion"], scan=batch.precursors.run.scans["scan"].gather(ions["row"])
     )
@@ -148,7 +151,11 @@ def _compete(
 
 
 def _described(
-    matches: pl.DataFrame, forms: Forms, candidates: pl.DataFrame, moves: pl.DataFrame, variants: Variants
+    matches: pl.DataFrame,
+    bare: BarePeptides,
+    candidates: pl.DataFrame,
+    moves: pl.DataFrame,
+    variants: Variants,
 ) -> pl.DataFrame:
     """The new columns of the matches whose best isomer has a variable modification."""
     elsewhere = defaultdict(list)
@@ -164,7 +171,7 @@ def _described(
         calls[match].append(
             Call(slot, variants.variable[rule].modification, probability, elsewhere[match, slot])
         )
-    placed = matches.with_columns(variants.modifications(forms.codes, forms.ends, rules, slots))[list(calls)]
+    placed = matches.with_columns(variants.modifications(bare.codes, bare.ends, rules, slots))[list(calls)]
     least = [min(call.probability for call in each) for each in calls.values()]
     texts = list(map(with_ambiguity, peptides_in(placed), calls.values()))
     return placed.select("match", "modifications").with_columns(

@@ -16,11 +16,13 @@ TEMPERATURE = 1.25
 
 _SLOTS = 128  # a site is modification * _SLOTS + slot
 _LEAST_WRITTEN = 0.005
-_DECIMALS = 10  # so that equal shares, summed in different orders, are equal
+_DECIMALS = 10  # Rounding makes equal probabilities equal, in whatever order they were summed.
 
 
 class RankedIsomers(NamedTuple):
-    """Isomers that compete. Every match from 0 up has one without a decoy, and ties go to the earlier.
+    """The isomers of some matches, each with its odds against the best of its match as its `weight`.
+
+    Matches are numbered from 0, and each has an isomer with no decoy residue. Of equal isomers the first is best.
 
     `sites` are in ascending order, after -1 for each column that is not used.
     """
@@ -33,7 +35,7 @@ class RankedIsomers(NamedTuple):
 
     @property
     def probability(self) -> F64:
-        """Of each isomer among the real ones. Decoys take nothing from those, and are on the same scale."""
+        """Each isomer's weight over that of all the real ones, so that decoys lower no real isomer's probability."""
         return self.weight / np.bincount(self.match, self.weight * (self.decoy_slot < 0))[self.match]
 
     @property
@@ -47,9 +49,9 @@ def rank_isomers(
 ) -> RankedIsomers:
     """`modifications` and `slots` are (isomers, n), with a negative slot in unused columns."""
     sites = np.sort(np.where(slots < 0, -1, modifications * _SLOTS + slots), axis=1)
-    merit = bits / TEMPERATURE + prior
-    best = _first_best(match, np.where(decoy_slot < 0, merit, -np.inf))
-    weight = 2 ** np.minimum(merit - merit[best][match], 500)
+    score = bits / TEMPERATURE + prior
+    best = _first_best(match, np.where(decoy_slot < 0, score, -np.inf))
+    weight = 2 ** np.minimum(score - score[best][match], 500)
     return RankedIsomers(match, sites[:, (sites >= 0).any(axis=0)], decoy_slot, weight, best)
 
 
@@ -67,8 +69,14 @@ def candidates_of(ranked: RankedIsomers) -> pl.DataFrame:
     is_decoy = np.bincount(key, on_decoy[row, column]) > 0
     is_called = np.bincount(key, (weight > 1) | ((weight == 1) & (row <= best[row]))) > 0
 
-    kin, is_rival = np.unique(keys // _SLOTS, return_inverse=True)[1], ~is_called & ~is_decoy
-    replaced = (np.bincount(kin, share * is_rival) / np.maximum(np.bincount(kin, is_rival), 1))[kin]
+    same_modification, is_alternative = (
+        np.unique(keys // _SLOTS, return_inverse=True)[1],
+        ~is_called & ~is_decoy,
+    )
+    replaced = (
+        np.bincount(same_modification, share * is_alternative)
+        / np.maximum(np.bincount(same_modification, is_alternative), 1)
+    )[same_modification]
     return pl.DataFrame(
         {
             "match": keys // span,
@@ -81,14 +89,14 @@ def candidates_of(ranked: RankedIsomers) -> pl.DataFrame:
     )
 
 
-def rivals_of(ranked: RankedIsomers) -> pl.DataFrame:
-    """For each called site in doubt (match, slot), the rows of the `best` isomer and the best `rival` without it."""
+def runners_up_of(ranked: RankedIsomers) -> pl.DataFrame:
+    """For each called site in doubt (match, slot), the rows of the `best` isomer and of the best one without it."""
     called = ranked.sites[ranked.best[ranked.match]]
     row, column = np.nonzero(~ranked.agreement.any(axis=2) & (called >= 0) & (ranked.decoy_slot < 0)[:, None])
     first = _first_best(ranked.match[row] * called.shape[1] + column, ranked.weight[row])
     row, match = row[first], ranked.match[row[first]]
     slot = called[row, column[first]] % _SLOTS
-    return pl.DataFrame({"match": match, "slot": slot, "best": ranked.best[match], "rival": row})
+    return pl.DataFrame({"match": match, "slot": slot, "best": ranked.best[match], "runner_up": row})
 
 
 def moves_of(ranked: RankedIsomers) -> pl.DataFrame:
@@ -128,6 +136,6 @@ def with_ambiguity(peptide: Peptide, calls: Iterable[Call]) -> str:
     return str(Peptide(peptide.sequence, tuple(sorted(tags, key=lambda tag: tag[1].name.startswith("#")))))
 
 
-def _first_best(group: I64, merit: F64) -> I64:
-    order = np.lexsort((-merit, group))
+def _first_best(group: I64, score: F64) -> I64:
+    order = np.lexsort((-score, group))
     return order[np.diff(group[order], prepend=-1) > 0]

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.database.proteome import Proteome
-from pepchord.localisation.isomers import NOWHERE, count_isomers, forms_of, isomers_of
+from pepchord.localisation.isomers import NOWHERE, bare_peptides_of, count_isomers, isomers_of
 from pepchord.matches import proforma_of
 from pepchord.published.levels import add_scans, down_to, ms3_apart, score_candidates, with_ms3
 from pepchord.scoring.scorer import Scorer
@@ -27,28 +27,28 @@ def score(candidates: pl.DataFrame, run: Run, scorer: Scorer, space: SearchSpace
 
     `site_lead` is its lead in `pp` over the next placement, if any. `called_peptide` is set if that suffices.
     """
-    candidates = candidates.with_columns(rivals=pl.col("e_value") / pl.col("p_value"))
-    best = _leaders(_with_pp(candidates, run, scorer, space.null))
+    candidates = candidates.with_columns(candidate_count=pl.col("e_value") / pl.col("p_value"))
+    best = _best_of_groups(_with_pp(candidates, run, scorer, space.null))
     placed = _in_every_placement(best, space.proteome)
     if not placed.is_empty():
         best = pl.concat(
             [best.join(placed, on="group", how="anti"), _with_pp(placed, run, scorer, space.null)]
         )
     lead = (pl.col("pp") - pl.col("pp").sort(descending=True).shift(-1).first()).over("group")
-    best = _leaders(best.with_columns(site_lead=lead))
+    best = _best_of_groups(best.with_columns(site_lead=lead))
     return best.with_columns(called_peptide=pl.when(pl.col("site_lead") > SITE_LEAD).then(proforma_of(best)))
 
 
 def _in_every_placement(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
     """A row for each isomer of the matches that have several."""
     variants = proteome.variants
-    forms = forms_of(matches, variants.table)
-    counts = count_isomers(forms, variants.table)
+    bare = bare_peptides_of(matches, variants.table)
+    counts = count_isomers(bare, variants.table)
     rows = np.flatnonzero((counts > 1) & (counts <= _MOST_ISOMERS))
-    isomers = isomers_of(forms.take(rows), variants.table)
+    isomers = isomers_of(bare.take(rows), variants.table)
     isomers = isomers.take(np.flatnonzero(isomers.decoy_slot == NOWHERE))
-    forms = forms.take(rows[isomers.match])
-    placed = variants.modifications(forms.codes, forms.ends, isomers.rules, isomers.slots)
+    bare = bare.take(rows[isomers.match])
+    placed = variants.modifications(bare.codes, bare.ends, isomers.rules, isomers.slots)
     return matches[rows[isomers.match]].with_columns(placed)
 
 
@@ -65,12 +65,12 @@ def _with_pp(candidates: pl.DataFrame, run: Run, scorer: Scorer, null: NullModel
         add_scans(ms2, ms3)
         .with_columns(pp=pl.col("ms3_bits").list.sum() * math.log10(2) - pl.col("p_value").log10())
         .with_columns(
-            e_value=pl.col("p_value") * pl.col("rivals"),
-            score=pl.col("pp") * math.log(10) - pl.col("rivals").log(),
+            e_value=pl.col("p_value") * pl.col("candidate_count"),
+            score=pl.col("pp") * math.log(10) - pl.col("candidate_count").log(),
         )
     )
 
 
-def _leaders(candidates: pl.DataFrame) -> pl.DataFrame:
+def _best_of_groups(candidates: pl.DataFrame) -> pl.DataFrame:
     ranked = candidates.sort("group", "score", descending=[False, True], maintain_order=True)
     return ranked.unique("group", keep="first", maintain_order=True)

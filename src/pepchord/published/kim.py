@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pepchord.published.levels import skipping
 from pepchord.spectra.run import Run
 
 _PAIR = ("run", "pair")
@@ -16,12 +17,10 @@ _PAIR = ("run", "pair")
 
 def ungrouped(run: Run) -> Run:
     """Each MS2 as a precursor of its own, and no MS3."""
-    is_used, is_ms2 = pl.col("group").is_not_null(), pl.col("level") == 2
-    scans = run.scans.with_columns(
-        group=pl.when(is_used & is_ms2).then((is_used & is_ms2).cum_sum().cast(pl.Int64) - 1),
-        skipped=pl.when(is_used & ~is_ms2).then(pl.lit("this method does not use MS3")).otherwise("skipped"),
-    )
-    return replace(run, scans=scans)
+    scans = skipping(run, pl.col("level") != 2, "this method does not use MS3").scans
+    is_used = pl.col("group").is_not_null()
+    group = pl.when(is_used).then(is_used.cum_sum().cast(pl.Int64) - 1)
+    return replace(run, scans=scans.with_columns(group=group))
 
 
 def with_pairs(matches: pl.DataFrame, grouped: Sequence[Run], apart: Sequence[Run]) -> pl.DataFrame:

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pepchord.chemistry.masses import formula_mass_da
 from pepchord.matches import peptides_in
 from pepchord.scoring.isolated_ions import describe_scans
 from pepchord.scoring.peptide_batch import batch_of
@@ -24,7 +23,6 @@ SCAN_LIST_COLUMNS = {"scan_rows": "row", "scan_bits": "bits", "scan_isolated": "
 BATCH_SIZE = 2000
 
 _LEVEL, _GROUP = pl.col("level"), pl.col("group")
-_LOSS_DA = {name: formula_mass_da(name) for name in ("H2O", "NH3", "H3PO4", "HPO3", "CH4OS")}
 
 
 def down_to(run: Run, level: int) -> Run:
@@ -33,6 +31,7 @@ def down_to(run: Run, level: int) -> Run:
 
 
 def skipping(run: Run, is_unwanted: pl.Expr, reason: str) -> Run:
+    """The run with some scans taken out of their groups, and counted as skipped for `reason`."""
     is_dropped = _GROUP.is_not_null() & is_unwanted
     scans = run.scans.with_columns(
         group=pl.when(~is_dropped).then(_GROUP),
@@ -48,7 +47,7 @@ def ms3_apart(run: Run) -> Run:
 
 
 def ms3_as_ms2(run: Run) -> Run:
-    """The same, as an engine that knows no MS3 sees them."""
+    """Each MS3 as an MS2 of a precursor of its own, which is how an engine without MS3 support sees it."""
     apart = ms3_apart(run)
     return replace(apart, scans=apart.scans.with_columns(level=pl.lit(2, pl.Int64)))
 
@@ -64,7 +63,7 @@ def with_ms3(candidates: pl.DataFrame, run: Run) -> pl.DataFrame:
 
 
 def add_scans(candidates: pl.DataFrame, ms3: pl.DataFrame) -> pl.DataFrame:
-    """List MS3 scans after each candidate's own. `ms3` has `candidate`, `row`, `bits` and `isolated`.
+    """Append MS3 scans to each candidate's lists of scans. `ms3` has `candidate`, `row`, `bits` and `isolated`.
 
     `ms3_bits` then holds the bits of these scans alone.
     """
@@ -81,7 +80,7 @@ def add_scans(candidates: pl.DataFrame, ms3: pl.DataFrame) -> pl.DataFrame:
 
 
 def score_candidates(candidates: pl.DataFrame, run: Run, scorer: Scorer, null: NullModel) -> pl.DataFrame:
-    """The candidates with `p_value`, `ladder_score` and the member columns, from all their group's scans."""
+    """The candidates with `p_value`, `ladder_score` and SCAN_LIST_COLUMNS, from all their group's scans."""
     precursors = Precursors(run, (1,))
     grids = precursors.table.select("group", "fine_grid").unique("group")
     wanted = (
@@ -112,10 +111,3 @@ def _score_batch(
         p_value=p_values(prepared, peptides, null),
         ladder_score=explained.bits,
     )
-
-
-def ion_name(series: str, length: int, loss_da: float, charge: int) -> str:
-    """Such as `y9^1`, `b4-H2O^1` or `M-H3PO4^2`."""
-    group = next((name for name, mass_da in _LOSS_DA.items() if abs(abs(loss_da) - mass_da) < 0.01), None)
-    change = "" if abs(loss_da) < 0.01 else f"{'-' if loss_da > 0 else '+'}{group or round(abs(loss_da), 2)}"
-    return f"{series}{'' if series == 'M' else length}{change}^{charge}"

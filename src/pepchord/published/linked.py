@@ -14,7 +14,7 @@ from pepchord.published.prophet import mixture_log_odds
 COLUMNS = ("category", "ms2_initial", "ms3_initial", "ms2_adjusted", "ms3_adjusted", "p_combined", "p_max")
 
 _ITERATIONS = 50
-# Half a match of each kind in each category, so that a small run cannot make one infinitely telling.
+# Half a match of each kind in each category, so that a small run cannot give a category infinite odds.
 _PSEUDO_COUNT = 0.5
 
 
@@ -78,7 +78,7 @@ def adjust(log_odds: F64, category: I64, is_guarded: Bool, iterates: bool) -> F6
 
 
 def combined_log_odds(first: F64, second: F64) -> F64:
-    """Of Pcomb = 1 - (1 - p2)(1 - p3), whose odds are the sum of the two odds and their product."""
+    """The log-odds of Pcomb = 1 - (1 - p2)(1 - p3). Its odds are the sum of the two odds and their product."""
     return np.asarray(np.logaddexp(np.logaddexp(first, second), first + second))
 
 

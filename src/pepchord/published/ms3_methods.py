@@ -57,11 +57,11 @@ class Levels:
         with closing(self.workers.over(space)) as workers:
             ms3 = self._search("Searching MS3", workers, precursors, table, ion_searchers)
         ms3 = ms3.with_columns(row="group", group="parent").select(*ms2.columns, "row")
-        return ms2, ms3 if self._has_own_decoys else self._unmirrored(ms3)
+        return ms2, ms3 if self._has_own_decoys else self._placed_in_targets(ms3)
 
     def _search(
         self,
-        stage: str,
+        title: str,
         workers: JobRunner,
         precursors: Precursors,
         table: pl.DataFrame,
@@ -71,7 +71,7 @@ class Levels:
             Job(precursors, part, replace(searchers[part["fold"][0]], rerank_bits=None, keeps_all=True))
             for part in table.partition_by("fold")
         ]
-        with self.progress.stage(stage, table.height) as advance:
+        with self.progress.stage(title, table.height) as advance:
             matches = pl.concat(workers.search(jobs, advance)).sort("group", maintain_order=True)
         return matches.with_columns(score=-pl.col("e_value").log())
 
@@ -99,11 +99,11 @@ class Levels:
     def _ion_space(self) -> SearchSpace:
         proteins = self.workers.space.proteome.proteins
         if not self._has_own_decoys:
-            proteins = two_stage.with_mirrors(proteins, self.settings.protease)
+            proteins = two_stage.with_decoy_proteins(proteins, self.settings.protease)
         return SearchSpace(Proteome(proteins, two_stage.ms3_settings(self.settings)))
 
-    def _unmirrored(self, matches: pl.DataFrame) -> pl.DataFrame:
-        """Place the decoys in their targets, as the main search does."""
+    def _placed_in_targets(self, matches: pl.DataFrame) -> pl.DataFrame:
+        """Give each decoy match its position in the target protein, as the main search does."""
         size = int(self.workers.space.proteome.offsets[-1])
         return matches.with_columns(pl.col("places").list.eval(pl.element() % size), is_swapped="is_decoy")
 
@@ -142,7 +142,7 @@ class Ms3Method:
 MS3_METHODS = {
     "olsen-mann": Ms3Method(_olsen_mann, ("ms3_score",)),
     "hierarchical": Ms3Method(_hierarchical, ("pp", "site_lead", "called_peptide")),
-    "two-stage": Ms3Method(_two_stage),
+    "two-title": Ms3Method(_two_stage),
     "linked": Ms3Method(_linked, linked.COLUMNS),
 }
 

@@ -9,11 +9,12 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from pepchord.arrays import F64, I64, Bool, offsets_of
+from pepchord.chemistry.ion_names import ion_name
 from pepchord.chemistry.lability import known_lability
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA
 from pepchord.chemistry.peptides import Peptide
 from pepchord.matches import peptides_in
-from pepchord.published.levels import BATCH_SIZE, UNRELATED, add_scans, ion_name, with_ms3
+from pepchord.published.levels import BATCH_SIZE, UNRELATED, add_scans, with_ms3
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
 
@@ -22,7 +23,7 @@ _MATCH_MZ = 0.5
 _CHANCE = _PEAKS_PER_WINDOW * 2 * _MATCH_MZ / _WINDOW_MZ  # 0.04
 _ISOLATION_MZ = 0.8
 _SERIES = _B, _Y, _WHOLE = "b", "y", "M"
-_SCAN_SPACING_MZ = 1e5  # lays all scans end to end on one axis
+_SCAN_SPACING_MZ = 1e5  # Adding this much for each scan puts the peaks of all scans on one sorted axis.
 _POINTS_PER_BIT = 10 * math.log10(2)
 
 
@@ -81,7 +82,7 @@ def _score_pairs(pairs: pl.DataFrame, run: Run) -> pl.DataFrame:
 
     bits, isolated = np.zeros(pairs.height), [UNRELATED] * pairs.height
     lengths = np.count_nonzero(ions.residue_da, axis=1)
-    for ion in np.argsort(ion_bits, kind="stable"):  # the best ion writes last
+    for ion in np.argsort(ion_bits, kind="stable"):  # The best ion comes last, and overwrites the others.
         name = ion_name(_SERIES[ions.series[ion]], lengths[ion], ions.loss_da[ion], ions.charge[ion])
         bits[ions.pair[ion]], isolated[ions.pair[ion]] = ion_bits[ion], name
     return pairs.with_columns(bits=bits, isolated=pl.Series(isolated, dtype=pl.String))
@@ -93,7 +94,7 @@ def _isolated_ions(peptides: Sequence[Peptide], precursor_charge: I64, ion_mz: F
     prefix_da = np.cumsum(residue_da, axis=1)
     whole_da = prefix_da[:, -1:] + WATER_DA
     has_bond_after = np.roll(residue_da, -1, axis=1) > 0
-    # (peptides, series, residues): cut after that residue, or with the loss from it.
+    # The axes are (peptides, series, residues). A b or y ion is cut after the residue; M has lost its labile group.
     mass_da = np.stack([prefix_da, whole_da - prefix_da, whole_da - loss_da], axis=1)
     exists = np.stack([has_bond_after & (residue_da > 0)] * 2 + [loss_da > 0], axis=1)
     unit_da = (ion_mz - PROTON_DA)[:, None, None]

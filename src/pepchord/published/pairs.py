@@ -7,10 +7,11 @@ from enum import IntEnum
 
 import polars as pl
 
+from pepchord.chemistry.ion_names import ion_name
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import Peptide
 from pepchord.matches import peptides_in
-from pepchord.published.levels import UNRELATED, add_scans, ion_name, skipping
+from pepchord.published.levels import UNRELATED, add_scans, skipping
 from pepchord.spectra.run import Run
 
 SEARCHED_ALONE = "searched alone"
@@ -53,6 +54,7 @@ def pairs_of(ms2: pl.DataFrame, ms3: pl.DataFrame) -> pl.DataFrame:
 
 
 def is_consistent() -> pl.Expr:
+    """Whether the sequence of a pair's MS3 is all or part of that of its MS2."""
     return pl.col("category").is_in([Category.MS3_WITHIN_MS2.value, Category.IDENTICAL.value])
 
 
@@ -85,7 +87,7 @@ def as_reported(run: Run, best: pl.DataFrame) -> Run:
 
 
 def name_ion(parent: Peptide, child: Peptide, charge: int) -> str:
-    """Which of the parent's ions a match to a part of its sequence is."""
+    """The name of the parent's ion that has the child's sequence, such as `y9^1`."""
     whole, part = (each.sequence.replace("I", "L").replace("J", "L") for each in (parent, child))
     residue_da, length = parent.residue_masses_da(), len(part)
     if whole.endswith(part):

@@ -17,7 +17,8 @@ _LINEAR_RANGE = 4.0
 # The mean and standard deviation that each component starts from and that a few matches cannot move far.
 _WRONG, _RIGHT = (0.0, 1.3), (6.0, 2.5)
 _PRIOR_MATCHES = 5.0
-# In standard deviations of the wrong ones. Where nothing is right, the two would otherwise share out the noise.
+# The least distance between the means, in standard deviations of the wrong matches. Without it, the two
+# components would split the wrong matches between them in a run that has no right ones.
 _LEAST_SEPARATION = 3.5
 
 
@@ -28,7 +29,7 @@ def mixture_log_odds(score: F64) -> F64:
     for _ in range(_STEPS):
         is_right = np.asarray(sigmoid(_log_odds(value, wrong, right, share)), np.float64)
         wrong, right = _moments(value, 1 - is_right, _WRONG), _moments(value, is_right, _RIGHT)
-        # Chance spreads -ln E no wider than this. Left free, the curve swallows the weak right matches too.
+        # Random matches spread no wider than this. A wider curve would count weak right matches as wrong.
         wrong = wrong[0], min(wrong[1], _WRONG[1])
         right = max(right[0], wrong[0] + _LEAST_SEPARATION * wrong[1]), right[1]
         share = (is_right.sum() + 1) / (len(value) + 2)
@@ -43,7 +44,7 @@ def _moments(value: F64, weight: F64, prior: tuple[float, float]) -> tuple[float
 
 
 def _log_odds(value: F64, wrong: tuple[float, float], right: tuple[float, float], share: float) -> F64:
-    """Outside the two means it goes on as a straight line: the curves' tails cross again on both sides."""
+    """Outside the two means the log-odds go on as a straight line, because the two curves' tails cross again."""
     inside = np.clip(value, wrong[0], right[0])
     scale = wrong[1] * math.sqrt(6) / math.pi
     z = (inside - wrong[0]) / scale + _EULER

@@ -34,7 +34,10 @@ def merge(ms2: pl.DataFrame, ms3: pl.DataFrame) -> pl.DataFrame:
 
 
 def ms3_settings(settings: Settings) -> Settings:
-    """An ion is a peptide with one ragged end. Without its phosphoric acid, an S or T is a water short."""
+    """The settings for MS3 scans, whose isolated ions are peptides with one end that the enzyme did not cut.
+
+    A phosphorylated S or T that has lost phosphoric acid is one water lighter than the plain residue.
+    """
     phosphates = [
         rule.max_count or settings.max_variable
         for rule in settings.variable_rules
@@ -49,28 +52,28 @@ def ms3_settings(settings: Settings) -> Settings:
     )
 
 
-def with_mirrors(proteins: Proteins, enzyme: Enzyme) -> Proteins:
+def with_decoy_proteins(proteins: Proteins, enzyme: Enzyme) -> Proteins:
     """The targets, then for each a decoy protein that is made of its decoy peptides.
 
     The decoy of a peptide's suffix is no suffix of the peptide's decoy. With decoys made the usual way, a
     wrong target could agree with its MS3 and a decoy never, and error rates would come out too low.
     """
     residues = np.frombuffer(bytearray("*".join((*proteins.sequences, "")), "ascii"), np.uint8)
-    mirrored = residues.copy()
-    _mirror(residues, enzyme.cut_table(), mirrored)
-    text, offsets = mirrored.tobytes().decode(), offsets_of([len(each) + 1 for each in proteins.sequences])
-    mirrors = [text[start : stop - 1] for start, stop in pairwise(offsets.tolist())]
+    swapped = residues.copy()
+    _write_decoys(residues, enzyme.cut_table(), swapped)
+    text, offsets = swapped.tobytes().decode(), offsets_of([len(each) + 1 for each in proteins.sequences])
+    decoys = [text[start : stop - 1] for start, stop in pairwise(offsets.tolist())]
     return Proteins(
         accessions=(*proteins.accessions, *(DECOY_PREFIX + name for name in proteins.accessions)),
         descriptions=proteins.descriptions * 2,
-        sequences=(*proteins.sequences, *mirrors),
-        is_decoy=np.repeat([False, True], len(mirrors)),
+        sequences=(*proteins.sequences, *decoys),
+        is_decoy=np.repeat([False, True], len(decoys)),
         source=np.tile(proteins.source, 2),
     )
 
 
 @lean
-def _mirror(residues: U8, cuts: Bool, out: U8) -> None:
+def _write_decoys(residues: U8, cuts: Bool, out: U8) -> None:
     start = 0
     for stop in range(1, len(residues)):
         last, after = residues[stop - 1], residues[stop]

@@ -4,20 +4,18 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import listed, take_ragged
-from pepchord.chemistry.masses import formula_mass_da
+from pepchord.chemistry.ion_names import ion_name
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import UNRELATED
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scan_hypotheses import B_ION, WHOLE
 from pepchord.scoring.scorer import Explanations, PreparedBatch
 
-_LOSS_NAMES = {round(formula_mass_da(name), 2): name for name in ("H2O", "NH3", "H3PO4", "HPO3", "CH4OS")}
-
 
 def describe_scans(
     prepared: PreparedBatch, peptides: PeptideBatch, explained: Explanations
 ) -> list[pl.Series]:
-    """Lists, by member scan: scan_rows (in the run's table), scan_bits and scan_isolated."""
+    """Lists, with an item for each scan of the group: scan_rows (in the run's table), scan_bits and scan_isolated."""
     positions, offsets = take_ragged(prepared.arrays.hypotheses.scan_offsets, peptides.precursor)
     row = np.repeat(np.arange(len(peptides.precursor)), np.diff(offsets))
     place, group_scans = np.arange(len(row)) - offsets[row], prepared.spectra.group_scans
@@ -40,8 +38,7 @@ def _isolated(
         return "unrelated"
     if level == 2:
         return None
-    ion, loss_da = hypotheses.ion[hypothesis], float(np.round(hypotheses.loss_da[hypothesis], 2))
+    ion, loss_da = hypotheses.ion[hypothesis], hypotheses.loss_da[hypothesis]
     length = explained.stop[row, place] - explained.start[row, place]
-    name = "M" if ion == WHOLE else f"{'b' if ion == B_ION else 'y'}{length}"
-    loss = f"-{_LOSS_NAMES.get(loss_da, loss_da)}" if loss_da else ""
-    return f"{name}{loss}^{prepared.scan_charges.charge[hypotheses.scan_charge[hypothesis]]}"
+    series = "M" if ion == WHOLE else "b" if ion == B_ION else "y"
+    return ion_name(series, length, loss_da, prepared.scan_charges.charge[hypotheses.scan_charge[hypothesis]])

@@ -10,7 +10,7 @@ FARTHEST_NEIGHBOUR_DA = 554.0
 
 
 class Combinations:
-    """All up to FARTHEST_NEIGHBOUR_DA, matched within a tolerance."""
+    """Every sum of block masses up to FARTHEST_NEIGHBOUR_DA, to be looked up within a tolerance."""
 
     def __init__(self, alphabet: Alphabet, tolerance_da: float) -> None:
         self.alphabet, self.tolerance_da = alphabet, tolerance_da
@@ -35,7 +35,7 @@ class Combinations:
         return np.where(error_da.min(axis=1) <= self.tolerance_da, error_da.argmin(axis=1), -1)
 
     def fewest(self, gap_da: float) -> tuple[int, float]:
-        """How few blocks, two or more, fill a gap, and their exact mass; 0 if none do."""
+        """The least number of blocks, from two up, that fill a gap, and their exact mass. It is 0 if none do."""
         wanted = np.array([gap_da])
         for count, sums_da in enumerate(self._by_count[1:], 2):
             if is_among(wanted, sums_da, self.tolerance_da)[0]:

@@ -8,7 +8,7 @@ from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.ions import SERIES_DA
 from pepchord.chemistry.masses import AMMONIA_DA, HYDROGEN_DA, ISOTOPE_STEP_DA, PROTON_DA, WATER_DA
 
-# The paper's peak lists had an intensity cut-off that it does not state. This one is of the tallest fragment.
+# The paper's peak lists had an intensity cut-off that it does not state. Ours is a share of the tallest fragment.
 _CUT_OFF = 0.04
 # A charge-reduced precursor sheds side chains of up to this mass, which would pass for a C-terminal glycine.
 _SIDE_CHAIN_DA = 61.0
@@ -29,14 +29,18 @@ class Fragments(NamedTuple):
 
 
 class Cleavages(NamedTuple):
-    """As the masses of neutral b fragments, whichever ion was seen."""
+    """Peptide bonds, each given as the mass of its neutral b fragment, whichever ion was seen."""
 
     mass_da: F64
     abundance: F64
 
 
 class Confirmed(NamedTuple):
-    """The masses of the first three steps. Those of `complementary` may be b or y."""
+    """The masses of the first three steps. Those of `complementary` may be b or y.
+
+    A golden pair is a CAD and an ECD ion of one bond, and a complementary pair is its b and y ion. The
+    masses of `doubly` are in both.
+    """
 
     doubly: Cleavages
     golden: Cleavages
@@ -96,7 +100,7 @@ def confirm(cad: Fragments, ecd: Fragments, peptide_da: float, tolerance_da: flo
 
     def is_golden(b_da: F64) -> Bool:
         c_and_z_da = np.array([b_da + SERIES_DA["c"], peptide_da - WATER_DA - b_da + SERIES_DA["z"]])
-        # A c ion may have lost a hydrogen, and a z ion gained one. Only an isotopic cluster is believed so.
+        # A c ion may have lost a hydrogen, and a z ion gained one. That is allowed only for peaks with isotopes.
         is_moved = is_among(c_and_z_da + _HYDROGEN_MOVES_DA, ecd.mass_da[ecd.has_isotopes], tolerance_da)
         return np.asarray((is_among(c_and_z_da, ecd.mass_da, tolerance_da) | is_moved).any(axis=0))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.enzymes import Enzyme
-from pepchord.denovo.blocks import FIRST, INNER, LAST, Alphabet
+from pepchord.denovo.blocks import FIRST, INNER, LAST, Alphabet, enzymatic_ends
 from pepchord.denovo.notation import gap_text
 from pepchord.published.savitski.combinations import Combinations
 from pepchord.published.savitski.fragments import Cleavages, confirm, neutral_fragments, peak_list
@@ -19,7 +19,7 @@ _SHORTEST_TAG = 2
 PeakList = tuple[F64, F32]
 
 
-class Reading(NamedTuple):
+class ClassedSequence(NamedTuple):
     peptide: str  # ProForma, with X[+mass] for a gap
     sequence_class: int  # n of SEQn: the most residues that any gap needs
     cleavages: int
@@ -29,15 +29,15 @@ class Savitski:
     def __init__(self, alphabet: Alphabet, enzyme: Enzyme | None, tolerance_da: float) -> None:
         self._combinations = Combinations(alphabet, tolerance_da)
         self._names = list(map(str, alphabet.blocks))
-        codes = [ord(block.letter) for block in alphabet.blocks]
-        cuts = enzyme.cut_table()[np.ix_(codes, codes)] if enzyme else np.ones((len(codes),) * 2, np.bool_)
-        complies = np.array([cuts.any(axis=0), np.ones(len(codes), np.bool_), cuts.any(axis=1)])
-        # A last column for gaps, which comply only where most residues would.
+        anywhere = np.ones(len(alphabet.blocks), np.bool_)
+        may_begin, may_end = enzymatic_ends(alphabet.blocks, enzyme) if enzyme else (anywhere, anywhere)
+        complies = np.array([may_begin, anywhere, may_end])
+        # The last column is for gaps, which suit the enzyme only at places where most residues would.
         self._complies: Bool = np.column_stack([complies, complies.mean(axis=1) > 0.5])
 
     def read(
         self, collisional: PeakList, electron: PeakList, peptide_da: float, charge: int
-    ) -> Reading | None:
+    ) -> ClassedSequence | None:
         """None if the pair fails the quality filter or leaves too wide a gap."""
         tolerance_da = self._combinations.tolerance_da
         collisional, electron = (peak_list(*scan, peptide_da, charge) for scan in (collisional, electron))
@@ -58,7 +58,7 @@ class Savitski:
         ):
             return None
         mass_da = self._best_cleavages(vector, vector.unconfirmed(cad, ecd))
-        return self._reading(mass_da) if len(mass_da) else None
+        return self._sequence_of(mass_da) if len(mass_da) else None
 
     def _blocks(self, low_da: F64, high_da: F64, total_da: float) -> tuple[I64, I64]:
         """The place of each step, and its block or -1."""
@@ -71,7 +71,10 @@ class Savitski:
         return int(np.diff(np.flatnonzero(np.concatenate([[True], blocks < 0, [True]]))).max()) - 1
 
     def _best_cleavages(self, vector: DeNovoVector, temporary: Cleavages) -> F64:
-        """All of the vector and some of the temporary one, by the three ranking rules; empty if none will do."""
+        """The masses of the vector, and those of the temporary vector that the paper's three ranking rules choose.
+
+        The result is empty if every choice leaves too wide a gap.
+        """
         order = np.argsort(mass_da := np.concatenate([vector.mass_da, temporary.mass_da]), kind="stable")
         mass_da, abundance = mass_da[order], np.concatenate([vector.abundance, temporary.abundance])[order]
         passed = np.cumsum(order < len(vector.mass_da))
@@ -82,7 +85,8 @@ class Savitski:
         high, low = high[fits], low[fits]
         complies = self._complies[self._blocks(mass_da[low], mass_da[high], mass_da[-1])]
 
-        # Cleavages, then ends that suit the enzyme, then abundance: with equal counts the sum ranks as the mean.
+        # Paths rank by their cleavages, then by ends that suit the enzyme, then by abundance. The paper takes
+        # the mean abundance, but with equally many cleavages the sum gives the same order.
         best: dict[int, tuple[int, int, float, tuple[int, ...]]] = {0: (0, 0, 0.0, (0,))}
         for start, stop, is_compliant in zip(low.tolist(), high.tolist(), complies.tolist(), strict=True):
             if start in best:
@@ -91,11 +95,11 @@ class Savitski:
                 best[stop] = max(best.get(stop, longer), longer)
         return mass_da[list(best[len(order) - 1][-1])] if len(order) - 1 in best else mass_da[:0]
 
-    def _reading(self, mass_da: F64) -> Reading | None:
+    def _sequence_of(self, mass_da: F64) -> ClassedSequence | None:
         _, blocks = self._blocks(mass_da[:-1], mass_da[1:], mass_da[-1])
         letters, counts = [], []
         for block, gap_da in zip(blocks.tolist(), np.diff(mass_da).tolist(), strict=True):
             count, exact_da = (1, gap_da) if block >= 0 else self._combinations.fewest(gap_da)
             letters.append(self._names[block] if block >= 0 else gap_text(exact_da))
             counts.append(count)
-        return Reading("".join(letters), max(counts), len(letters) - 1) if all(counts) else None
+        return ClassedSequence("".join(letters), max(counts), len(letters) - 1) if all(counts) else None

@@ -59,7 +59,7 @@ class DeNovoVector:
             self.add(pairs, int(score.argmax()))
 
     def unconfirmed(self, cad: Fragments, ecd: Fragments) -> Cleavages:
-        """Step 4: the temporary vector. Each of its masses is fitted to this vector, unaware of the others."""
+        """Step 4: the temporary vector. Each of its masses must fit this vector, but need not fit the others."""
         tolerance_da = self.combinations.tolerance_da
         is_loss = lies_below_a_taller(cad, AMMONIA_DA, tolerance_da) | lies_below_a_taller(
             cad, WATER_DA, tolerance_da
