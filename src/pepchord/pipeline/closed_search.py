@@ -11,6 +11,7 @@ from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import Models
 from pepchord.progress import Progress
 from pepchord.search.jobs import jobs_by_fold, run_jobs
+from pepchord.search.precursor_hypotheses import hypotheses_of
 from pepchord.search.searcher import Searcher
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
@@ -41,6 +42,6 @@ def match_runs(
     jobs = [
         job
         for each, adaptation in zip(precursors, adaptations, strict=True)
-        for job in jobs_by_fold(each, each.table, adaptation.searchers)
+        for job in jobs_by_fold(each, hypotheses_of(each), adaptation.searchers)
     ]
     return run_jobs("Searching", jobs, workers, progress), adaptations

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import polars as pl
+
 from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.sites import sites_of
 from pepchord.confidence.tables import peptides_of
@@ -13,13 +15,21 @@ from pepchord.localisation.localise import localise
 from pepchord.matches import MATCH_SCHEMA, proforma_of
 from pepchord.models.ion_models import models_for, models_to_json
 from pepchord.pipeline.methods import METHODS, Request
+from pepchord.pipeline.ms1 import METHODS_WITH_MS1, trace_features, with_coisolated
 from pepchord.progress import Progress
 from pepchord.quantities.reporters import reporter_kit
 from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.notes import database_notes, run_notes, site_notes
-from pepchord.tables.psms import protein_sequences_of, psm_table, psms_of, scans_of, with_reporters
+from pepchord.tables.psms import (
+    chimeras_like,
+    protein_sequences_of,
+    psm_table,
+    psms_of,
+    scans_of,
+    with_reporters,
+)
 from pepchord.tables.summary import searchable_runs, summary_of
 
 
@@ -28,6 +38,8 @@ def search_runs(
 ) -> Results:
     """Search runs that are loaded already. `fasta` only names the database in the summary."""
     proteome, kit = workers.space.proteome, reporter_kit(settings)
+    if settings.ms1 and settings.method in METHODS_WITH_MS1:
+        runs = trace_features(runs, workers.threads, progress)
     request = Request(searchable_runs(runs), settings, models_for(settings.model), workers, progress)
     scored = METHODS[settings.method](request)
 
@@ -37,8 +49,8 @@ def search_runs(
     adaptations = dict(zip(as_searched, scored.adaptations, strict=True))
     scorers = {name: [each.scorer for each in adapted.searchers] for name, adapted in adaptations.items()}
 
-    psms = psms_of(scored.matches, runs, proteome)
-    peaks_by_rank = {(run.name, 1): run for run in runs}
+    matches, peaks_by_rank = with_coisolated(scored, request)
+    psms = psms_of(matches, runs, proteome)
     psms, site_candidates = localise(psms, peaks_by_rank, scorers, proteome.variants, workers.threads)
     psms = psms.with_columns(peptide=proforma_of(psms))
     sites = sites_of(psms, site_candidates)
@@ -51,9 +63,14 @@ def search_runs(
         *scored.notes,
         *site_notes(psms, settings),
     ]
+    psms, further = psms.filter(peptide_rank=1), psms.filter(pl.col("peptide_rank") > 1)
+    has_ms1 = any(run.isolated is not None for run in runs)
+    table = with_reporters(psm_table(psms, scored.columns), runs, kit)
     tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
     return Results(
-        psms=with_reporters(psm_table(psms, scored.columns), runs, kit),
+        psms=table,
+        chimeras=chimeras_like(table, psm_table(further, scored.columns)) if has_ms1 else None,
+        chimera_matches=further.select(*MATCH_SCHEMA) if has_ms1 else None,
         scans=scans_of(psms, runs),
         peptides=peptides,
         proteins=proteins,

@@ -1,0 +1,93 @@
+"""What is left of a group's scans once a peptide has explained its peaks, so that no peak counts twice."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from pepchord.arrays import F64, I64, Bool, offsets_of
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
+from pepchord.chemistry.rules import ModificationRule
+from pepchord.jit import inline, lean
+from pepchord.scoring.explained_peaks import explained_peaks
+from pepchord.matches import peptides_in
+from pepchord.scoring.peptide_batch import batch_of
+from pepchord.scoring.scorer import Scorer, explain
+from pepchord.spectra.cleaning import first_at_least, match_width_mz
+from pepchord.spectra.folds import fold_of
+from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.precursors import Precursors
+from pepchord.spectra.run import Run
+from pepchord.spectra.store import PeakStore, StoredPeaks
+
+_BATCH_SIZE = 1000
+_ISOTOPES = 4
+
+
+def without_peptides(
+    run: Run, matches: pl.DataFrame, scorers: Sequence[Scorer], rules: Sequence[ModificationRule]
+) -> Run:
+    """The run with only those peaks that each group's match leaves. Other groups have no peaks.
+
+    `scorers` are by fold, and `rules` are the search's variable modifications.
+    """
+    precursors, store = Precursors(run, (1,)), PeakStore()
+    starts, counts = np.zeros((2, run.scans.height), np.int64)
+    for (fold, _), part in matches.group_by(fold_of(len(scorers)), "fine_grid"):
+        for batch in part.iter_slices(_BATCH_SIZE):
+            rows, peaks = _remaining(precursors, batch, scorers[fold], rules)
+            starts[rows], counts[rows] = store.append(peaks), np.diff(peaks.offsets)
+    return replace(run, peaks=StoredPeaks(store, starts, counts))
+
+
+def _remaining(
+    precursors: Precursors, matches: pl.DataFrame, scorer: Scorer, rules: Sequence[ModificationRule]
+) -> tuple[I64, Peaks]:
+    """The rows of the matches' scans in the run's table, and the peaks that each has left."""
+    spectra = precursors.fetch(matches)
+    prepared = scorer.prepare(spectra)
+    peptides = batch_of(peptides_in(matches), np.arange(matches.height), scorer.labiles, scorer.most, rules)
+    peak = explained_peaks(prepared.arrays, peptides, explain(prepared, peptides))["peak"].to_numpy()
+    fragments, scan_charges = prepared.fragments, prepared.scan_charges
+    # The precursor that did not break is the peptide's too.
+    whole = np.flatnonzero(prepared.is_ms2)
+    whole_mz = scan_charges.mass_da[whole] / scan_charges.charge[whole] + PROTON_DA
+    which = np.append(np.searchsorted(fragments.offsets, peak, "right") - 1, whole)
+    ion_mz, charge = (
+        np.append(fragments.mz[peak], whole_mz),
+        np.append(fragments.charge[peak], scan_charges.charge[whole]),
+    )
+
+    peaks, is_left = spectra.peaks, np.ones(len(spectra.peaks.mz), np.bool_)
+    _remove_ions(
+        peaks, scan_charges.peaks[which], ion_mz, charge, scan_charges.high_resolution[which], is_left
+    )
+    left = Peaks(peaks.mz[is_left], peaks.intensity[is_left], offsets_of(is_left)[peaks.offsets])
+    return np.unique(spectra.group_scans["row"].to_numpy()), left
+
+
+@lean
+def _remove_ions(
+    peaks: Peaks, scans: I64, ion_mz: F64, charges: I64, high_resolution: Bool, is_left: Bool
+) -> None:
+    """Remove each ion's peak from its scan, and its isotopes up to the first that is missing.
+
+    A charge of 0 means that cleaning found no isotopes, which at low resolution it does not look for.
+    """
+    for ion, scan in enumerate(scans):
+        span = slice(peaks.offsets[scan], peaks.offsets[scan + 1])
+        isotopes = _ISOTOPES if charges[ion] else 0 if high_resolution[ion] else 1
+        for isotope in range(isotopes + 1):
+            centre_mz = ion_mz[ion] + isotope * ISOTOPE_STEP_DA / max(charges[ion], 1)
+            if not _remove_near(peaks.mz[span], centre_mz, high_resolution[ion], is_left[span]):
+                break
+
+
+@inline
+def _remove_near(mz: F64, centre_mz: float, high_resolution: bool, is_left: Bool) -> bool:
+    width_mz = match_width_mz(centre_mz, high_resolution)
+    first, stop = first_at_least(mz, centre_mz - width_mz), first_at_least(mz, centre_mz + width_mz)
+    for peak in range(first, stop):
+        is_left[peak] = False
+    return stop > first
