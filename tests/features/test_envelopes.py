@@ -31,7 +31,7 @@ def ms1_peaks(ions, noise=0, seed=0):
 
 def features_of(peaks):
     found, _ = find_envelopes(peaks, trace_peaks(peaks, 10.0), np.ones(SCANS), 10.0)
-    kept = (found.charge > 0) & (found.stop - found.start > 2)
+    kept = (found.charge > 0) & (found.area > 1000)  # two noise peaks may lie an isotope apart
     mass_da = (found.mz - PROTON_DA) * found.charge
     return sorted(zip(mass_da[kept], found.charge[kept], found.apex[kept], found.area[kept], strict=True))
 
@@ -69,7 +69,7 @@ def test_each_ion_gives_one_feature_with_its_monoisotopic_mass_charge_apex_and_a
 
 
 def test_interleaved_envelopes_are_told_apart():
-    ions = [(1400.70, 2, 20, 1e6), (1401.20, 2, 21, 3e5), (2101.31, 3, 19, 2e5)]
+    ions = [(1400.70, 2, 20, 1e6), (1401.20, 2, 21, 3e5), (2101.16, 3, 19, 2e5)]
     found = features_of(ms1_peaks(ions))
     assert [each[0] for each in found] == pytest.approx([ion[0] for ion in ions], rel=2e-6)
 

@@ -14,9 +14,14 @@ def print_summary(summary: Mapping[str, Any], out: Path) -> None:
     lines += [f"  {count:,} skipped: {reason}" for reason, count in scans["skipped"].items()]
     counts = ", ".join(f"{identified[name]:,} {name}" for name in ("matches", "peptides", "proteins"))
     lines.append(f"At {identified['q_value']:.0%} FDR: {counts}")
-    for name in ("matches", "peptides", "proteins"):
+    if "coisolated_matches" in identified:
+        lines.append(
+            f"  and {identified['coisolated_matches']:,} matches of co-isolated peptides, in chimeras.tsv"
+        )
+    for name in ("matches", "coisolated_matches", "peptides", "proteins"):
+        level = name.replace("coisolated_", "co-isolated ")
         lines += [
-            f"Entrapment, {name}: {row['measured']:.1%} false where {row['claimed']:.0%} is claimed "
+            f"Entrapment, {level}: {row['measured']:.1%} false where {row['claimed']:.0%} is claimed "
             f"({row['trapped']:,} of {row['accepted']:,} trapped)"
             for row in summary.get("entrapment", {}).get(name, ())
             if row["accepted"]

@@ -16,6 +16,13 @@ from pepchord.formats.fasta import Proteins
 from pepchord.results import Results
 
 _CLAIMS = (0.01, 0.05)
+# The tables of `Results` that have an error rate of their own, and their names in the summary.
+_LEVELS = {
+    "psms": "matches",
+    "chimeras": "coisolated_matches",
+    "peptides": "peptides",
+    "proteins": "proteins",
+}
 
 
 def is_entrapment(traps: Set[str]) -> pl.Expr:
@@ -46,22 +53,12 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
     if not trap_size:
         raise InputError("The entrapment FASTA adds no protein of its own", "Give one of another organism.")
     trapped = is_entrapment({proteins.accessions[number] for number in np.flatnonzero(is_trap)})
-    psms, peptides, groups = (
-        table.with_columns(is_entrapment=trapped)
-        for table in (results.psms, results.peptides, results.proteins)
-    )
-    ratio, tables = (
-        float(trap_size / sample_size),
-        {"matches": psms, "peptides": peptides, "proteins": groups},
-    )
-    measured = {
-        "size_ratio": ratio,
-        **{name: measure_entrapment(table, ratio) for name, table in tables.items()},
+    ratio = float(trap_size / sample_size)
+    marked = {
+        field: table.with_columns(is_entrapment=trapped)
+        for field in _LEVELS
+        if (table := getattr(results, field)) is not None
     }
-    return replace(
-        results,
-        psms=psms,
-        peptides=peptides,
-        proteins=groups,
-        summary=results.summary | {"entrapment": measured},
-    )
+    measured = {_LEVELS[field]: measure_entrapment(table, ratio) for field, table in marked.items()}
+    summary = results.summary | {"entrapment": {"size_ratio": ratio, **measured}}
+    return replace(results, summary=summary, **marked)

@@ -67,6 +67,7 @@ def search_runs(
     has_ms1 = any(run.isolated is not None for run in runs)
     table = with_reporters(psm_table(psms, scored.columns), runs, kit)
     tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
+    tables |= {"coisolated_matches": further} if has_ms1 else {}
     return Results(
         psms=table,
         chimeras=chimeras_like(table, psm_table(further, scored.columns)) if has_ms1 else None,

@@ -10,8 +10,8 @@ from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.chemistry.rules import ModificationRule
 from pepchord.jit import inline, lean
-from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.matches import peptides_in
+from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import Scorer, explain
 from pepchord.spectra.cleaning import first_at_least, match_width_mz
@@ -63,7 +63,9 @@ def _remaining(
     _remove_ions(
         peaks, scan_charges.peaks[which], ion_mz, charge, scan_charges.high_resolution[which], is_left
     )
-    left = Peaks(peaks.mz[is_left], peaks.intensity[is_left], offsets_of(is_left)[peaks.offsets])
+    left = Peaks(
+        peaks.mz[is_left], peaks.intensity[is_left], offsets_of(is_left.astype(np.int64))[peaks.offsets]
+    )
     return np.unique(spectra.group_scans["row"].to_numpy()), left
 
 

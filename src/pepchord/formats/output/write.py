@@ -10,7 +10,7 @@ from pepchord.formats.output.pin import write_pin
 from pepchord.formats.output.tables import write_tsv
 from pepchord.results import Results
 
-TABLES = ("psms", "scans", "peptides", "proteins", "sites")
+TABLES = ("psms", "scans", "peptides", "proteins", "sites", "chimeras")
 _WRITERS = {
     "mzid": ("results.mzid", write_mzidentml),
     "pepxml": ("results.pep.xml", write_pepxml),
@@ -23,6 +23,8 @@ def write_results(results: Results, folder: Path) -> None:
     """Write the tables, summary.json and the formats that the settings ask for, into an existing folder."""
     for name in TABLES:
         table = getattr(results, name)
+        if table is None:  # only some kinds of search have it
+            continue
         write_tsv(table, folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
             with (folder / f"{name}.parquet").open("wb") as file:
