@@ -16,6 +16,7 @@ from pepchord.formats.mzml_writer import write_mzml
 from pepchord.simulate.acquisition import Simulation, acquire
 from pepchord.simulate.cycles import MS1_TRUTH_SCHEMA, SimulatedRun, acquire_runs, run_name
 from pepchord.simulate.experiment import Experiment
+from pepchord.simulate.linked_runs import LINK_TRUTH_SCHEMA, acquire_linked
 
 _FASTA, _TRUTH, _IONS = "proteins.fasta", "truth.tsv", "ions.tsv"
 
@@ -53,7 +54,8 @@ def simulate(
         if path.exists() and not overwrite:
             raise InputError("This file exists", "Choose another folder, or pass --overwrite.", path)
     proteins = None if fasta is None else _read_proteins(Path(fasta))
-    simulations = acquire_runs(plan, proteins) if plan.has_ms1 else iter([acquire(plan, proteins)])
+    one_run = acquire_linked if plan.crosslinker else acquire
+    simulations = acquire_runs(plan, proteins) if plan.has_ms1 else iter([one_run(plan, proteins)])
     # Bad input shows in the first run, and must not leave an empty folder behind.
     first = next(simulations)
     Path(out).mkdir(parents=True, exist_ok=True)
@@ -67,7 +69,8 @@ def simulate(
 def read_truth(path: str | PathLike[str]) -> pl.DataFrame:
     """A truth.tsv, with the types of `Simulation.truth`."""
     table = pl.read_csv(Path(path), separator="\t", infer_schema=False)
-    return table.select(_parsed(name, MS1_TRUTH_SCHEMA[name]) for name in table.columns)
+    schema = MS1_TRUTH_SCHEMA | LINK_TRUTH_SCHEMA
+    return table.select(_parsed(name, schema[name]) for name in table.columns)
 
 
 def _parsed(name: str, kind: pl.DataType) -> pl.Expr:

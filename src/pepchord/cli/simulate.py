@@ -33,6 +33,11 @@ def simulate(
     repeat_share: Annotated[Share, Option(help="Precursors that repeat a peptide.")] = None,
     phospho_share: Annotated[Share, Option(help="Peptides that are phosphorylated.")] = None,
     glyco_share: Annotated[Share, Option(help="Other peptides that carry an O-glycan.")] = None,
+    crosslinker: Annotated[str | None, Option(help="Link the proteins with this, such as DSSO.")] = None,
+    linked_share: Annotated[
+        Share, Option(help="With --crosslinker, precursors that are cross-links.")
+    ] = None,
+    between_share: Annotated[Share, Option(help="Cross-links that join two proteins.")] = None,
     ms1: Annotated[bool, Option("--ms1", help="Add MS1 scans, elution and co-isolated peptides.")] = False,
     runs: Annotated[int | None, Option(help="Runs of one sample; more than one implies --ms1.")] = None,
     gradient_s: Annotated[float | None, Option(help="The gradient's length in seconds.")] = None,

@@ -67,7 +67,7 @@ class IsolatedIon(NamedTuple):
     ions: float
 
 
-class _Parent(NamedTuple):
+class RecordedScan(NamedTuple):
     """A recorded scan, with the product ions of each kind of ion that it isolated."""
 
     scan: Scan
@@ -144,12 +144,12 @@ class Instrument:
         mz: float,
         background: float,
         parent: Scan | None = None,
-    ) -> _Parent:
+    ) -> RecordedScan:
         experiment, rng = self._experiment, self._rng
         gain = rng.lognormal(0, 0.35) * (_ELECTRON_GAIN if kind.activation.uses_electrons else 1.0)
         products = []
         for molecule, ions in window:
-            made = _fragment(molecule, kind, rng)
+            made = self._products(molecule, kind)
             products.append(made._replace(share=made.share * ions * gain))
         low_mz = _TRAP_CUT_OFF * mz if kind.activation is Activation.CID else 100.0
         range_mz = (float(round(low_mz)), 2000.0)
@@ -180,9 +180,12 @@ class Instrument:
                 scan, isolation_mz=mz, isolation_low_mz=mz - half_mz, isolation_high_mz=mz + half_mz
             )
         self.scans.append(scan)
-        return _Parent(scan, kind, recording, window, products)
+        return RecordedScan(scan, kind, recording, window, products)
 
-    def _descend(self, parents: list[_Parent]) -> list[str]:
+    def _products(self, molecule: Molecule, kind: ScanType) -> Products:
+        return _fragment(molecule, kind, self._rng)
+
+    def _descend(self, parents: list[RecordedScan]) -> list[str]:
         """Record the MS3 scans of the first collisional MS2, and name what each isolated."""
         parent = next(parent for parent in parents if not parent.kind.activation.uses_electrons)
         names = []
@@ -194,7 +197,7 @@ class Instrument:
             names.append(name)
         return names
 
-    def _triggers(self, parent: _Parent) -> Iterator[tuple[float, int | None]]:
+    def _triggers(self, parent: RecordedScan) -> Iterator[tuple[float, int | None]]:
         """The m/z of each MS3, and the index of the product ion there; None for a false trigger."""
         experiment, (mz, intensity, source) = self._experiment, parent.recording
         parent_mz = parent.scan.precursor_mz or 0.0
@@ -228,7 +231,7 @@ def _fragment(molecule: Molecule, kind: ScanType, rng: np.random.Generator) -> P
     return products
 
 
-def _isolate(parent: _Parent, source: int | None) -> tuple[str, IsolatedIon | None]:
+def _isolate(parent: RecordedScan, source: int | None) -> tuple[str, IsolatedIon | None]:
     """The name of the product ion that an MS3 isolates, and that ion if it is a chain that can fragment."""
     if source is None or source < 0:
         return UNRELATED, None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+from pepchord.chemistry.crosslinkers import find_crosslinker
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.errors import InputError, unknown_name
 from pepchord.spectra.scan import Activation
@@ -47,6 +48,9 @@ class Experiment:
     glyco_share: float = 0.0
     peptides: Sequence[str] = ()
     charge: int | None = None
+    crosslinker: str | None = None
+    linked_share: float = 0.6
+    between_share: float = 0.3
 
     activations: Sequence[str] = ("cid", "etd")
     coverage: Sequence[float] = ()
@@ -71,6 +75,10 @@ class Experiment:
     def __post_init__(self) -> None:
         self._check_ranges()
         Enzyme.parse(self.enzyme)
+        if self.crosslinker is not None:
+            find_crosslinker(self.crosslinker)
+            if self.has_ms1:
+                raise InputError("Cross-links are simulated without MS1 scans", "Leave out --ms1 and --runs.")
         if self.ms3 not in MS3_MODES:
             raise unknown_name("MS3 mode", self.ms3, MS3_MODES)
         if self.coverage and len(self.coverage) != len(self.activations):
