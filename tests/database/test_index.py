@@ -9,9 +9,10 @@ from synthetic import random_proteins
 from benchmarks.in_memory import proteins_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.database.digest import HAS_DECOY, HEAVIEST_DA, IS_DECOY, IS_REPEAT, UNITS_PER_DA
-from pepchord.database.index import occurrences
+from pepchord.database.index import copy_sequence, occurrences
 from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
+from pepchord.jit import lean
 from pepchord.settings import Settings
 
 CUTS = {
@@ -74,9 +75,43 @@ def test_copies_and_isomers_of_leucine_are_one_peptide():
     assert occurrences(index, np.array([entries["SAMPLEK"]]))[0].tolist() == [1, 23]
 
 
-def test_a_decoy_that_is_a_target_is_dropped():
-    _, index, entries = indexed({"A": "SAMDEK", "B": "SDEAMK", "C": "GAAAAK", "D": "TAMDEK"})
-    assert [name for name, entry in entries.items() if index.flags[entry] & HAS_DECOY] == ["TAMDEK"]
+@lean
+def copy_decoy(residues, index, entry, codes):
+    copy_sequence(residues, index, entry, True, codes)
+
+
+def decoys_by_target(sequences, **options):
+    proteome, index, entries = indexed(sequences, **options)
+    codes, decoys = np.zeros(64, np.uint8), {}
+    for target, entry in entries.items():
+        if index.flags[entry] & HAS_DECOY:
+            copy_decoy(proteome.residues, index, entry, codes)
+            decoys[target] = codes[: len(target)].tobytes().decode()
+    return list(entries), decoys
+
+
+def test_a_target_whose_swap_is_a_target_gets_another_decoy():
+    _, decoys = decoys_by_target({"A": "SAMDEK", "B": "SDEAMK", "C": "GAAAAK", "D": "TAMDEK", "E": "AAAAAA"})
+    assert decoys["TAMDEK"] == "TDEAMK"
+    assert all(re.fullmatch("S[AMDE]{4}K", decoys[target]) for target in ("SAMDEK", "SDEAMK"))
+    assert decoys["GAAAAK"].startswith("A") and decoys["GAAAAK"].endswith("K")
+    assert len({"SAMDEK", "SDEAMK", *decoys.values()}) == 6
+
+
+def test_every_target_of_a_crowded_database_has_a_decoy_of_its_own():
+    rng = np.random.default_rng(0)
+    proteins = {f"P{number}": "".join(rng.choice(list("AGSTEDLIQK"), 300)) for number in range(150)}
+    targets, decoys = decoys_by_target(
+        proteins, min_length=5, max_length=8, fixed=("Gln->pyro-Glu@N-term:Q",)
+    )
+    folded = {sequence.replace("I", "L") for sequence in (*targets, *decoys.values())}
+    assert len(folded) == len(targets) + len(decoys)
+    # A few, such as LLLLK, have too few orders to go round.
+    for target in set(targets) - set(decoys):
+        orders = {"".join(order) for order in itertools.permutations(target.replace("I", "L"))}
+        assert {order for order in orders if (order[0] == "Q") == (target[0] == "Q")} <= folded
+    assert all(sorted(target) == sorted(decoy) for target, decoy in decoys.items())
+    assert all((target[0] == "Q") == (decoy[0] == "Q") for target, decoy in decoys.items())
 
 
 def test_supplied_decoys_are_used_and_not_doubled():

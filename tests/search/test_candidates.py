@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -124,3 +125,14 @@ def test_ties_favour_neither_targets_nor_decoys():
         for start in range(4000)
     ]
     assert np.mean(decoy_wins) == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("isotope", [0, 2, 3])
+def test_isotope_errors_beyond_a_wide_window_are_searched_and_counted_once(isotope):
+    database = Database(
+        {"A": "GKSAMPLENTIDEK"}, precursor_tolerance="1.5Da", isotope_errors=(0, 2, 3), variable=()
+    )
+    scan = scan_of("SAMPLENTIDEK")
+    heavier = replace(scan, precursor_mz=scan.precursor_mz + isotope * ISOTOPE_STEP_DA / 2)
+    psms = database.search([heavier]).psms
+    assert psms.select("sequence", "isotope_error", "candidates").rows() == [("SAMPLENTIDEK", isotope, 2)]

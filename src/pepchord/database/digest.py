@@ -37,6 +37,7 @@ class Peptides(NamedTuple):
     length: U8
     flags: U8
     missed: U8
+    shuffle: U8  # which order of its residues the decoy has; see `index.copy_sequence`
 
 
 def fixed_units_of(fixed_da: F64) -> I64:
@@ -45,7 +46,7 @@ def fixed_units_of(fixed_da: F64) -> I64:
 
 def blank_peptides(count: int) -> Peptides:
     return Peptides(
-        np.empty(count, np.int32), np.empty(count, np.int32), *(np.empty(count, np.uint8) for _ in range(3))
+        np.empty(count, np.int32), np.empty(count, np.int32), *(np.empty(count, np.uint8) for _ in range(4))
     )
 
 

@@ -69,7 +69,7 @@ class Proteome:
         counts = np.diff(np.searchsorted(peptides.start, self.offsets.astype(np.int32)))
         kinds = (IS_DECOY * self.is_decoy | HAS_DECOY * self.needs_decoy).astype(np.uint8)
         peptides.flags[:] |= np.repeat(kinds, counts)
-        return build_index(self.residues, peptides)
+        return build_index(self.residues, peptides, self.digestion.fixed_units)
 
     @cached_property
     def composition(self) -> F64:

@@ -14,8 +14,14 @@ import polars as pl
 
 from pepchord.arrays import F64, I64, U8, Bool, listed, offsets_of
 from pepchord.chemistry.lability import Labile
-from pepchord.chemistry.masses import RESIDUE_DA, RESIDUE_DA_BY_CODE
-from pepchord.chemistry.rules import ModificationRule, Position, Site
+from pepchord.chemistry.masses import RESIDUE_DA
+from pepchord.chemistry.rules import ModificationRule
+from pepchord.database.fixed import FixedModifications
+from pepchord.database.places import C_END as C_END
+from pepchord.database.places import INNER as INNER
+from pepchord.database.places import N_END as N_END
+from pepchord.database.places import PROTEIN_C_END as PROTEIN_C_END
+from pepchord.database.places import PROTEIN_N_END as PROTEIN_N_END
 from pepchord.errors import InputError
 from pepchord.jit import inline
 from pepchord.matches import modification_table
@@ -27,16 +33,6 @@ _MAX_RULES = 62
 _MAX_COMBINATIONS = 5000
 _USUAL_LIMITS = {"Oxidation": 2}
 _LIGHTEST_RESIDUE_DA = 34.0
-
-# Rows of the tables below. A protein's terminus is also its peptide's.
-INNER, N_END, PROTEIN_N_END, C_END, PROTEIN_C_END = range(5)
-_ROWS = {
-    Position.ANYWHERE: [INNER],
-    Position.N_TERM: [N_END, PROTEIN_N_END],
-    Position.PROTEIN_N_TERM: [PROTEIN_N_END],
-    Position.C_TERM: [C_END, PROTEIN_C_END],
-    Position.PROTEIN_C_TERM: [PROTEIN_C_END],
-}
 
 
 class VariantTable(NamedTuple):
@@ -56,32 +52,37 @@ def end_rows(at_protein_n: Bool, at_protein_c: Bool) -> I64:
 
 
 class Variants:
-    """The modifications of a search."""
+    """The modifications of a search.
+
+    A variable modification that replaces a fixed one weighs their difference in `table`. So one that does so
+    on only some of its sites is several rules in `variable`. `notes` tell the user of each replacement.
+    """
 
     def __init__(
         self, fixed: Sequence[ModificationRule], variable: Sequence[ModificationRule], max_variable: int
     ) -> None:
-        self.variable, self.max_variable = _merged(variable), max_variable
-        self._fixed = _merged(fixed)
-        self._is_fixed = np.zeros((len(self._fixed), 5, 128), np.bool_)
-        fixed_da, allowed = np.zeros((5, 128)), np.zeros((5, 128), np.int64)
-        fixed_da[INNER] = RESIDUE_DA_BY_CODE
-        for number, rule in enumerate(self._fixed):
-            for row, residue in _places(rule.sites):
-                fixed_da[row, ord(residue)] += rule.modification.mass_da
-                self._is_fixed[number, row, ord(residue)] = True
+        self._fixed, self.max_variable = FixedModifications(_merged(fixed)), max_variable
+        fixed_da = self._fixed.masses_da()
+        parts = [
+            (rule, mass_da, places)
+            for rule in _merged(variable)
+            for mass_da, places in self._fixed.net_masses_da(rule).items()
+        ]
+        self.variable = tuple(rule for rule, _, _ in parts)
+        self.notes = self._fixed.notes(self.variable)
         combinations = _combinations(self.variable, max_variable)
         kinds: dict[Labile, int] = {}
-        labile_kind = np.zeros((max(len(self.variable), 1), 128), np.int64)
-        for bit, rule in enumerate(self.variable):
-            for row, residue in _places(rule.sites):
+        allowed, labile_kind = np.zeros((5, 128), np.int64), np.zeros((max(len(parts), 1), 128), np.int64)
+        for bit, (rule, mass_da, places) in enumerate(parts):
+            for row, residue in places:
                 allowed[row, ord(residue)] |= 1 << bit
             for residue in RESIDUE_DA:
                 if allowed[INNER, ord(residue)] >> bit & 1 and (lability := rule.lability(residue)):
-                    labile = Labile(rule.modification.mass_da, lability)
-                    labile_kind[bit, ord(residue)] = kinds.setdefault(labile, len(kinds) + 1)
+                    labile_kind[bit, ord(residue)] = kinds.setdefault(
+                        Labile(mass_da, lability), len(kinds) + 1
+                    )
         self.labiles = tuple(kinds)
-        rule_da = np.array([rule.modification.mass_da for rule in self.variable], np.float64)
+        rule_da = np.array([mass_da for _, mass_da, _ in parts], np.float64)
         self.table = VariantTable(
             fixed_da,
             allowed,
@@ -93,24 +94,18 @@ class Variants:
         )
         self._refuse_vanishing_residues()
 
-    @property
-    def stacked(self) -> list[str]:
-        """The variable modifications that can land where a fixed one is."""
-        taken = self.table.allowed[self._is_fixed.any(axis=0)]
-        return [rule.modification.name for bit, rule in enumerate(self.variable) if (taken >> bit & 1).any()]
-
     def modifications(self, codes: U8, ends: I64, rules: I64, slots: I64) -> pl.Series:
         """The match table's `modifications` for some peptides, fixed ones included.
 
         Each array has a row for each peptide. `codes` are its residues, padded with 0, and `ends` the table rows
         of its two ends. Its variable `rules` stand in `slots`, which are negative in unused columns.
         """
-        peptide, length = np.arange(len(codes)), np.count_nonzero(codes, axis=1)
-        is_fixed = np.zeros((len(self._fixed), len(codes), length.max(initial=0) + 2), np.bool_)
-        is_fixed[:, :, 1:-1] = self._is_fixed[:, INNER][:, codes[:, : length.max(initial=0)]]
-        is_fixed[:, :, 0] = self._is_fixed[:, ends[:, 0], codes[:, 0]]
-        is_fixed[:, peptide, length + 1] = self._is_fixed[:, ends[:, 1], codes[peptide, length - 1]]
-        variable = rules[slots >= 0] + len(self._fixed), np.nonzero(slots >= 0)[0], slots[slots >= 0]
+        is_fixed = self._fixed.on(codes, ends)
+        owner, rule, slot = np.nonzero(slots >= 0)[0], rules[slots >= 0], slots[slots >= 0]
+        for number in np.unique(rule):
+            own = rule == number
+            self._fixed.remove_replaced(is_fixed, codes, self.variable[number], owner[own], slot[own])
+        variable = rule + len(self._fixed.rules), owner, slot
         rule, owner, slot = map(np.concatenate, zip(np.nonzero(is_fixed), variable, strict=True))
         order = np.lexsort((slot, owner))
         placed = self._by_rule[rule[order]].with_columns(index=pl.Series(slot[order] - 1, dtype=pl.Int8))
@@ -118,7 +113,7 @@ class Variants:
 
     @property
     def _by_rule(self) -> pl.DataFrame:
-        return modification_table([(0, rule.modification) for rule in (*self._fixed, *self.variable)])
+        return modification_table([(0, rule.modification) for rule in (*self._fixed.rules, *self.variable)])
 
     def needs_protein_end(self, row: int, codes: U8, rules: I64, is_on_end: Bool) -> Bool:
         """Whether a peptide's N_END or C_END, on the residue in `codes`, has what only a protein's end admits.
@@ -133,20 +128,13 @@ class Variants:
         change_da = fixed_da.copy()
         for bit, mass_da in enumerate(rule_da):
             change_da = np.minimum(change_da, fixed_da + np.where(allowed >> bit & 1, mass_da, 0))
-        if np.nanmin(change_da[INNER] + np.minimum(change_da[1:].min(axis=0), 0)) < _LIGHTEST_RESIDUE_DA:
+        residue_da = change_da[INNER] + np.minimum(change_da[1:].min(axis=0), 0)
+        if np.nanmin(residue_da) < _LIGHTEST_RESIDUE_DA:
+            lightest = min((*self._fixed.rules, *self.variable), key=lambda rule: rule.modification.mass_da)
             raise InputError(
-                f"A modification leaves a residue lighter than {_LIGHTEST_RESIDUE_DA:g} Da",
-                "Check its sign and its site.",
+                f"The modifications leave {chr(np.nanargmin(residue_da))} lighter than {_LIGHTEST_RESIDUE_DA:g} Da",
+                f"Check the sign and the site of {lightest.modification.name}.",
             )
-
-
-def _places(sites: Sequence[Site]) -> set[tuple[int, str]]:
-    return {
-        (row, residue)
-        for site in sites
-        for row in _ROWS[site.position]
-        for residue in site.residues or RESIDUE_DA
-    }
 
 
 def _merged(rules: Sequence[ModificationRule]) -> tuple[ModificationRule, ...]:
@@ -168,7 +156,9 @@ def _combinations(rules: Sequence[ModificationRule], most: int) -> list[tuple[in
         combination
         for size in range(most + 1)
         for combination in itertools.combinations_with_replacement(range(len(rules)), size)
-        if all(combination.count(rule) <= limits[rule] for rule in combination)
+        if all(
+            sum(rules[other] is rules[rule] for other in combination) <= limits[rule] for rule in combination
+        )
     )
     combinations = list(itertools.islice(every, _MAX_COMBINATIONS + 1))
     if len(rules) > _MAX_RULES or len(combinations) > _MAX_COMBINATIONS:

@@ -9,7 +9,7 @@ from pepchord.arrays import F64, I32, I64, U8
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import HAS_DECOY, IS_REPEAT, RAGGED, UNITS_PER_DA, Peptides, ends_of
-from pepchord.database.index import residue_at
+from pepchord.database.index import copy_sequence
 from pepchord.database.variants import (
     INNER,
     MAX_VARIABLE,
@@ -73,7 +73,7 @@ class Scratch(NamedTuple):
     allowed: I64
     slots: I64
     best_slots: I64
-    marker_weight: F64  # by load, for the precursor in hand
+    marker_weight: F64  # by labile set, for the current precursor
 
 
 class _Candidate(NamedTuple):
@@ -124,8 +124,8 @@ def find_shortlists(
         for labile_set, bits in enumerate(marker_bits[precursor]):
             scratch.marker_weight[labile_set] = 2.0**bits
         for isotope in windows.isotopes:
-            below_da = _width_towards_da(windows.isotopes, isotope + 1, width_da)
-            above_da = _width_towards_da(windows.isotopes, isotope - 1, width_da)
+            below_da = _width_towards_da(windows.isotopes, isotope, 1, width_da)
+            above_da = _width_towards_da(windows.isotopes, isotope, -1, width_da)
             for combination, added_da in enumerate(variants.combination_da):
                 wanted_da = centre_da - isotope * ISOTOPE_STEP_DA - added_da
                 shared = _ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
@@ -143,11 +143,11 @@ def find_shortlists(
 
 
 @inline
-def _width_towards_da(isotopes: I64, neighbour: int, width_da: float) -> float:
-    """The windows of neighbouring isotopes meet halfway, so that no candidate is counted twice."""
-    for isotope in isotopes:
-        if isotope == neighbour:
-            return min(width_da, ISOTOPE_STEP_DA / 2)
+def _width_towards_da(isotopes: I64, isotope: int, direction: int, width_da: float) -> float:
+    """The windows of two isotope errors meet halfway, so that no candidate is counted twice."""
+    for other in isotopes:
+        if (other - isotope) * direction > 0:
+            width_da = min(width_da, abs(other - isotope) * ISOTOPE_STEP_DA / 2)
     return width_da
 
 
@@ -189,13 +189,6 @@ def _has_sites(space: Space, entry: int, combination: int) -> bool:
 
 
 @inline
-def _copy_sequence(space: Space, entry: int, is_swapped: bool, codes: U8) -> None:
-    start, length = space.peptides.start[entry], space.peptides.length[entry]
-    for index in range(length):
-        codes[index] = residue_at(space.residues, start, length, index, is_swapped)
-
-
-@inline
 def apply_modifications(
     space: Space, flags: int, codes: U8, rules: I64, slots: I64, residue_da: F64, labile: I64
 ) -> None:
@@ -230,7 +223,7 @@ def _consider(
     rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
     codes, allowed = scratch.codes[:length], scratch.allowed[: length + 2]
     for is_swapped in range(2 if flags & HAS_DECOY else 1):
-        _copy_sequence(space, entry, is_swapped == 1, codes)
+        copy_sequence(space.residues, space.peptides, entry, is_swapped == 1, codes)
         if len(rules):
             n_end, c_end = ends_of(flags)
             fill_allowed(space.variants, codes, n_end, c_end, allowed)
@@ -295,7 +288,7 @@ def fill_peptides(space: Space, lists: Shortlists, ranks: I64, out: PeptideBatch
         entry, combination = lists.entry[precursor, rank], lists.combination[precursor, rank]
         length = out.length[row] = space.peptides.length[entry]
         codes = out.codes[row, :length]
-        _copy_sequence(space, entry, lists.is_swapped[precursor, rank] == 1, codes)
+        copy_sequence(space.residues, space.peptides, entry, lists.is_swapped[precursor, rank] == 1, codes)
         rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
         slots = lists.slots[precursor, rank]
         apply_modifications(

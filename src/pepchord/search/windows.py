@@ -10,7 +10,8 @@ from pepchord.chemistry.tolerance import Tolerance
 from pepchord.models.ion_models import MassError
 from pepchord.search.candidates import Windows
 
-_HOLDS_ISOTOPES_DA = 1.25
+# A window holds an isotope peak if it reaches this far beyond it.
+_MARGIN_DA = 0.24
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,10 @@ class PrecursorWindow:
 
     @property
     def isotopes(self) -> tuple[int, ...]:
-        """A wide window holds the neighbouring isotopes already."""
-        return self.isotope_errors if self.tolerance.width_da(2000.0) < _HOLDS_ISOTOPES_DA else (0,)
+        """A window that is wide enough to hold all the isotope errors is searched as one."""
+        farthest_da = max(map(abs, self.isotope_errors)) * ISOTOPE_STEP_DA + _MARGIN_DA
+        holds_all = 0 in self.isotope_errors and self.tolerance.width_da(2000.0) >= farthest_da
+        return (0,) if holds_all else self.isotope_errors
 
     def around(self, mass_da: F64) -> Windows:
         width_da = self.tolerance.da + self.tolerance.ppm * 1e-6 * mass_da

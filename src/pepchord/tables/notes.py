@@ -30,12 +30,7 @@ def database_notes(proteome: Proteome) -> list[str]:
     notes = [*proteome.proteins.notes, *proteome.notes]
     if proteome.ambiguous_count:
         notes.append(f"{proteome.ambiguous_count} peptides were left out because they hold X, B or Z.")
-    notes += [
-        f"{name} can fall where a fixed modification is, and is added on top of it. If it should replace that "
-        "one, make both variable."
-        for name in proteome.variants.stacked
-    ]
-    return notes
+    return [*notes, *proteome.variants.notes]
 
 
 def advice(tables: Mapping[str, pl.DataFrame], identified: Mapping[str, int], by_e_value: int) -> list[str]:
