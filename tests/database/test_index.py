@@ -2,6 +2,7 @@ import itertools
 import re
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from synthetic import random_proteins
@@ -12,7 +13,6 @@ from pepchord.database.digest import HAS_DECOY, HEAVIEST_DA, IS_DECOY, IS_REPEAT
 from pepchord.database.index import copy_sequence, occurrences
 from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
-from pepchord.jit import lean
 from pepchord.settings import Settings
 
 CUTS = {
@@ -75,7 +75,7 @@ def test_copies_and_isomers_of_leucine_are_one_peptide():
     assert occurrences(index, np.array([entries["SAMPLEK"]]))[0].tolist() == [1, 23]
 
 
-@lean
+@numba.njit
 def copy_decoy(residues, index, entry, codes):
     copy_sequence(residues, index, entry, True, codes)
 

@@ -64,3 +64,9 @@ def test_a_limit_holds_over_all_the_sites_of_a_modification():
 def test_impossible_chemistry_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         Database(PROTEINS, **options)
+
+
+def test_a_modification_of_leucine_is_found_behind_a_twin_with_isoleucine():
+    database = Database({"A": "GKSAMPIENTDEK", "B": "WWRSAMPLENTDEK"}, variable="Label:2H(3)@L")
+    psms = database.search([scan_of("SAMPL[Label:2H(3)]ENTDEK")]).psms
+    assert psms["peptide"].to_list() == ["SAMPL[Label:2H(3)]ENTDEK"]

@@ -40,6 +40,7 @@ def index_key(proteome: Proteome) -> str:
         proteome.residues,
         proteome.is_decoy,
         proteome.needs_decoy,
+        proteome.modifiable_leucines,
         *proteome.digestion,
     ):
         digest.update(hashlib.sha256(np.ascontiguousarray(part).data).digest())

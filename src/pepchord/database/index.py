@@ -33,13 +33,14 @@ BUILD_BYTES_PER_PEPTIDE = 37
 _TARGET, _SWAP = 0, 1
 _MOVES_FIRST, _MOVES_LAST, _SHUFFLES = 24, 64, 128
 _MIXER = 0x2545F4914F6CDD1D
+_MULTIPLIER, _MODULUS = 48271, 2**31 - 1
 _HASH_MASK = 0xFFFFFFFF
 
 # No spectrum tells I from L, so peptides that differ only there are one peptide.
 _FOLDED = np.frombuffer(bytes(range(128)).translate(bytes.maketrans(b"IJ", b"LL")), np.uint8).copy()
 
 
-def build_index(residues: U8, peptides: Peptides, fixed_units: I64) -> Peptides:
+def build_index(residues: U8, peptides: Peptides, fixed_units: I64, is_modifiable: Bool) -> Peptides:
     """Sort peptides in place, choose their decoys, and mark the repeats, which follow their first copy."""
     keys = np.empty(len(peptides.start), np.int64)
     _fill_keys(residues, peptides, keys, np.empty(MAX_PEPTIDE_LENGTH, np.uint8))
@@ -48,7 +49,7 @@ def build_index(residues: U8, peptides: Peptides, fixed_units: I64) -> Peptides:
         column[:] = column[order]
     del order
     keys.sort()
-    _merge_repeats(residues, peptides, keys)
+    _merge_repeats(residues, peptides, keys, is_modifiable)
     _choose_decoys(residues, peptides, keys, fixed_units)
     return peptides
 
@@ -77,10 +78,11 @@ def _copy_shuffled(residues: U8, peptides: Peptides, entry: int, shuffle: np.int
         codes[index] = residue_at(residues, start, length, index, shuffle == _SWAP)
     if shuffle > _SWAP:
         first, stop = int(shuffle < _MOVES_FIRST), length - int(shuffle < _MOVES_LAST)
-        state = shuffle * _MIXER
+        # Lehmer's generator never overflows, which the compiler would be free to optimise away.
+        state = shuffle**5 % _MODULUS
         for index in range(first + 1, stop):
-            state = (state ^ state >> 29) * _MIXER
-            other = first + (state >> 40 & 0xFFFF) % (index - first + 1)
+            state = state * _MULTIPLIER % _MODULUS
+            other = first + state % (index - first + 1)
             codes[index], codes[other] = codes[other], codes[index]
 
 
@@ -135,15 +137,20 @@ def _fill_keys(residues: U8, peptides: Peptides, keys: I64, codes: U8) -> None:
 
 
 @lean
-def _merge_repeats(residues: U8, peptides: Peptides, keys: I64) -> None:
+def _merge_repeats(residues: U8, peptides: Peptides, keys: I64, is_modifiable: Bool) -> None:
     start, flags, missed = peptides.start, peptides.flags, peptides.missed
     head = 0
     for entry in range(1, len(keys)):
         if keys[entry] != keys[head] or not _is_same(residues, peptides, entry, head):
             head = entry
             continue
-        # The head is the first copy in a target protein, however the sort ordered equal keys.
-        if (flags[entry] & IS_DECOY, start[entry]) < (flags[head] & IS_DECOY, start[head]):
+        # The head is the first copy in a target protein, however the sort ordered equal keys. But where only one
+        # of I and L can be modified, it is the copy that has the most of those.
+        more_sites = 0
+        for index in range(peptides.length[entry]):
+            more_sites += 1 if is_modifiable[residues[start[entry] + index]] else 0
+            more_sites -= 1 if is_modifiable[residues[start[head] + index]] else 0
+        if (flags[entry] & IS_DECOY, -more_sites, start[entry]) < (flags[head] & IS_DECOY, 0, start[head]):
             start[entry], start[head] = start[head], start[entry]
             flags[entry], flags[head] = flags[head], flags[entry]
         flags[head] |= flags[entry] & (AT_PROTEIN_N | AT_PROTEIN_C)

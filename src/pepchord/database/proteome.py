@@ -69,7 +69,15 @@ class Proteome:
         counts = np.diff(np.searchsorted(peptides.start, self.offsets.astype(np.int32)))
         kinds = (IS_DECOY * self.is_decoy | HAS_DECOY * self.needs_decoy).astype(np.uint8)
         peptides.flags[:] |= np.repeat(kinds, counts)
-        return build_index(self.residues, peptides, self.digestion.fixed_units)
+        return build_index(self.residues, peptides, self.digestion.fixed_units, self.modifiable_leucines)
+
+    @cached_property
+    def modifiable_leucines(self) -> Bool:
+        """By ASCII code: those of I, L and J that take a variable modification which another of them does not."""
+        codes, is_modifiable = list(b"ILJ"), np.zeros(128, np.bool_)
+        allowed = self.variants.table.allowed[:, codes]
+        is_modifiable[codes] = (allowed != np.bitwise_and.reduce(allowed, axis=1, keepdims=True)).any(axis=0)
+        return is_modifiable
 
     @cached_property
     def composition(self) -> F64:
