@@ -12,7 +12,7 @@ from pepchord.errors import InputError, unknown_name
 from pepchord.spectra.scan import Activation
 
 METHODS = ("joint", "single", "intersection", "union", "olsen-mann", "hierarchical", "two-stage", "linked")
-FORMATS = ("mzid", "pepxml", "pin", "parquet", "msgf-tsv")
+FORMATS = ("mzid", "mzid-1.2", "pepxml", "pin", "parquet", "msgf-tsv")
 
 _CORE_1 = ("HexNAc1", "HexNAc1Hex1", "HexNAc1NeuAc1", "HexNAc1Hex1NeuAc1", "HexNAc1Hex1NeuAc2")
 _CORE_2 = ("HexNAc2Hex1", "HexNAc2Hex2", "HexNAc2Hex2NeuAc1", "HexNAc2Hex2NeuAc2")

@@ -11,7 +11,7 @@ from pepchord.results import Results
 
 
 def save_results(results: Results, out: Path, overwrite: bool, progress: Progress) -> None:
-    with progress.stage("Writing results"), drafted(out, overwrite) as draft:
+    with progress.stage("Writing results"), drafted(out, overwrite, can_resume=True) as draft:
         write_results(results, draft)
         paths = {run: draft / model_name(run, len(results.runs)) for run in results.models}
         for run, path in paths.items():

@@ -55,7 +55,6 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        typer.echo(
-            f"Error: {place}{error.strerror or error}. Check the path, rights and free space.", err=True
-        )
+        remedy = " ".join(getattr(error, "__notes__", ["Check the path, rights and free space."]))
+        typer.echo(f"Error: {place}{error.strerror or error}. {remedy}", err=True)
         sys.exit(1)

@@ -67,7 +67,7 @@ def search(
     ] = None,
     formats: Annotated[
         list[str] | None,
-        option("Also write this. Repeats.", "--format", metavar="mzid|pepxml|pin|parquet|msgf-tsv"),
+        option("Also write this. Repeats.", "--format", metavar="mzid|mzid-1.2|pepxml|pin|parquet|msgf-tsv"),
     ] = None,
     threads: options.Threads = None,
     memory: Annotated[

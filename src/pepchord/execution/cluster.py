@@ -60,7 +60,8 @@ class Cluster:
 
     def share(self, space: SearchSpace, index_cache: Path | None) -> None:
         """Send the database once, as a task's result, which the scheduler can restore if its workers die."""
-        packed = pickle.dumps((space, index_cache), protocol=5)
+        # The folder goes as text, since a worker on Linux cannot unpickle a Windows path.
+        packed = pickle.dumps((space, index_cache and index_cache.as_posix()), protocol=5)
         self._key = hashlib.sha256(packed).hexdigest()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -129,7 +130,8 @@ def search_batch(code: str, key: str, packed: bytes, task: bytes) -> pl.DataFram
     with _lock:
         if key not in _slice_caches:
             _slice_caches.clear()
-            space, index_cache = pickle.loads(packed)
+            space, folder = pickle.loads(packed)
+            index_cache = None if folder is None else Path(folder)
             _slice_caches[key] = IndexSliceCache(space, index_cache, Path(get_worker().local_directory))
         slice_cache = _slice_caches[key]
     return slice_cache.search(*pickle.loads(task))

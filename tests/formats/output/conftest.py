@@ -69,6 +69,7 @@ def _psm(number, run, proforma, places, scans):
 def _run(name, path, scans, native_id):
     numbers = [scan["scan"] for scan in scans if scan["run"] == name]
     table = {"scan": numbers, "native_id": list(map(native_id, numbers)), "retention_time_s": 60.0}
+    table |= {"file": 0, "position": range(len(numbers)), "isolation_mz": 500.0, "peak_count": 10}
     return Run(name, Path(path), pl.DataFrame(table), peaks=None)
 
 

@@ -1,10 +1,13 @@
+import errno
 import os
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from pepchord import InputError
 from pepchord.formats.output.folder import check_out, drafted, work_folder
+from pepchord.formats.output.tables import write_tsv
 
 
 def write(out, overwrite=False, **texts):
@@ -14,7 +17,9 @@ def write(out, overwrite=False, **texts):
 
 
 def visible(folder):
-    return {path.name: path.read_text() for path in folder.iterdir() if path.name != ".pepchord-files"}
+    return {
+        path.name: path.read_text() for path in folder.iterdir() if path.is_file() and path.name[0] != "."
+    }
 
 
 def test_a_new_folder_appears_only_at_the_end(tmp_path):
@@ -88,3 +93,61 @@ def test_a_link_to_a_folder_yet_to_be_made_is_followed(tmp_path):
     (tmp_path / "out").symlink_to(tmp_path / "real")
     write(tmp_path / "out", a="1")
     assert visible(tmp_path / "real") == {"a": "1"}
+
+
+@pytest.mark.parametrize("locked", ["a", "psms.tsv", "summary.json"])
+def test_an_open_file_costs_neither_the_old_result_nor_the_new(tmp_path, monkeypatch, locked):
+    out, old, new = (
+        tmp_path / "out",
+        dict.fromkeys(["a", "psms.tsv", "summary.json"], "old"),
+        {"psms.tsv": "new"},
+    )
+    write(out, **old)
+    move = Path.replace
+
+    def move_unless_open(source, target):
+        if out / locked in (source, target):
+            raise PermissionError(errno.EACCES, "Permission denied", str(source))
+        return move(source, target)
+
+    monkeypatch.setattr(Path, "replace", move_unless_open)
+    with pytest.raises(InputError, match=rf"{locked}: Cannot replace.*have it open.*is in .*out-new1"):
+        write(out, True, **new)
+    assert visible(out) == old
+    assert visible(out / "out-new1") == new
+    assert {path.name for path in out.iterdir()} == {*old, ".pepchord-files", "out-new1"}
+
+
+def test_a_result_that_appeared_meanwhile_is_spared_and_ours_is_kept(tmp_path):
+    out = tmp_path / "out"
+    with pytest.raises(InputError, match=r"holds a file named a.*out-new1"), drafted(out, False) as draft:
+        (draft / "a").write_text("ours")
+        out.mkdir()
+        (out / "a").write_text("theirs")
+    assert (visible(out), visible(tmp_path / "out-new1")) == ({"a": "theirs"}, {"a": "ours"})
+
+
+def test_no_private_folder_passes_its_rights_on_to_the_result(tmp_path):
+    (tmp_path / "usual").mkdir()
+    with drafted(tmp_path / "out", False) as draft:
+        modes = {folder.stat().st_mode for folder in (draft, *draft.parents) if tmp_path in folder.parents}
+    assert modes == {(tmp_path / "usual").stat().st_mode}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    "save",
+    [
+        write_tsv,
+        lambda table, path: table.write_parquet(path.open("wb", 0)),
+        lambda _, path: path.write_text("1"),
+    ],
+)
+def test_a_full_disk_names_the_path_and_resume(tmp_path, save):
+    out = tmp_path / "out"
+    write(out, a="old")
+    with pytest.raises(OSError, match="--resume") as raised, drafted(out, True, can_resume=True) as draft:
+        (draft / "a").symlink_to("/dev/full")
+        save(pl.DataFrame({"scan": range(100_000)}), draft / "a")
+    assert (raised.value.errno, raised.value.filename) == (errno.ENOSPC, str(out))
+    assert visible(out) == {"a": "old"}

@@ -42,9 +42,13 @@ def test_only_the_formats_asked_for_are_written(results, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("name", ["", "results.mzid", "results.pep.xml", "results.msgf.tsv"])
+@pytest.mark.parametrize(
+    "name", ["", "results.mzid", "results-1.2.mzid", "results.pep.xml", "results.msgf.tsv"]
+)
 def test_each_format_reads_back_as_the_same_matches(results, folder, name):
     found, psms = read_identifications(folder / name).sort("e_value"), results.psms
+    if "msgf" in name:
+        found = found.with_columns(pl.col("proteins").list.eval(pl.element().str.replace("^XXX_", "DECOY_")))
     same = ["run", "scan", "charge", "proteins", "is_decoy", "e_value", "q_value"]
     assert found.select(same).equals(psms.select(same))
     for read, written in zip(found["peptide"], psms["peptide"], strict=True):
@@ -64,7 +68,12 @@ def test_a_search_without_matches_is_still_written(results, tmp_path, name):
 
 @pytest.mark.parametrize("enzyme", ["trypsin", "lys-n", "none", "[KR]|{P},[W]|[GA]"])
 @pytest.mark.parametrize(
-    ("name", "schema"), [("results.mzid", "mzIdentML1.3.0.xsd"), ("results.pep.xml", "pepXML_v122-fixed.xsd")]
+    ("name", "schema"),
+    [
+        ("results.mzid", "mzIdentML1.3.0.xsd"),
+        ("results-1.2.mzid", "mzIdentML1.2.0.xsd"),
+        ("results.pep.xml", "pepXML_v122-fixed.xsd"),
+    ],
 )
 def test_the_xml_is_valid(results, data, tmp_path, name, schema, enzyme):
     write_results(replace(results, settings=replace(results.settings, enzyme=enzyme)), tmp_path)
@@ -154,7 +163,7 @@ def test_each_joined_file_is_named_with_its_own_identifiers(results, data, tmp_p
 
 def test_a_spectrum_with_two_precursors_is_one_result(results, tmp_path):
     liver, heart = results.runs
-    heart = replace(heart, scans=heart.scans.with_columns(native_id=pl.lit("index=1")))
+    heart = replace(heart, scans=heart.scans.with_columns(native_id=pl.lit("index=1"), scan=2))
     tree = written(replace(results, runs=(liver, heart)), tmp_path)
     (result,) = tree.iterfind(".//{*}SpectrumIdentificationResult[@spectrumID='index=1']")
     assert len(result.findall("{*}SpectrumIdentificationItem")) == 2

@@ -12,7 +12,7 @@ from pepchord.chemistry.modifications import Modification, find_modification
 from pepchord.chemistry.peptides import N_TERMINUS, Peptide
 from pepchord.errors import InputError
 from pepchord.formats.identifications.naming import build_peptide, known_modification, split_tags
-from pepchord.formats.identifications.table import Match, number_in, optional_float, run_name, score_of
+from pepchord.formats.identifications.table import Match, number_in, optional_float, score_of
 from pepchord.formats.text import open_text
 
 _Row = dict[str, str]
@@ -51,7 +51,7 @@ def _matches(path: Path) -> Iterator[Match]:
         filled = (cells for cells in rows if any(map(str.strip, cells)))
         header, run = next(filled, [""]), None
         if header[0].startswith(_COMET_BANNER):
-            run, header = run_name("".join(header[1:2])), next(filled, [""])
+            run, header = "".join(header[1:2]), next(filled, [""])
         header = [name.strip() for name in header]
         layout = _layout(header)
         if layout is None:
@@ -105,7 +105,7 @@ def _sage(row: _Row) -> Match:
     shifts = [(index, known_modification(tag) or float(tag)) for index, tag in tags]
     log_error_probability = optional_float(row.get("posterior_error"))
     return Match(
-        run=run_name(row.get("filename")),
+        run=row.get("filename"),
         scan=int(native_id) if native_id.isdigit() else number_in(native_id, "scan"),
         native_id=native_id,
         index=number_in(native_id, "index"),
@@ -132,7 +132,7 @@ def _msgf(row: _Row) -> Match:
     sequence, tags = split_tags(tagged)
     scan = int(row["ScanNum"].split("/")[0])  # a merged pair has two
     return Match(
-        run=run_name(row["#SpecFile"]),
+        run=row["#SpecFile"],
         scan=scan if scan >= 0 else None,
         native_id=row["SpecID"],
         title=row.get("Title") or None,
@@ -152,7 +152,7 @@ def _metamorpheus(row: _Row) -> Match:
     """Of the alternatives that it joins by `|`, the first peptide is taken."""
     mass_da = float((row.get("Peptide Monoisotopic Mass") or row["Monoisotopic Mass"]).split("|")[0])
     return Match(
-        run=run_name(row["File Name"]),
+        run=row["File Name"],
         scan=int(row["Scan Number"]),
         precursor_mz=float(row["Precursor MZ"]),
         charge=int(float(row["Precursor Charge"])),

@@ -11,10 +11,11 @@ from pepchord.chemistry.peptides import Peptide
 from pepchord.errors import InputError
 from pepchord.formats.identifications.elements import stream_matches
 from pepchord.formats.identifications.naming import build_peptide, known_modification
-from pepchord.formats.identifications.table import Match, number_in, optional_float, run_name, score_of
+from pepchord.formats.identifications.table import Match, number_in, optional_float, score_of
 from pepchord.formats.spectra.terms import time_unit_s
 from pepchord.formats.xml import Element
 
+OWN_SCORE = "search engine specific score"  # the name of the user parameter that holds our own score
 _E_VALUES = (
     "MS:1002053",  # MS-GF:EValue
     "MS:1002257",  # Comet:expectation value
@@ -26,6 +27,7 @@ _E_VALUES = (
 )
 # In order of preference, and whether higher is better.
 _SCORES = {
+    OWN_SCORE: True,
     "MS:1001153": True,  # search engine specific score
     "MS:1002052": False,  # MS-GF:SpecEValue
     "MS:1001171": True,  # Mascot:score
@@ -79,6 +81,7 @@ class _Reader:
         self.accessions: dict[str, str] = {}
         self.peptides: dict[str, Peptide | None] = {}
         self.evidence: dict[str, tuple[str, bool]] = {}
+        self.peptide_of_evidence: dict[str, str] = {}
         self.runs: dict[str, str | None] = {}
         self.groups: dict[tuple[str, str], tuple[tuple[bool, int], Match]] = {}
 
@@ -94,11 +97,12 @@ class _Reader:
     def add_evidence(self, evidence: Element) -> None:
         accession = self.accessions[evidence.attrib["dBSequence_ref"]]
         self.evidence[evidence.attrib["id"]] = accession, evidence.get("isDecoy") in ("true", "1")
+        self.peptide_of_evidence[evidence.attrib["id"]] = evidence.get("peptide_ref")
 
     def add_run(self, run: Element) -> None:
         """We give each file its run's name, which joined files share. Others' names may mean anything."""
         own_name = run.get("name") if self.is_ours else None
-        self.runs[run.attrib["id"]] = own_name or run_name(unquote(run.attrib["location"]))
+        self.runs[run.attrib["id"]] = own_name or unquote(run.attrib["location"])
 
     def matches(self, result: Element) -> list[Match]:
         """The matches that stand alone. The others wait, since their partners may be in later lists."""
@@ -106,12 +110,22 @@ class _Reader:
         for item in result.iterchildren("{*}SpectrumIdentificationItem"):
             match = self._match(result, item)
             identifier, _, role = _terms(item).get(_SEVERAL_SPECTRA, "").partition(":")
-            group, order = (identifier, item.attrib["peptide_ref"]), (role == "C", match.scan or 0)
+            group, order = (identifier, self._peptide_id(item)), (role == "C", match.scan or 0)
             if not identifier:
                 alone.append(match)
             elif group not in self.groups or order < self.groups[group][0]:
                 self.groups[group] = order, match
         return alone
+
+    def _peptide_id(self, item: Element) -> str:
+        """Version 1.1 lets an item name its peptide only through its evidence."""
+        references = (
+            each.attrib["peptideEvidence_ref"] for each in item.iterchildren("{*}PeptideEvidenceRef")
+        )
+        found = item.get("peptide_ref") or next(map(self.peptide_of_evidence.__getitem__, references), None)
+        if found is None:
+            raise KeyError("peptide_ref")
+        return str(found)
 
     def _match(self, result: Element, item: Element) -> Match:
         native_id, about, terms = result.attrib["spectrumID"], _terms(result), _terms(item)
@@ -130,7 +144,7 @@ class _Reader:
             charge=charge,
             retention_time_s=_retention_time_s(result, item),
             rank=int(item.attrib["rank"]) or None,
-            peptide=self.peptides[item.attrib["peptide_ref"]],
+            peptide=self.peptides[self._peptide_id(item)],
             stated_mass_da=mass_of(float(calculated_mz), charge) if optional_float(calculated_mz) else None,
             proteins=list(dict.fromkeys(accession for accession, _ in evidence)),
             is_decoy=bool(evidence) and all(is_decoy for _, is_decoy in evidence),
@@ -144,7 +158,10 @@ class _Reader:
 
 
 def _terms(element: Element) -> dict[str, str]:
-    return {term.get("accession", ""): term.get("value", "") for term in element.iterchildren("{*}cvParam")}
+    """The value of each term, by accession, and of our own score."""
+    own = element.iterfind(f"{{*}}userParam[@name='{OWN_SCORE}']")
+    terms = (*element.iterchildren("{*}cvParam"), *own)
+    return {term.get("accession", term.get("name", "")): term.get("value", "") for term in terms}
 
 
 def _first(terms: dict[str, str], accessions: tuple[str, ...]) -> str | None:

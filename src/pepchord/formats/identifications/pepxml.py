@@ -73,7 +73,7 @@ class _Reader:
         scores = {score.attrib["name"].lower(): score.get("value") for score in hit.iter("{*}search_score")}
         proteins = (hit, *hit.iter("{*}alternative_protein"))
         return Match(
-            run=run_name(query.getparent().get("base_name")),
+            run=_location(query.getparent()),
             scan=int(query.get("start_scan", 0)) or None,
             native_id=query.get("spectrumNativeID"),
             title=query.get("spectrum"),
@@ -99,6 +99,13 @@ class _Reader:
             return -math.inf
         value = float(scores[self.score_name])
         return value if _SCORES[self.score_name] else score_of(value)
+
+
+def _location(run: Element) -> str | None:
+    """Two runs may differ in their ending alone, so it is added where the base name lacks it."""
+    base_name, ending = run.get("base_name", ""), "." + run.get("raw_data", "").lstrip(".")
+    is_ending = run_name(f"x{ending}") == "x" and base_name.endswith(run_name(base_name) or "/")
+    return base_name + ending * is_ending or None
 
 
 def _peptide(hit: Element, declared: list[_Declared]) -> Peptide | None:
@@ -133,14 +140,14 @@ def _shifts_da(
         return (fixed_da,)
     shift_da = mass_da - BARE_DA[site]
     options = [entry.shift_da for entry in declared if entry.site == site]
-    readings: list[list[tuple[float, tuple[float, ...]]]] = [
+    explanations: list[list[tuple[float, tuple[float, ...]]]] = [
         [(abs(option_da - shift_da), (option_da,)) for option_da in options],
         [(abs(fixed_da + option_da - shift_da), (fixed_da, option_da)) for option_da in options],
         # Protein Prospector writes a terminus's shift where its whole mass belongs.
         [(abs(option_da - mass_da), (option_da,)) for option_da in options if site in "nc"],
     ]
-    for reading in filter(None, readings):
-        error_da, shifts_da = min(reading)  # the nearest, since Phospho and Sulfo both fit
+    for candidates in filter(None, explanations):
+        error_da, shifts_da = min(candidates)  # the nearest, since Phospho and Sulfo both fit
         if error_da < _SAME_MASS_DA:
             return shifts_da
     return (shift_da,)

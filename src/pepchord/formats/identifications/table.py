@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import polars as pl
 from pepchord.chemistry.peptides import Peptide
 from pepchord.errors import InputError
 from pepchord.formats.fasta import is_decoy_accession
+from pepchord.formats.spectra.load import run_names
 
 # A row for each match of each spectrum. Null means that the file does not say.
 IDENTIFICATION_SCHEMA: dict[str, pl.DataType] = {
@@ -43,7 +45,10 @@ _EXTENSIONS = re.compile(
 
 @dataclass(slots=True, kw_only=True)
 class Match:
-    """One row, as a reader hands it over. `stated_mass_da` is the engine's mass for the peptide."""
+    """One row, as a reader hands it over.
+
+    `run` is the spectrum file as the result names it, and `stated_mass_da` the engine's mass for the peptide.
+    """
 
     run: str | None
     scan: int | None = None
@@ -85,6 +90,8 @@ def tabulate(matches: Iterable[Match], path: Path) -> pl.DataFrame:
     if len(disagreeing) > _MOST_DISAGREEING * len(columns["peptide"]):
         raise _disagreement(disagreeing, path)
     frame = pl.DataFrame(columns, IDENTIFICATION_SCHEMA).with_columns(pl.col("score").fill_nan(-math.inf))
+    names = _run_names(frame["run"].drop_nulls().unique(maintain_order=True).to_list())
+    frame = frame.with_columns(pl.col("run").replace_strict(names, default=None, return_dtype=pl.String))
     order = pl.struct(-pl.col("score"), ~pl.col("is_decoy")).rank("ordinal").over(SPECTRUM_COLUMNS)
     return frame.with_columns(pl.col("rank").fill_null(order))
 
@@ -109,6 +116,16 @@ def run_name(location: str | None) -> str | None:
     """`C:\\data\\a.mzML.gz` and `file:///data/a.raw` are both the run `a`."""
     name = re.split(r"[/\\]", (location or "").strip().rstrip("/\\"))[-1]
     return _EXTENSIONS.sub("", name) or None
+
+
+def _run_names(locations: list[str]) -> dict[str, str | None]:
+    """Files that share a name, as in two folders, are told apart in the way that a search names its runs."""
+    names = {location: run_name(location) for location in locations}
+    uses = Counter(names.values())
+    shared = [location for location, name in names.items() if name and uses[name] > 1]
+    return names | dict(
+        zip(shared, run_names([Path(each.replace("\\", "/")) for each in shared]), strict=True)
+    )
 
 
 def number_in(native_id: str | None, key: str) -> int | None:

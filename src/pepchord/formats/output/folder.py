@@ -1,12 +1,15 @@
 """A results folder that appears whole or not at all."""
 
+import errno
+import itertools
 import os
 import shutil
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from polars.exceptions import PolarsError
 
 from pepchord.errors import InputError
 
@@ -68,29 +71,74 @@ def discard(folder: Path) -> None:
 
 
 @contextmanager
-def drafted(out: Path, overwrite: bool) -> Iterator[Path]:
-    """An empty folder to write in. Its files move to `out` only if the block ends well."""
+def drafted(out: Path, overwrite: bool, can_resume: bool = False) -> Iterator[Path]:
+    """An empty folder to write in. Its files move to `out` only if the block ends well.
+
+    If they are complete but cannot be moved, `out` stays as it was and they are kept under another name.
+    """
     out, work = out.resolve(), work_folder(out)
-    work.mkdir(parents=True, exist_ok=True)
-    for stale in list(work.glob("draft-*")):
-        discard(stale)
-    scratch = Path(tempfile.mkdtemp(prefix="draft-", dir=work))
-    draft = scratch / "result"  # with the usual rights, which a temporary folder lacks
+    # Not a temporary folder: on Windows its files would stay readable by their owner alone.
+    draft = work / f"draft-{uuid.uuid4().hex[:8]}"
     try:
-        draft.mkdir()
-        yield draft
-        names = sorted(path.name for path in draft.iterdir())
-        (draft / _MANIFEST).write_text("\n".join((_MANIFEST_HEADER, *names)) + "\n", encoding="utf-8")
-        _flush(draft)
-        check_out(out, overwrite, names)
-        if out.is_dir():
-            _replace_files(draft, out, names)
-        else:
-            draft.rename(out)
+        with _naming(out, can_resume):
+            for stale in list(work.glob("draft-*")):
+                discard(stale)
+            draft.mkdir(parents=True)
+            yield draft
+            names = sorted(path.name for path in draft.iterdir())
+            (draft / _MANIFEST).write_text("\n".join((_MANIFEST_HEADER, *names)) + "\n", encoding="utf-8")
+            _flush(draft)
+    except BaseException:
+        shutil.rmtree(draft, ignore_errors=True)
+        raise
+    else:
+        try:
+            check_out(out, overwrite, names)
+            if out.is_dir():
+                _replace_files(draft, out, names)
+            else:
+                draft.rename(out)
+        except (InputError, OSError) as error:
+            raise _kept_elsewhere(draft, out, error) from None
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
         with suppress(OSError):
             work.rmdir()
+
+
+@contextmanager
+def _naming(out: Path, can_resume: bool) -> Iterator[None]:
+    """Say where a write failed and how to go on. The error of a full disk names no file by itself."""
+    try:
+        yield
+    except (OSError, PolarsError) as error:
+        # Polars gives the system's error only as text. Windows numbers a full disk 112.
+        if any(f"(os error {number})" in str(error) for number in (errno.ENOSPC, errno.EDQUOT, 112)):
+            number = errno.ENOSPC
+        elif isinstance(error, OSError) and error.errno:
+            number = error.errno
+        else:
+            raise
+        named = OSError(number, os.strerror(number), getattr(error, "filename", None) or str(out))
+        cure = (
+            "Free some space there"
+            if number in (errno.ENOSPC, errno.EDQUOT)
+            else "Check the folder and its rights"
+        )
+        again = "with --resume, which takes up the finished work" if can_resume else "again"
+        named.add_note(f"{cure}, and give the same command {again}.")
+        raise named from error
+
+
+def _kept_elsewhere(draft: Path, out: Path, error: InputError | OSError) -> InputError:
+    """Give a complete draft a visible name, and return the error that tells where it is."""
+    spares = (draft.parent.with_name(f"{out.name[:200]}-new{number}") for number in itertools.count(1))
+    with suppress(OSError):
+        draft = draft.rename(next(path for path in spares if not os.path.lexists(path)))
+    remedy = f"The new result is complete, and is in {draft}."
+    if isinstance(error, InputError):
+        return InputError(error.problem, remedy, error.file)
+    problem = f"Cannot replace this ({error.strerror or error}); another program may have it open"
+    return InputError(problem, remedy, error.filename or out)
 
 
 def _is_one_device(path: Path, other: Path) -> bool:
@@ -106,9 +154,33 @@ def _flush(draft: Path) -> None:
 
 
 def _replace_files(draft: Path, out: Path, names: list[str]) -> None:
-    """summary.json goes first and comes last: a folder that has one is complete."""
-    for name in sorted({*_earlier_names(out), *names}, key=lambda name: name != "summary.json"):
-        if not (path := out / Path(name).name).is_dir():
-            path.unlink(missing_ok=True)
-    for name in (_MANIFEST, *sorted(names, key=lambda name: name == "summary.json")):
-        (draft / name).replace(out / name)
+    """Set the old files aside, move the new ones in, and undo it all if one step fails.
+
+    Windows cannot move a file that is open. summary.json goes first and comes last, so a folder that has one
+    is complete. If the process is killed in between, the old files are left in a folder within `out`.
+    """
+
+    def summary_last(names: Iterable[str]) -> list[str]:
+        return sorted({_MANIFEST, *names}, key=lambda name: (name == "summary.json", name != _MANIFEST, name))
+
+    aside = out / f"replaced-{uuid.uuid4().hex[:8]}"
+    old = [out / Path(name).name for name in reversed(summary_last([*_earlier_names(out), *names]))]
+    moves = [
+        (path, aside / path.name)
+        for path in dict.fromkeys(old)
+        if os.path.lexists(path) and not path.is_dir()
+    ]
+    moves += [(draft / name, out / name) for name in summary_last(names)]
+    aside.mkdir()
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        aside.rmdir()
+        raise
+    for folder in (aside, draft):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,6 +1,6 @@
-"""The matches and the searched modifications, in the form that all the exchange formats need."""
+"""Peptides and the searched modifications, in the form that all the exchange formats need."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -41,52 +41,34 @@ def searched_sites(settings: Settings) -> Iterator[SearchedSite]:
                     yield SearchedSite(rule.modification, is_fixed, site.position, residue)
 
 
-def matched_scans(results: Results) -> pl.DataFrame:
-    """The rows of `results.scans` that support a match. `match` is that match's row in `results.psms`.
+def with_residue_modifications(peptide: Peptide, sites: Sequence[SearchedSite]) -> Peptide:
+    """Move a terminal modification that needs a certain residue, such as pyro-Glu, onto that residue.
 
-    A group's first scan is always included, even if it was scored as unrelated, since the match is listed
-    under it. `file` is an index into `run.paths`, and `id_in_file` identifies the scan within that file.
-    `native_id` is for formats with one file a run: there, the scans of joined files are given by number.
+    The formats declare such a modification on its residue, and readers look for it there.
     """
-    is_first = pl.col("row") == pl.col("row").min().over("run", "group")
-    by_number = pl.format("scan={}", "scan")
-    id_in_file = pl.when(pl.col("native_id") != "").then("native_id").otherwise(by_number)
-    native_ids = pl.concat(
-        run.scans.select(
-            run=pl.lit(run.name),
-            row=pl.int_range(pl.len()),
-            native_id=by_number if run.joined_paths else id_in_file,
-            file="file" if run.joined_paths else pl.lit(0, pl.Int64),
-            id_in_file=id_in_file,
-            retention_time_s="retention_time_s",
+    last = len(peptide.sequence) - 1
+
+    def place(index: int, modification: Modification) -> int:
+        if 0 <= index <= last:
+            return index
+        terminus, inner = ("N-term", 0) if index < 0 else ("C-term", last)
+        residues = {
+            site.residue for site in sites if (site.modification, site.terminus) == (modification, terminus)
+        }
+        return inner if peptide.sequence[inner] in residues and "" not in residues else index
+
+    return Peptide(peptide.sequence, tuple((place(*placed), placed[1]) for placed in peptide.modifications))
+
+
+def one_per_site(peptide: Peptide) -> dict[int, Modification]:
+    """The modification at each index, with several added up, since other programs keep only one a site."""
+    merged: dict[int, Modification] = {}
+    for index, added in peptide.modifications:
+        held = merged.get(index)
+        merged[index] = (
+            Modification(f"{held.name}+{added.name}", held.mass_da + added.mass_da) if held else added
         )
-        for run in results.runs
-    )
-    return (
-        results.scans.select(
-            "run", "group", "row", "scan", "level", "activation", "precursor_mz", "isolated", "score"
-        )
-        .filter(results.scans["skipped"].is_null())
-        .filter(pl.col("isolated").ne_missing("unrelated") | is_first)
-        .join(results.psms.select("run", "group", match=pl.int_range(pl.len())), on=["run", "group"])
-        .join(native_ids, on=["run", "row"])
-        .sort("match", "row")
-    )
-
-
-def psms_with_native_ids(results: Results) -> pl.DataFrame:
-    """`results.psms` with the `native_id` of each group's first scan."""
-    first = matched_scans(results).unique("match", keep="first").select("match", "native_id")
-    numbered = results.psms.with_columns(match=pl.int_range(pl.len()))
-    return numbered.join(first, on="match", how="left", maintain_order="left")
-
-
-def shifts_da(peptide: Peptide) -> dict[int, float]:
-    """The summed shift at each modified index, for formats that allow one mass a site."""
-    shifts: dict[int, float] = {}
-    for index, modification in peptide.modifications:
-        shifts[index] = shifts.get(index, 0.0) + modification.mass_da
-    return shifts
+    return merged
 
 
 def flanked_peptides(results: Results, notation: Callable[[Peptide], str]) -> pl.Series:

@@ -6,7 +6,9 @@ from pathlib import Path
 import polars as pl
 
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.output.matches import flanked_peptides, psms_with_native_ids
+from pepchord.formats.fasta import is_decoy_accession, target_accession
+from pepchord.formats.output.matches import flanked_peptides
+from pepchord.formats.output.spectrum_ids import psms_with_spectrum_ids, spectrum_files
 from pepchord.formats.output.tables import write_tsv
 from pepchord.results import Results
 
@@ -15,14 +17,17 @@ def write_msgf_tsv(results: Results, path: Path) -> None:
     """SpecEValue is the p-value, and MSGFScore the ladder score. DeNovoScore is left empty."""
     key = ["peptide", "is_decoy"]
     peptide_q = results.peptides.select(*key, peptide_q_value="q_value").unique(key)
-    psms = psms_with_native_ids(results).join(peptide_q, on=key, how="left", maintain_order="left")
+    psms = psms_with_spectrum_ids(results).join(peptide_q, on=key, how="left", maintain_order="left")
     proteins = [
-        [f"{accession}(pre={ends[0]},post={ends[1]})" for accession, ends in zip(*row, strict=True)]
-        for row in psms.select("proteins", "flanks").iter_rows()
+        [
+            f"{_accession(name, is_decoy)}(pre={ends[0]},post={ends[1]})"
+            for name, ends in zip(*places, strict=True)
+        ]
+        for is_decoy, *places in psms.select("is_decoy", "proteins", "flanks").iter_rows()
     ]
     columns: dict[str, str | pl.Expr | pl.Series] = {
-        "#SpecFile": pl.col("run").replace(_file_names(results)),
-        "SpecID": "native_id",
+        "#SpecFile": pl.Series(_file_names(results)).gather(psms["file_id"]),
+        "SpecID": "id_in_file",
         "ScanNum": "scan",
         "FragMethod": pl.col("activations").list.join("/").str.to_uppercase(),
         "Precursor": "precursor_mz",
@@ -41,10 +46,16 @@ def write_msgf_tsv(results: Results, path: Path) -> None:
     write_tsv(psms.select(**columns), path, verbatim={"Peptide"})
 
 
-def _file_names(results: Results) -> dict[str, str]:
-    """Each run's file name. A run whose file name is not unique is left out, and so keeps its run name."""
-    uses = Counter(run.path.name for run in results.runs)
-    return {run.name: run.path.name for run in results.runs if uses[run.path.name] == 1}
+def _file_names(results: Results) -> list[str]:
+    """Each file's name; where that is not unique, with its folder."""
+    paths = [path for _, path in spectrum_files(results)]
+    uses = Counter(path.name for path in paths)
+    return [path.name if uses[path.name] == 1 else str(path.absolute()) for path in paths]
+
+
+def _accession(accession: str, is_decoy: bool) -> str:
+    """Scripts for MS-GF+ know a decoy by its `XXX_`, whatever mark it had in the search."""
+    return f"XXX_{target_accession(accession)}" if is_decoy or is_decoy_accession(accession) else accession
 
 
 def _notation(peptide: Peptide) -> str:

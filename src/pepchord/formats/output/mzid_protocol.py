@@ -1,15 +1,15 @@
 """The parts of an mzIdentML file that say how the search was set up."""
 
-import re
 from functools import cache
 
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.tolerance import Tolerance
+from pepchord.formats.identifications.mzidentml import OWN_SCORE
 from pepchord.formats.identifications.naming import in_unimod
 from pepchord.formats.output.markup import element, escaped, named_value
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, SearchedSite, searched_sites
-from pepchord.formats.output.vocabulary import Term
+from pepchord.formats.output.vocabulary import Term, enzyme_term
 from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.version import __version__
@@ -23,32 +23,15 @@ _VOCABULARIES = (
     ("UNIMOD", "Unimod", "http://www.unimod.org/obo/unimod.obo"),
     ("UO", "Unit Ontology", "http://purl.obolibrary.org/obo/uo.obo"),
 )
-# Enzymes are looked up by rule, not by name: our Lys-C cuts before proline, and the vocabulary's does not.
-# Residues are in alphabetical order.
-_ENZYMES = {
-    "[KR]|{P}": Term.TRYPSIN,
-    "[KR]|[X]": Term.TRYPSIN_P,
-    "[K]|[X]": Term.LYS_C_P,
-    "[X]|[K]": Term.LYS_N,
-    "[R]|{P}": Term.ARG_C,
-    "[X]|[D]": Term.ASP_N,
-    "[DE]|{P}": Term.V8_DE,
-    "[FLWY]|{P}": Term.CHYMOTRYPSIN,
-    "[K]|{P}": Term.LYS_C,
-    "[E]|{P}": Term.V8_E,
-    "[X]|[DE]": Term.ASP_N_AMBIC,
-    "[M]|[X]": Term.CNBR,
-    "[FL]|[X]": Term.PEPSIN_A,
-    "[FKLRWY]|{P}": Term.TRYP_CHYMO,
-    "[AILV]|{P}": Term.ELASTASE,
-    "[X]|[KR]": Term.LYSARGINASE,
-    "[ASTV]|[X]": Term.ALPHA_LYTIC,
-    "[X]|[X]": Term.UNSPECIFIC,
-}
 
 
 def cv_param(term: Term, value: object = None, **unit: str) -> str:
     return element("cvParam", cvRef="PSI-MS", accession=term.accession, name=term.label, value=value, **unit)
+
+
+def score_param(value: float | None) -> str:
+    """The vocabulary's term of this name may have no value, and psm_utils finds a score by the name alone."""
+    return "" if value is None else element("userParam", name=OWN_SCORE, value=value, type="xsd:double")
 
 
 @cache
@@ -61,7 +44,8 @@ def modification_param(modification: Modification, site: str, terminus: str | No
 
 def preamble() -> str:
     vocabularies = (element("cv", id=key, fullName=name, uri=uri) for key, name, uri in _VOCABULARIES)
-    name = element("SoftwareName", cv_param(Term.SOFTWARE, "pepchord"))
+    # The vocabulary has no term for pepchord, and its term for other software is not allowed here.
+    name = element("SoftwareName", element("userParam", name="pepchord"))
     software = element("AnalysisSoftware", name, id=SOFTWARE_ID, name="pepchord", version=__version__)
     return f"{element('cvList', *vocabularies)}\n{element('AnalysisSoftwareList', software)}"
 
@@ -108,7 +92,7 @@ def _enzymes(settings: Settings, identifier: str) -> str:
     limits = {"missedCleavages": settings.missed_cleavages, "semiSpecific": settings.specificity == "semi"}
     enzymes = []
     for number, rule in enumerate(rules):
-        term = _ENZYMES.get(re.sub("[A-Z]+", lambda letters: "".join(sorted(letters[0])), rule))
+        term = enzyme_term(rule)
         enzymes.append(
             element(
                 "Enzyme",

@@ -1,14 +1,17 @@
-"""mzIdentML 1.3.
+"""mzIdentML 1.3 and 1.2.
 
-Each scan of a group has an item of its own, and the items share the term "identification based on multiple
-spectra". As the standard advises, each kind of scan has its own list and protocol.
+In 1.3, each scan of a group has an item of its own, and the items share the term "identification based on
+multiple spectra". As the standard advises, each kind of scan has its own list and protocol. Version 1.2 lacks
+that term, so there a match is one item, of an MS2 scan.
 """
 
+import re
 from collections.abc import Iterator
-from itertools import accumulate, groupby
+from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, TextIO
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -16,25 +19,32 @@ from pepchord.chemistry.masses import PROTON_DA, mass_of, mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.fasta import is_decoy_accession
 from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
-from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, matched_scans
+from pepchord.formats.output.matches import (
+    THRESHOLD_Q_VALUE,
+    one_per_site,
+    searched_sites,
+    with_residue_modifications,
+)
 from pepchord.formats.output.mzid_protocol import (
     SECONDS,
     SOFTWARE_ID,
     cv_param,
     modification_param,
     preamble,
+    score_param,
     search_protocol,
 )
+from pepchord.formats.output.spectrum_ids import matched_scans, spectrum_files
 from pepchord.formats.output.vocabulary import Term, file_format, id_format
 from pepchord.matches import peptides_in
 from pepchord.results import Results
 
-_NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/1.3"
+_NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/{}"
+_SCHEMA = "https://raw.githubusercontent.com/HUPO-PSI/mzIdentML/master/schema/mzIdentML{}.0.xsd"
 _DATABASE_ID, _PROTEIN_LIST_ID, _PROTEIN_PROTOCOL_ID = "database", "proteins", "protein_protocol"
 _SAME_PRECURSOR_DA = 4.0  # Two scans of one precursor may have picked different isotope peaks.
 _PASSES = (pl.col("q_value") <= THRESHOLD_Q_VALUE).fill_null(False)
 _SCORES = {
-    Term.SCORE: "score",
     Term.P_VALUE: "p_value",
     Term.E_VALUE: "e_value",
     Term.Q_VALUE: "q_value",
@@ -45,23 +55,31 @@ _NOTES = {
     "localised peptide": "localised_peptide",
     "isotope error": "isotope_error",
     "isolated ion": "isolated",
+    "scans": "group_scans",
 }
 
 
-def write_mzidentml(results: Results, path: Path) -> None:
+def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
     psms, evidence = _numbered(results.psms)
-    items = _items(results, psms)
+    has_groups = version == "1.3"
+    items = _items(results, psms, has_groups)
     # Without a match there is still a list, though the schema does not allow an empty one.
-    lists = items.partition_by("level", "activation", as_dict=True) or {(2, None): items}
+    lists = (has_groups and items.partition_by("level", "activation", as_dict=True)) or {(2, None): items}
     lists = {key: lists[key] for key in sorted(lists, key=str)}
-    root = {"xmlns": _NAMESPACE, "id": "results", "version": "1.3.0", "creationDate": timestamp()}
-    with document(path, "MzIdentML", **root) as file:
+    root = {
+        "xmlns": _NAMESPACE.format(version),
+        "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
+        "xsi:schemaLocation": f"{_NAMESPACE.format(version)} {_SCHEMA.format(version)}",
+    }
+    with document(
+        path, "MzIdentML", **root, id="results", version=f"{version}.0", creationDate=timestamp()
+    ) as file:
         print(preamble(), file=file)
         _write(file, "SequenceCollection", _sequences(results, psms, evidence))
-        _write(file, "AnalysisCollection", _analyses(lists, sum(len(run.paths) for run in results.runs)))
+        _write(file, "AnalysisCollection", _analyses(lists, len(spectrum_files(results))))
         _write(file, "AnalysisProtocolCollection", _protocols(results, lists))
         with opened(file, "DataCollection"):
-            _write(file, "Inputs", _inputs(results, items))
+            _write(file, "Inputs", _inputs(results, items, as_unpacked=not has_groups))
             with opened(file, "AnalysisData"):
                 for number, listed in enumerate(lists.values()):
                     _write(file, "SpectrumIdentificationList", _results(listed), id=f"list_{number}")
@@ -90,21 +108,23 @@ def _numbered(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     )
 
 
-def _items(results: Results, psms: pl.DataFrame) -> pl.DataFrame:
-    """A row for each scan of each match. `file_id` counts through the files of all runs."""
-    firsts = accumulate((len(run.paths) for run in results.runs), initial=0)
-    first_files = dict(zip((run.name for run in results.runs), firsts, strict=False))
-    scans = matched_scans(results).select(
-        *("match", "id_in_file", "scan", "level", "activation", "isolated", "retention_time_s"),
+def _items(results: Results, psms: pl.DataFrame, has_groups: bool) -> pl.DataFrame:
+    """A row for each scan of each match; without groups, only for its first MS2 that shows the peptide."""
+    scans = matched_scans(results)
+    if not has_groups:
+        is_unrelated = pl.col("isolated").eq_missing("unrelated")
+        scans = scans.sort("match", "level", is_unrelated, "row").filter(pl.col("match").is_first_distinct())
+    scans = scans.select(
+        *("match", "file_id", "id_in_file", "scan", "level", "activation", "isolated", "retention_time_s"),
         item_id=pl.int_range(pl.len()),
-        file_id=pl.col("run").replace_strict(first_files, return_dtype=pl.Int64) + pl.col("file"),
         scan_mz="precursor_mz",
         scan_count=pl.len().over("match"),
         has_children=(pl.col("level") > 2).any().over("match"),
     )
-    return scans.join(
-        psms.drop("scan", "retention_time_s").with_columns(passes=_PASSES), on="match", maintain_order="left"
+    psms = psms.drop("scan", "retention_time_s").with_columns(
+        passes=_PASSES, group_scans=pl.when(pl.col("scans").list.len() > 1, not has_groups).then("scans")
     )
+    return scans.join(psms, on="match", maintain_order="left")
 
 
 def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> Iterator[str]:
@@ -122,7 +142,11 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
             searchDatabase_ref=_DATABASE_ID,
         )
     distinct = psms.unique("peptide_id", keep="first").sort("peptide_id")
-    yield from map(_peptide, distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]))
+    sites = list(searched_sites(results.settings))
+    for number, peptide in zip(
+        distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]), strict=True
+    ):
+        yield _peptide(number, with_residue_modifications(peptide, sites))
     for place in evidence.iter_rows(named=True):
         yield element(
             "PeptideEvidence",
@@ -148,7 +172,7 @@ def _peptide(number: int, peptide: Peptide) -> str:
             residues=None if sites[index + 1].endswith("term") else sites[index + 1],
             monoisotopicMassDelta=round(modification.mass_da, 6),
         )
-        for index, modification in peptide.modifications
+        for index, modification in one_per_site(peptide).items()
     )
     return element(
         "Peptide", element("PeptideSequence", peptide.sequence), *modifications, id=f"peptide_{number}"
@@ -188,7 +212,7 @@ def _protocols(results: Results, lists: dict[Any, pl.DataFrame]) -> Iterator[str
     )
 
 
-def _inputs(results: Results, items: pl.DataFrame) -> Iterator[str]:
+def _inputs(results: Results, items: pl.DataFrame, as_unpacked: bool) -> Iterator[str]:
     """The FASTA files are one SearchDatabase, with the location of the first and the names of all."""
     fasta = [Path(path) for path in results.summary["fasta"]]
     yield element(
@@ -197,20 +221,31 @@ def _inputs(results: Results, items: pl.DataFrame) -> Iterator[str]:
         element("DatabaseName", element("userParam", name=" + ".join(path.name for path in fasta))),
         cv_param(Term.TARGETS_AND_DECOYS),
         id=_DATABASE_ID,
-        location=fasta[0].absolute().as_uri(),
+        location=_location(fasta[0]),
     )
     native_ids = dict(items.select("file_id", "id_in_file").unique("file_id", keep="first").iter_rows())
-    for number, (name, path) in enumerate((run.name, path) for run in results.runs for path in run.paths):
+    for number, (name, path) in enumerate(spectrum_files(results)):
         kind = file_format(path)
-        identifier = Term.MZML_ID if kind is Term.MZML else id_format(native_ids.get(number, "scan="))
+        native_id = native_ids.get(number, "scan=")
+        identifier = Term.MZML_ID if kind is Term.MZML else id_format(native_id)
+        # PRIDE's submission tool looks for the start tag on a line of its own, and for the name without .gz.
         yield element(
             "SpectraData",
+            "\n",
             element("FileFormat", cv_param(kind)),
             element("SpectrumIDFormat", cv_param(identifier)),
             id=f"run_{number}",
             name=name,
-            location=path.absolute().as_uri(),
+            location=_location(
+                path.with_suffix("") if as_unpacked and path.suffix.lower() == ".gz" else path
+            ),
         )
+
+
+def _location(path: Path) -> str:
+    """A file URI that keeps spaces and letters as they are, since PRIDE and Skyline do not decode it."""
+    # Control characters and # % ? [ ] stay encoded, as the location would not be valid with them.
+    return unquote(re.sub("%(?=[01].|23|25|3F|5B|5D)", "%25", path.absolute().as_uri()))
 
 
 def _results(items: pl.DataFrame) -> Iterator[str]:
@@ -223,7 +258,7 @@ def _results(items: pl.DataFrame) -> Iterator[str]:
         yield element(
             "SpectrumIdentificationResult",
             *map(_item, (first, *others)),
-            cv_param(Term.SCAN_NUMBER, first["scan"]),
+            cv_param(Term.SCAN_NUMBERS, first["scan"]),
             "" if time_s is None else cv_param(Term.START_TIME, time_s, **SECONDS),
             id=f"result_{number}",
             spectrumID=first["id_in_file"],
@@ -241,6 +276,7 @@ def _item(item: dict[str, Any]) -> str:
         *map('<PeptideEvidenceRef peptideEvidence_ref="evidence_{}"/>'.format, item["evidence_ids"]),
         *(cv_param(term, item[column]) for term, column in _SCORES.items() if item[column] is not None),
         _group_params(item) if item["scan_count"] > 1 else "",
+        score_param(item["score"]),
         *(named_value("userParam", name, item[column]) for name, column in _NOTES.items()),
         named_value("userParam", "isolated m/z", item["scan_mz"]) if is_child else "",
         id=f"item_{item['item_id']}",
@@ -270,7 +306,7 @@ def _group_params(item: dict[str, Any]) -> str:
 
 
 def _protein_groups(groups: pl.DataFrame, evidence: pl.DataFrame, items: pl.DataFrame) -> Iterator[str]:
-    """The members of a group cannot be told apart, so all are leading proteins."""
+    """The proteins of a group cannot be told apart, so all are leading proteins."""
     support = _support(evidence, items)
     passing = 0
     for number, group in enumerate(groups.with_columns(passes=_PASSES).iter_rows(named=True)):
@@ -289,9 +325,9 @@ def _protein_groups(groups: pl.DataFrame, evidence: pl.DataFrame, items: pl.Data
         ]
         if members:
             passing += passes
-            values = {Term.GROUP_SCORE: group["score"], Term.GROUP_Q_VALUE: group["q_value"]}
+            values = {Term.GROUP_Q_VALUE: group["q_value"], Term.GROUP_PASSES: passes}
             terms = [cv_param(term, value) for term, value in values.items() if value is not None]
-            terms.append(cv_param(Term.GROUP_PASSES, passes))
+            terms.append(score_param(group["score"]))
             yield element("ProteinAmbiguityGroup", *members, *terms, id=f"group_{number}")
     yield cv_param(Term.PROTEIN_COUNT, passing)
 

@@ -16,6 +16,7 @@ from pepchord.formats.output.vocabulary import Term
 from pepchord.settings import Settings
 from pepchord.version import __version__
 
+_SOFTWARE = f"[, , pepchord, {__version__}]"  # a user parameter, since the vocabulary has no term for it
 _COLUMNS = (
     *("sequence", "PSM_ID", "accession", "unique", "database", "database_version", "search_engine"),
     *("search_engine_score[1]", "modifications", "retention_time", "charge", "exp_mass_to_charge"),
@@ -49,8 +50,8 @@ def write_denovo_mztab(
             print("PSM", *(_cell(cells.get(column)) for column in _COLUMNS), sep="\t", file=file)
 
 
-def _param(term: Term, value: str = "") -> str:
-    return f"[MS, {term.accession}, {term.label}, {value}]"
+def _param(term: Term) -> str:
+    return f"[MS, {term.accession}, {term.label}, ]"
 
 
 def _metadata(run_paths: Mapping[str, Path], settings: Settings) -> Iterator[tuple[str, str]]:
@@ -58,7 +59,7 @@ def _metadata(run_paths: Mapping[str, Path], settings: Settings) -> Iterator[tup
     yield "mzTab-mode", "Summary"
     yield "mzTab-type", "Identification"
     yield "description", f"De novo sequences by pepchord {__version__}"
-    yield "software[1]", _param(Term.SOFTWARE, "pepchord")
+    yield "software[1]", _SOFTWARE
     yield "psm_search_engine_score[1]", _param(Term.PROBABILITY)
     for kind, is_fixed, none in (("fixed", True, Term.NO_FIXED), ("variable", False, Term.NO_VARIABLE)):
         sites = [site for site in searched_sites(settings) if site.is_fixed == is_fixed]
@@ -89,7 +90,7 @@ def _cells(row: dict[str, Any], number: int, run_number: int) -> dict[str, objec
     return {
         "sequence": sequence,
         "PSM_ID": number,
-        "search_engine": _param(Term.SOFTWARE, "pepchord"),
+        "search_engine": _SOFTWARE,
         "search_engine_score[1]": row["probability"],
         "modifications": ",".join(f"{index + 1}-{_accession(entry)}" for index, entry in placed),
         "retention_time": row["retention_time_s"],

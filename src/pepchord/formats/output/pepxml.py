@@ -1,16 +1,23 @@
 """pepXML 1.22: a spectrum query for each precursor, under its group's first scan."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from pepchord.chemistry.masses import mass_of
 from pepchord.chemistry.peptides import N_TERMINUS, Peptide
 from pepchord.chemistry.rules import Position
 from pepchord.formats.identifications.pepxml import BARE_DA
 from pepchord.formats.output.markup import document, element, named_value, opened, timestamp
-from pepchord.formats.output.matches import SearchedSite, psms_with_native_ids, searched_sites, shifts_da
+from pepchord.formats.output.matches import (
+    SearchedSite,
+    one_per_site,
+    searched_sites,
+    with_residue_modifications,
+)
+from pepchord.formats.output.spectrum_ids import psms_with_spectrum_ids, spectrum_files
+from pepchord.formats.output.vocabulary import Term, enzyme_term
+from pepchord.formats.spectra.load import run_names
 from pepchord.matches import peptides_in
 from pepchord.results import Results
 from pepchord.settings import Settings
@@ -20,6 +27,13 @@ _NAMESPACE = "http://regis-web.systemsbiology.net/pepXML"
 # The schema's list of engines is closed. Engines that it lacks give this one, and their name in the version.
 _ENGINE = "X! Tandem"
 _SPECIFICITY = {"full": ("specific", 2), "semi": ("semispecific", 1), "none": ("nonspecific", 0)}
+_ENZYME_NAMES = {
+    Term.TRYPSIN: "trypsin",
+    Term.UNSPECIFIC: "nonspecific",
+    Term.ALPHA_LYTIC: "Alpha-lytic protease",
+    Term.LYSARGINASE: "unknown_enzyme",
+    None: "unknown_enzyme",
+}
 _ACTIVATIONS = {"cid": "CID", "hcd": "HCD", "etd": "ETD", "ecd": "ECD", "etcid": "ETD/CID"}
 _SCORES = {
     "expect": "e_value",
@@ -32,26 +46,85 @@ _SCORES = {
 
 
 def write_pepxml(results: Results, path: Path) -> None:
-    psms, peptides = psms_with_native_ids(results), peptides_in(results.matches)
+    psms, sites = psms_with_spectrum_ids(results), list(searched_sites(results.settings))
+    peptides = [_as_readers_expect(peptide, sites) for peptide in peptides_in(results.matches)]
+    declared = _declared(sites, peptides)
     index = 0
     root = {"xmlns": _NAMESPACE, "date": timestamp(), "summary_xml": path.name}
     with document(path, "msms_pipeline_analysis", **root) as file:
-        for run in results.runs:
-            base_name = str(run.path.absolute().with_name(run.name))
-            ending = (
-                run.path.name.removeprefix(run.name)
-                if run.path.name.startswith(run.name)
-                else run.path.suffix
-            )
+        for file_id, (_, spectra) in enumerate(spectrum_files(results)):
+            # Readers find the spectra at base_name + raw_data.
+            base_name, ending = _split_ending(spectra.absolute())
             with opened(file, "msms_run_summary", base_name=base_name, raw_data_type="raw", raw_data=ending):
-                print(_enzyme(results.settings), _search_summary(results, base_name), sep="\n", file=file)
-                for psm in psms.filter(pl.col("run") == run.name).sort("group").iter_rows(named=True):
+                print(_enzyme(results.settings), file=file)
+                print(_search_summary(results, base_name, declared), file=file)
+                for psm in psms.filter(file_id=file_id).sort("group").iter_rows(named=True):
                     index += 1
+                    psm["file_stem"] = Path(base_name).name
                     print(_query(psm, peptides[psm["match"]], index, results.protein_sequences), file=file)
 
 
+def _split_ending(path: Path) -> tuple[str, str]:
+    (stem,) = run_names([path])
+    return str(path.with_name(stem)), path.name.removeprefix(stem)
+
+
+def _as_readers_expect(peptide: Peptide, sites: Sequence[SearchedSite]) -> Peptide:
+    """ProteoWizard drops a terminus whose whole mass is not above zero, so such a loss goes to the residue."""
+    peptide, last = with_residue_modifications(peptide, sites), len(peptide.sequence) - 1
+    ends = {N_TERMINUS: (0, BARE_DA["n"]), last + 1: (last, BARE_DA["c"])}
+    moved = {
+        index: ends[index][0]
+        for index, modification in one_per_site(peptide).items()
+        if index in ends and ends[index][1] + modification.mass_da <= 0
+    }
+    return Peptide(peptide.sequence, tuple((moved.get(at, at), each) for at, each in peptide.modifications))
+
+
+def _declared(sites: Sequence[SearchedSite], peptides: Sequence[Peptide]) -> list[SearchedSite]:
+    """The searched modifications, made to agree with the hits.
+
+    Readers add a fixed modification to all its sites, so one that some hit lacks is declared as variable.
+    They name a site's mass from these declarations, so each further mass that a hit has gets one too.
+    """
+    searched = {site.modification for site in sites}
+    fixed, lacking, further = [site for site in sites if site.is_fixed], set(), []
+    for peptide in dict.fromkeys(peptides):
+        found = one_per_site(peptide)
+        lacking |= {
+            site
+            for site in fixed
+            for index in _indices(site, peptide.sequence)
+            if found.get(index) != site.modification
+        }
+        for index, modification in found.items():
+            residue = peptide.sequence[index] if 0 <= index < len(peptide.sequence) else ""
+            is_declared = any(site.modification == modification and site.residue == residue for site in sites)
+            if not is_declared and (
+                modification in searched or (index, modification) not in peptide.modifications
+            ):
+                position = Position.ANYWHERE if residue else Position.N_TERM if index < 0 else Position.C_TERM
+                further.append(SearchedSite(modification, False, position, residue))
+    declared = [site._replace(is_fixed=False) if site in lacking else site for site in sites]
+    return sorted(dict.fromkeys([*declared, *further]), key=lambda site: not site.residue)
+
+
+def _indices(site: SearchedSite, sequence: str) -> list[int]:
+    """Where in a peptide a reader would put a fixed modification."""
+    if not site.residue:
+        return [N_TERMINUS if site.terminus == "N-term" else len(sequence)]
+    places = {None: range(len(sequence)), "N-term": [0], "C-term": [len(sequence) - 1]}
+    return [index for index in places[site.terminus] if sequence[index] == site.residue]
+
+
+def _enzyme_name(settings: Settings) -> str:
+    """OpenMS refuses a file whose enzyme it does not know by name. The rule itself is in `sample_enzyme`."""
+    term = enzyme_term(settings.protease.rule)
+    return _ENZYME_NAMES[term] if term in _ENZYME_NAMES else str(term and term.label)
+
+
 def _enzyme(settings: Settings) -> str:
-    """pepXML cannot express a rule that lists residues on both sides of the cut, so that has only its name."""
+    """pepXML cannot express a rule that lists residues on both sides of the cut, so that is only described."""
     specificities = []
     for part in settings.protease.rule.split(","):
         before, after = part.split("|")
@@ -63,7 +136,8 @@ def _enzyme(settings: Settings) -> str:
     return element(
         "sample_enzyme",
         *specificities,
-        name=settings.protease.name,
+        name=_enzyme_name(settings),
+        description=settings.protease.rule,
         fidelity=_specificity(settings)[0],
         independent=False if len(specificities) > 1 else None,  # a peptide's ends may follow different ones
     )
@@ -74,16 +148,15 @@ def _specificity(settings: Settings) -> tuple[str, int]:
     return _SPECIFICITY["none" if settings.protease.name == "none" else settings.specificity]
 
 
-def _search_summary(results: Results, base_name: str) -> str:
+def _search_summary(results: Results, base_name: str, sites: Sequence[SearchedSite]) -> str:
     settings = results.settings
-    sites = sorted(searched_sites(settings), key=lambda site: not site.residue)
     parameters = settings.to_mapping() | {"fasta": results.summary["fasta"]}
     return element(
         "search_summary",
         element("search_database", local_path=str(Path(results.summary["fasta"][0]).absolute()), type="AA"),
         element(
             "enzymatic_search_constraint",
-            enzyme=settings.protease.name,
+            enzyme=_enzyme_name(settings),
             max_num_internal_cleavages=settings.missed_cleavages,
             min_number_termini=_specificity(settings)[1],
         ),
@@ -146,8 +219,8 @@ def _query(psm: dict[str, Any], peptide: Peptide, index: int, proteins: dict[str
     return element(
         "spectrum_query",
         element("search_result", hit),
-        spectrum="{run}.{scan:05}.{scan:05}.{charge}".format_map(psm),
-        spectrumNativeID=psm["native_id"],
+        spectrum="{file_stem}.{number_in_file:05}.{number_in_file:05}.{charge}".format_map(psm),
+        spectrumNativeID=psm["id_in_file"],
         start_scan=psm["scan"],
         end_scan=psm["scan"],
         retention_time_sec=psm["retention_time_s"],
@@ -164,7 +237,8 @@ def _modification_info(peptide: Peptide) -> str:
         return ""
     sites = f"n{peptide.sequence}c"
     masses_da = {
-        index: round(BARE_DA[sites[index + 1]] + shift, 6) for index, shift in shifts_da(peptide).items()
+        index: round(BARE_DA[sites[index + 1]] + modification.mass_da, 6)
+        for index, modification in sorted(one_per_site(peptide).items())
     }
     n_term_da, c_term_da = masses_da.pop(N_TERMINUS, None), masses_da.pop(len(peptide.sequence), None)
     residues = (

@@ -6,17 +6,19 @@ import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.output.matches import flanked_peptides, shifts_da
+from pepchord.formats.output.matches import flanked_peptides, one_per_site
 from pepchord.results import Results
 
 
 def write_pin(results: Results, path: Path) -> None:
     """A row for each precursor. As the format asks, further proteins run on past the last column."""
     psms = results.psms
+    # Percolator and mokapot take rows with one ScanNr for one spectrum, so numbers that repeat are replaced.
+    is_unique = pl.col("scan").n_unique() == pl.struct("run", "group").n_unique()
     head = psms.select(
         SpecId=_one_word(pl.format("{}_{}_{}_{}", "run", "scan", "charge", "group")),
         Label=pl.when("is_decoy").then(-1).otherwise(1),
-        ScanNr="scan",
+        ScanNr=pl.when(is_unique).then("scan").otherwise(pl.struct("run", "group").rank("dense")),
         ExpMass=(pl.col("precursor_mz") - PROTON_DA) * pl.col("charge"),
         CalcMass="peptide_mass_da",
     )
@@ -32,8 +34,8 @@ def write_pin(results: Results, path: Path) -> None:
 def _notation(peptide: Peptide) -> str:
     """A peptide as `n[42.0106]PEM[15.9949]K`, since Percolator understands masses but not names."""
     sites = ["", *peptide.sequence, ""]
-    for index, shift_da in shifts_da(peptide).items():
-        sites[index + 1] = f"{sites[index + 1] or ('n' if index < 0 else 'c')}[{shift_da:.4f}]"
+    for index, modification in one_per_site(peptide).items():
+        sites[index + 1] = f"{sites[index + 1] or ('n' if index < 0 else 'c')}[{modification.mass_da:.4f}]"
     return "".join(sites)
 
 

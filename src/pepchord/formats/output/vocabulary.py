@@ -1,14 +1,17 @@
 """The terms of the PSI-MS vocabulary that our files use."""
 
 import re
+from contextlib import suppress
 from enum import Enum
 from pathlib import Path
+
+from pepchord.errors import InputError
+from pepchord.formats.spectra.read import find_reader
 
 
 class Term(Enum):
     """An accession, with its name as the vocabulary spells it."""
 
-    SOFTWARE = 1000799, "custom unreleased software tool"
     MS_MS_SEARCH = 1001083, "ms-ms search"
     PARENT_MASS_MONO = 1001211, "parent mass type mono"
     FRAGMENT_MASS_MONO = 1001256, "fragment mass type mono"
@@ -49,7 +52,6 @@ class Term(Enum):
     TARGETS_AND_DECOYS = 1001197, "DB composition target+decoy"
     DESCRIPTION = 1001088, "protein description"
 
-    ANY_FORMAT = 1000560, "mass spectrometer file format"
     MZML = 1000584, "mzML format"
     MZXML = 1000566, "ISB mzXML format"
     MZDATA = 1000564, "PSI mzData format"
@@ -57,7 +59,7 @@ class Term(Enum):
     MS2 = 1001466, "MS2 format"
     DTA = 1000613, "DTA format"
     PKL = 1000565, "Micromass PKL format"
-    MSP = 1001369, "text format"  # the vocabulary has msp only as a database
+    TEXT = 1001369, "text format"  # also for msp, which the vocabulary has only as a database
     RAW = 1000563, "Thermo RAW format"
     MZML_ID = 1001530, "mzML unique identifier"
     THERMO_ID = 1000768, "Thermo nativeID format"
@@ -65,9 +67,8 @@ class Term(Enum):
     SCAN_ID = 1000776, "scan number only nativeID format"
     SPECTRUM_ID = 1000777, "spectrum identifier nativeID format"
 
-    SCAN_NUMBER = 1003057, "scan number"
+    SCAN_NUMBERS = 1000797, "peak list scans"
     START_TIME = 1000016, "scan start time"
-    SCORE = 1001153, "search engine specific score"
     P_VALUE = 1002352, "PSM-level p-value"
     E_VALUE = 1002353, "PSM-level e-value"
     Q_VALUE = 1002354, "PSM-level q-value"
@@ -80,13 +81,34 @@ class Term(Enum):
     LEADING_PROTEIN = 1002401, "leading protein"
     GROUP_PASSES = 1002415, "protein group passes threshold"
     GROUP_Q_VALUE = 1002373, "protein group-level q-value"
-    GROUP_SCORE = 1002368, "search engine specific score for protein groups"
     PROTEIN_COUNT = 1002404, "count of identified proteins"
 
     def __init__(self, number: int, label: str) -> None:
         self.accession, self.label = f"MS:{number}", label
 
 
+# Enzymes are looked up by rule, not by name: our Lys-C cuts before proline, and the vocabulary's does not.
+# Residues are in alphabetical order.
+_ENZYMES = {
+    "[KR]|{P}": Term.TRYPSIN,
+    "[KR]|[X]": Term.TRYPSIN_P,
+    "[K]|[X]": Term.LYS_C_P,
+    "[X]|[K]": Term.LYS_N,
+    "[R]|{P}": Term.ARG_C,
+    "[X]|[D]": Term.ASP_N,
+    "[DE]|{P}": Term.V8_DE,
+    "[FLWY]|{P}": Term.CHYMOTRYPSIN,
+    "[K]|{P}": Term.LYS_C,
+    "[E]|{P}": Term.V8_E,
+    "[X]|[DE]": Term.ASP_N_AMBIC,
+    "[M]|[X]": Term.CNBR,
+    "[FL]|[X]": Term.PEPSIN_A,
+    "[FKLRWY]|{P}": Term.TRYP_CHYMO,
+    "[AILV]|{P}": Term.ELASTASE,
+    "[X]|[KR]": Term.LYSARGINASE,
+    "[ASTV]|[X]": Term.ALPHA_LYTIC,
+    "[X]|[X]": Term.UNSPECIFIC,
+}
 _ID_FORMATS = {
     "index": Term.INDEX_ID,
     "scan": Term.SCAN_ID,
@@ -95,11 +117,20 @@ _ID_FORMATS = {
 }
 
 
+def enzyme_term(rule: str) -> Term | None:
+    """The enzyme that cuts by one rule, such as `[KR]|{P}`, if the vocabulary has it."""
+    return _ENZYMES.get(re.sub("[A-Z]+", lambda letters: "".join(sorted(letters[0])), rule))
+
+
 def file_format(path: Path) -> Term:
-    found = re.search(
-        r"[._](MZML|MZXML|MZDATA|MGF|MS2|MSP|DTA|PKL|RAW)(\.XML|\.TXT)?(\.GZ)?$", path.name.upper()
-    )
-    return Term[found[1]] if found else Term.ANY_FORMAT
+    """By the file's ending, or else by the reader that its content calls for."""
+    formats = "MZML|MZXML|MZDATA|MGF|MS2|DTA|PKL|RAW"
+    found = re.search(rf"[._]({formats})(\.XML|\.TXT)?(\.GZ|\.ZST)?$", path.name.upper())
+    if not found:
+        with suppress(InputError):  # The file may have been moved since it was read.
+            reader = find_reader(path)
+            found = re.search(f"_({formats})$", getattr(reader, "func", reader).__name__.upper())
+    return Term[found[1]] if found else Term.TEXT
 
 
 def id_format(native_id: str) -> Term:

@@ -1,6 +1,8 @@
 """The folder of a search's results."""
 
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from pepchord.formats.output.msgf import write_msgf_tsv
@@ -11,8 +13,9 @@ from pepchord.formats.output.tables import write_tsv
 from pepchord.results import Results
 
 TABLES = ("psms", "scans", "peptides", "proteins", "sites", "chimeras")
-_WRITERS = {
+_WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
     "mzid": ("results.mzid", write_mzidentml),
+    "mzid-1.2": ("results-1.2.mzid", partial(write_mzidentml, version="1.2")),
     "pepxml": ("results.pep.xml", write_pepxml),
     "pin": ("results.pin", write_pin),
     "msgf-tsv": ("results.msgf.tsv", write_msgf_tsv),
