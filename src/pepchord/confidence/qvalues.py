@@ -20,15 +20,22 @@ _MOST_IN_TAIL = 40
 _PRIOR_DECOYS = 20
 
 
-def q_values(score: F64, is_decoy: Bool, by_chance: F64 | None = None) -> F64:
+def q_values(
+    score: F64, is_decoy: Bool, by_chance: F64 | None = None, is_double_decoy: Bool | None = None
+) -> F64:
     """The least estimated false share of any threshold that accepts each entry. Higher scores are better.
 
     Each spectrum, peptide or protein must appear once. Equal scores are accepted together.
     `by_chance` comes from `expected_by_chance`. Without it the estimate is (decoys + 1) / targets, on any scale.
+    `is_double_decoy` marks the cross-links of two decoys, which count as confidence/links.py explains.
     """
     thresholds, first, level = np.unique(-np.asarray(score), return_index=True, return_inverse=True)
     decoys = np.cumsum(np.bincount(level, is_decoy, len(thresholds)))
     targets = np.cumsum(np.bincount(level, minlength=len(thresholds))) - decoys
+    if is_double_decoy is not None:
+        doubles = np.cumsum(np.bincount(level, is_double_decoy, len(thresholds)))
+        # Each double decoy stands for a wrong target, even where the single ones happen to be too few.
+        decoys = np.maximum(decoys - 2 * doubles, doubles)
     unseen = 1.0 if by_chance is None else np.minimum(by_chance[first], 1.0)
     rate = np.where(targets > 0, (decoys + unseen) / np.maximum(targets, 1), 1.0)
     return np.minimum(np.minimum.accumulate(rate[::-1])[::-1], 1.0)[level]
