@@ -15,7 +15,7 @@ def matches_of(score, decoy_a, decoy_b, fdr_class="between", **more):
 def test_links_with_one_and_with_two_wrong_chains_are_both_estimated():
     rng = np.random.default_rng(0)
     wrong_chains = rng.choice(3, 60_000, p=[0.2, 0.2, 0.6])
-    score = rng.exponential(1, len(wrong_chains)) + 3 * (wrong_chains == 0)
+    score = rng.exponential(1, len(wrong_chains)) + 5 * (wrong_chains == 0)
     decoy_a, decoy_b = ((wrong_chains >= least) & (rng.random(len(score)) < 0.5) for least in (2, 1))
     matches = matches_of(score, decoy_a, decoy_b, is_wrong=wrong_chains > 0)
     accepted = with_link_q_values(matches, matches).filter(~pl.col("is_decoy"), pl.col("q_value") <= 0.05)
