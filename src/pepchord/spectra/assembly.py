@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from pepchord.spectra.dia import note_dia
 from pepchord.spectra.grouping import acquisition_order, group_partners, merge_copies
+from pepchord.spectra.identity import check_joinable, number_parts
 from pepchord.spectra.inference import resolve_activation_and_resolution
 from pepchord.spectra.linking import infer_ms3_files, infer_neutral_loss_ms3, link_children
 from pepchord.spectra.repeats import merge_repeats
 from pepchord.spectra.run import SCAN_SCHEMA, Run
 from pepchord.spectra.scan import Activation
+from pepchord.spectra.survey import survey_of
 from pepchord.spectra.table import ScanTable, charges_of
 
 
@@ -22,6 +25,7 @@ class Choices:
 
     activation: Activation | None = None
     high_resolution: bool | None = None
+    ms1: bool = False
     ms3: bool = True
     infer_ms3: bool = False
     merge_repeats: bool = False
@@ -30,31 +34,52 @@ class Choices:
 def assemble(name: str, paths: Sequence[Path], tables: Sequence[ScanTable], choices: Choices) -> Run:
     """One run from the table of each path. The tables share a store."""
     tables = [
-        resolve_activation_and_resolution(merge_copies(table), choices.activation, choices.high_resolution)
+        resolve_activation_and_resolution(
+            merge_copies(number_parts(table)), choices.activation, choices.high_resolution
+        )
         for table in tables
     ]
-    # Files split from one run repeat its MS1 scans.
-    surveys = (table.survey for table in tables if table.survey)
-    survey = max(surveys, key=lambda survey: len(survey.scans), default=None)
-    table = tables[0] if len(tables) == 1 else _joined(tables, [path.name for path in paths])
+    table = note_dia(tables[0] if len(tables) == 1 else _joined(tables, paths))
     if choices.infer_ms3:
         table = infer_neutral_loss_ms3(table)
     table = group_partners(link_children(table, choices.ms3))
     if choices.merge_repeats:
         table = merge_repeats(table)
+    table = _with_singly_charged_peaks(table)
+    survey = survey_of(table.ms1, table.store) if choices.ms1 else None
     return Run(
         name, paths[0], _finished(table), table.peaks, table.ms1_count, table.notes, tuple(paths[1:]), survey
     )
 
 
-def _joined(tables: Sequence[ScanTable], names: list[str]) -> ScanTable:
+def _joined(tables: Sequence[ScanTable], paths: Sequence[Path]) -> ScanTable:
+    check_joinable(tables, paths)
+    names = [path.name for path in paths]
     frame = pl.concat(table.frame.with_columns(file=pl.lit(i, pl.Int64)) for i, table in enumerate(tables))
     frame = frame.sort(*acquisition_order(frame), "level", maintain_order=True)
     notes = tuple(
         f"{name}: {note}" for name, table in zip(names, tables, strict=True) for note in table.notes
     )
     ms1_count = max(table.ms1_count for table in tables)
-    return infer_ms3_files(ScanTable(frame, tables[0].store, ms1_count, notes), names)
+    ms1 = pl.concat(table.ms1 for table in tables)
+    return infer_ms3_files(ScanTable(frame, tables[0].store, ms1_count, ms1, notes), names)
+
+
+def _with_singly_charged_peaks(table: ScanTable) -> ScanTable:
+    """Move deisotoped peaks to their 1+ m/z, except in the parents of MS3 scans and at low resolution."""
+    is_moved = (
+        table.used & (table["moved_count"] > 0) & table.frame["high_resolution"].fill_null(False).to_numpy()
+    )
+    parent_rows = table["parent_row"][table.used]
+    is_moved[parent_rows[parent_rows >= 0]] = False
+    moved = pl.when("singly_charged")
+    table = table.with_columns(singly_charged=is_moved).with_columns(
+        peak_start=moved.then("moved_start").otherwise("peak_start"),
+        peak_count=moved.then("moved_count").otherwise("peak_count"),
+        high_mz=moved.then(pl.max_horizontal("high_mz", "moved_high_mz")).otherwise("high_mz"),
+    )
+    note = f"{is_moved.sum():,} scans have deisotoped peaks with charges, which are read at their 1+ m/z."
+    return table.noting(note) if is_moved.any() else table
 
 
 def _finished(table: ScanTable) -> pl.DataFrame:

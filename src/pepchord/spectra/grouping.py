@@ -16,6 +16,7 @@ TWIN_S = 5.0
 PARTNER_PPM, TWIN_PPM = 20.0, 1.0
 FARTHEST_PARTNER_MZ = 4.0
 SAME_WINDOW_MZ = 1e-3  # between two isolation targets
+SAME_FAIMS_V = 0.5
 _SAME_ENERGY = 1.5  # in the file's unit; some instruments vary the energy a little with mobility
 MAX_PARTNERS = 8
 _FEW_SCANS, _TWIN_SHARE = 100, 0.1
@@ -31,9 +32,11 @@ class _Scans(NamedTuple):
     mz: F64
     isolation_mz: F64
     mobility: F64
+    faims_cv: F64
     energy: F64
     charge_bits: I64
     method: I64
+    part: I64
     cycle: I64
     parent_number: I64
     checksum: I64
@@ -42,7 +45,7 @@ class _Scans(NamedTuple):
 def merge_copies(table: ScanTable) -> ScanTable:
     """A scan that was written once for each possible charge becomes one scan with several charges."""
     frame = table.frame.with_columns(row=pl.int_range(len(table))).filter(table.used)
-    same_peaks = ("level", "activation", "checksum", "peak_count")
+    same_peaks = ("part", "level", "activation", "checksum", "peak_count")
     suspects = frame.filter(pl.col("charge_bits").n_unique().over(same_peaks) > 1)
     charge_bits, precursor_mz = table["charge_bits"].copy(), table["precursor_mz"]
     is_copy = np.zeros(len(table), bool)
@@ -81,7 +84,7 @@ def _in_acquisition_order(table: ScanTable) -> _Scans:
         row=pl.int_range(len(table)),
         method=pl.struct("activation", "high_resolution", "file").rank("dense"),
     ).filter(table.used & (table["level"] == 2))
-    frame = frame.sort(*acquisition_order(frame), "row")
+    frame = frame.sort("part", *acquisition_order(frame), "row")
     columns = frame.select(
         "row",
         "number",
@@ -89,9 +92,11 @@ def _in_acquisition_order(table: ScanTable) -> _Scans:
         "precursor_mz",
         "isolation_mz",
         "mobility",
+        "faims_cv",
         "collision_energy",
         "charge_bits",
         pl.col("method").cast(pl.Int64),
+        "part",
         "cycle",
         pl.col("parent_number").fill_null(-1),
         "checksum",
@@ -135,7 +140,7 @@ def _first_partners(scans: _Scans, take_twins: bool) -> I64:
                 continue
             if size[first[old]] < MAX_PARTNERS and _admits(scans, first, first[old], new, take_twins):
                 group = first[old]
-            if distance == 0 or scans.parent_number[new] == scans.number[old]:
+            if distance == 0 or _triggered(scans, old, new):
                 break
             is_latest = False
         if group >= 0:
@@ -145,10 +150,18 @@ def _first_partners(scans: _Scans, take_twins: bool) -> I64:
 
 
 @inline
+def _triggered(scans: _Scans, old: int, new: int) -> bool:
+    """Whether the new scan names the old as its parent. If the old names that number too, it is their MS1's."""
+    return bool(scans.parent_number[new] == scans.number[old] != scans.parent_number[old])
+
+
+@inline
 def _same_precursor(scans: _Scans, old: int, new: int) -> bool:
+    if scans.part[old] != scans.part[new] or abs(scans.faims_cv[old] - scans.faims_cv[new]) > SAME_FAIMS_V:
+        return False
     distance = abs(scans.mz[new] - scans.mz[old])
-    if scans.parent_number[new] == scans.number[old] and distance < 2:
-        return True  # the file says that one triggered the other
+    if _triggered(scans, old, new) and distance < 2:
+        return True
     known = scans.charge_bits[old] != 0 and scans.charge_bits[new] != 0
     if known and not scans.charge_bits[old] & scans.charge_bits[new]:
         return False
@@ -176,8 +189,7 @@ def _admits(scans: _Scans, first: I64, group: int, new: int, take_twins: bool) -
     for old in range(new - 1, group - 1, -1):
         is_alike = not abs(scans.energy[old] - scans.energy[new]) > _SAME_ENERGY
         if first[old] == group and scans.method[old] == scans.method[new] and is_alike:
-            triggered = scans.parent_number[new] == scans.number[old]
-            return is_near and (triggered or (take_twins and _are_twins(scans, old, new)))
+            return is_near and (_triggered(scans, old, new) or (take_twins and _are_twins(scans, old, new)))
     return bool(is_near)
 
 
@@ -192,5 +204,5 @@ def _are_twins(scans: _Scans, old: int, new: int) -> bool:
         and (back_to_back or (scans.parent_number[new] >= 0 and scans.number[new] != scans.number[old]))
         and not scans.time_s[new] - scans.time_s[old] > TWIN_S
         and abs(scans.mz[new] - scans.mz[old]) <= TWIN_PPM * 1e-6 * scans.mz[old]
-        and scans.checksum[new] != scans.checksum[old]  # the same peaks twice are one witness
+        and scans.checksum[new] != scans.checksum[old]  # the same peaks twice add no evidence
     )

@@ -21,7 +21,20 @@ def resolve_activation_and_resolution(
         table = _impose_activation(table, activation)
     if high_resolution is not None:
         table = table.with_columns(high_resolution=pl.lit(high_resolution))
-    return _infer_collisions(_infer_resolution(_infer_electron_transfer(table)))
+    return _infer_collisions(_infer_resolution(_infer_electron_transfer(_replace_unmodelled(table))))
+
+
+def _replace_unmodelled(table: ScanTable) -> ScanTable:
+    """An activation such as UVPD makes b and y ions among others, so the model of HCD stands in for it."""
+    for name in sorted(table.frame["unmodelled_activation"].filter(table.used).drop_nulls().unique()):
+        rows = table.used & (table.frame["unmodelled_activation"] == name).fill_null(False).to_numpy()
+        table = table.with_value("activation", rows & _lacking(table, "activation"), Activation.HCD.value)
+        used = " or ".join(Activation(value).spelling for value in sorted(set(table["activation"][rows])))
+        table = table.noting(
+            f"The file states {name} for {rows.sum():,} of its scans. There is no ion model for it, so they are "
+            f"scored as {used}, which may miss some of their ions; --activation overrides that."
+        )
+    return table
 
 
 def _impose_activation(table: ScanTable, activation: Activation) -> ScanTable:

@@ -8,10 +8,13 @@ import polars as pl
 
 from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.masses import formula_mass_da
+from pepchord.spectra.grouping import SAME_FAIMS_V
 from pepchord.spectra.scan import Skip
 from pepchord.spectra.table import ScanTable, sample_of
 
 PARENT_S, PARENT_SCANS = 30.0, 100  # how far back a parent is sought, unless the file names it
+# Filter strings give the isolated isotope, and peak lists the monoisotopic one, which may lie some way below.
+_SAME_TARGET_MZ, _NEXT_ISOTOPE_MZ, _FARTHEST_ISOTOPE_MZ = 0.02, 1.1, 2.1
 _HABIT_LINKS, _HABIT_SHARE = 100, 0.95
 _PHOSPHORIC_ACID_DA = formula_mass_da("H3PO4")
 _LOW_RESOLUTION_MZ, _HIGH_RESOLUTION_MZ = 0.5, 0.05
@@ -30,6 +33,7 @@ class _Parents:
         self.is_copy = (table.frame["skipped"] == Skip.COPY.value).fill_null(False).to_numpy()
         self._high_resolution = table.frame["high_resolution"].fill_null(False).to_numpy()
         self._isolation_mz = table["isolation_mz"]
+        self.part, self._faims_cv = table["part"], table["faims_cv"]
         self._stored = table.peaks
         self._peaks = lru_cache(2 * PARENT_SCANS)(self._read_peaks)
 
@@ -42,6 +46,8 @@ class _Parents:
         elapsed_s = np.abs(self.time_s[row] - self.time_s[earlier])
         gap = np.abs(self.number[row] - self.number[earlier])
         is_near = np.where(np.isnan(elapsed_s), gap <= PARENT_SCANS, elapsed_s <= PARENT_S)
+        is_near &= self.part[earlier] == self.part[row]
+        is_near &= ~(np.abs(self._faims_cv[earlier] - self._faims_cv[row]) > SAME_FAIMS_V)
         return list(earlier[is_near & (self.level[earlier] == level) & ~self.is_copy[earlier]].tolist())
 
     def peak_rank(self, row: int, wanted_mz: float) -> float:
@@ -51,14 +57,26 @@ class _Parents:
         matched = intensity[np.abs(mz - wanted_mz) <= tolerance_mz]
         return float((intensity > matched.max()).sum()) if len(matched) else np.inf
 
+    def distances_mz(self, rows: list[int], wanted_mz: float) -> F64:
+        """How far an m/z lies from each scan's precursor or isolation target, whichever is nearer."""
+        own_mz = np.array([self._isolation_mz[rows], self.precursor_mz[rows]])
+        return np.asarray(np.fmin(*np.abs(own_mz - wanted_mz)))
+
+    def checked(self, row: int, named: int, parent_precursor_mz: float) -> int:
+        """The parent that a scan names, unless that has another precursor than the scan's filter string gives."""
+        distance_mz = self.distances_mz([named], parent_precursor_mz)[0]
+        if not distance_mz > _SAME_TARGET_MZ:
+            return named
+        found = self.find(row, parent_precursor_mz)
+        is_exact = found >= 0 and self.distances_mz([found], parent_precursor_mz)[0] <= _SAME_TARGET_MZ
+        return found if is_exact or distance_mz > _FARTHEST_ISOTOPE_MZ else named
+
     def find(self, row: int, parent_precursor_mz: float) -> int:
         """The parent by its precursor, where the child repeats that, and by the isolated peak; or -1."""
         candidates, fallback = self.before(row, self.level[row] - 1), -1
         if not np.isnan(parent_precursor_mz):
-            distances = np.abs(self._isolation_mz[candidates] - parent_precursor_mz)
-            distances = np.fmin(distances, np.abs(self.precursor_mz[candidates] - parent_precursor_mz))
-            # Filter strings give the isolated isotope, and peak lists the monoisotopic one.
-            limit = 0.02 if (distances <= 0.02).any() else 1.1
+            distances = self.distances_mz(candidates, parent_precursor_mz)
+            limit = _SAME_TARGET_MZ if (distances <= _SAME_TARGET_MZ).any() else _NEXT_ISOTOPE_MZ
             candidates = [
                 old for old, distance in zip(candidates, distances, strict=True) if distance <= limit
             ]
@@ -69,7 +87,12 @@ class _Parents:
 
 def link_children(table: ScanTable, use_ms3: bool) -> ScanTable:
     """Adds `parent_row` (-1 for none), and skips the MS3 and deeper scans that cannot be scored."""
-    parent_row = _parent_rows(table)
+    parent_row, contradicted = _parent_rows(table)
+    if contradicted:
+        table = table.noting(
+            f"For {contradicted:,} of the MS3 scans the named parent has another precursor than the filter string "
+            "gives. The filter string is followed."
+        )
     is_child = table["level"] > 2
     table = table.with_columns(parent_row=parent_row).skipping(is_child & (parent_row < 0), Skip.UNLINKED)
     table = table.skipping(_reporter_scans(table), Skip.REPORTERS)
@@ -80,11 +103,12 @@ def link_children(table: ScanTable, use_ms3: bool) -> ScanTable:
     return table
 
 
-def _parent_rows(table: ScanTable) -> I64:
+def _parent_rows(table: ScanTable) -> tuple[I64, int]:
+    """The row of each scan's parent, and how many of the file's references were found to be wrong."""
     parent_row = np.full(len(table), -1)
     children = np.flatnonzero(table["level"] > 2)
     if not len(children):
-        return parent_row
+        return parent_row, 0
     parents = _Parents(table)
     named = _named_parents(table, parents.is_copy)
     parent_precursor_mz = table["parent_precursor_mz"]
@@ -93,13 +117,15 @@ def _parent_rows(table: ScanTable) -> I64:
     reference = table["parent_number"]
     is_lost = (named < 0) & ~np.isnan(reference) & ~np.isin(reference, reference[parents.level == 2])
     is_lost &= np.isnan(parent_precursor_mz)
+    contradicted = 0
     for row in children[~is_lost[children]].tolist():
         if named[row] >= 0 and parents.level[named[row]] == parents.level[row] - 1:
-            parent_row[row] = named[row]
+            parent_row[row] = parents.checked(row, named[row], parent_precursor_mz[row])
+            contradicted += int(parent_row[row] != named[row])
         else:
             parent_row[row] = parents.find(row, parent_precursor_mz[row])
     unnamed = np.isnan(reference) & np.isnan(parent_precursor_mz)
-    return _follow_habit(parent_row, np.flatnonzero(unnamed & (parents.level == 3)), parents)
+    return _follow_habit(parent_row, np.flatnonzero(unnamed & (parents.level == 3)), parents), contradicted
 
 
 def _follow_habit(parent_row: I64, rows: I64, parents: _Parents) -> I64:
@@ -110,16 +136,22 @@ def _follow_habit(parent_row: I64, rows: I64, parents: _Parents) -> I64:
     found = parent_row[rows] >= 0
     if found.sum() >= _HABIT_LINKS and np.mean(parent_row[rows][found] == latest[found]) >= _HABIT_SHARE:
         unbroken = (latest >= 0) & (parents.number[rows] - parents.number[latest] == rows - latest)
+        unbroken &= parents.part[rows] == parents.part[latest]
         parent_row[rows[unbroken]] = latest[unbroken]
     return parent_row
 
 
 def _named_parents(table: ScanTable, is_copy: Bool) -> I64:
-    """The latest earlier row with the number that each scan names as its parent."""
-    frame = table.frame.select("number", "parent_number", row=pl.int_range(pl.len()))
-    earlier = frame.filter(~is_copy).select(parent_number="number", parent="row", row=pl.col("row") + 1)
-    found = frame.join_asof(earlier, on="row", by="parent_number", check_sortedness=False)
-    return found["parent"].fill_null(-1).to_numpy()
+    """The latest earlier row with the id, or else the number, that each scan names as its parent."""
+    frame = table.frame.with_columns(row=pl.int_range(pl.len()))
+
+    def named_by(reference: str, own: str) -> pl.Series:
+        earlier = frame.filter(~is_copy).select("part", key=own, parent="row", row=pl.col("row") + 1)
+        children = frame.select("part", "row", key=reference)
+        return children.join_asof(earlier, on="row", by=["part", "key"], check_sortedness=False)["parent"]
+
+    by_id, by_number = named_by("parent_id", "spectrum_id"), named_by("parent_number", "number")
+    return by_id.fill_null(by_number).fill_null(-1).to_numpy()
 
 
 def _reporter_scans(table: ScanTable) -> Bool:

@@ -40,8 +40,8 @@ def merge_repeats(table: ScanTable) -> ScanTable:
 
 def _first_picks(table: ScanTable, rows: I64, mass_da: F64, clock: F64) -> I64:
     """For picks of about one mass in order of time, the index of the first pick of each one's peptide."""
-    frame = table.frame.select("precursor_mz", "high_resolution", "checksum")[rows]
-    precursor_mz, high_resolution, checksum = (column.to_numpy() for column in frame)
+    frame = table.frame.select("precursor_mz", "high_resolution", "checksum", "part")[rows]
+    precursor_mz, high_resolution, checksum, part = (column.to_numpy() for column in frame)
     strongest = list(map(_telling, strongest_mz(table.peaks(rows), _STRONGEST_PEAKS), precursor_mz))
     first = np.arange(len(rows))
     open_groups: dict[int, list[int]] = {}
@@ -53,6 +53,7 @@ def _first_picks(table: ScanTable, rows: I64, mass_da: F64, clock: F64) -> I64:
             if (
                 shared >= _SHARED_PEAKS
                 and abs(mass_da[new] - mass_da[old]) <= REPEAT_PPM * 1e-6 * mass_da[old]
+                and part[new] == part[old]
                 and len(members) < MAX_PICKS
                 and checksum[new] not in checksum[members]
             ):

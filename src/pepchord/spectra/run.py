@@ -13,6 +13,7 @@ from pepchord.spectra.survey import Survey
 SCAN_SCHEMA: dict[str, pl.DataType] = {
     "scan": pl.Int64(),
     "native_id": pl.String(),
+    "spectrum_id": pl.String(),  # the file's own id or title
     "level": pl.Int64(),
     "precursor_mz": pl.Float64(),
     "isolation_mz": pl.Float64(),
@@ -27,6 +28,7 @@ SCAN_SCHEMA: dict[str, pl.DataType] = {
     "low_mz": pl.Float64(),  # the scan range, or else the range of the peaks
     "high_mz": pl.Float64(),
     "peak_count": pl.Int64(),
+    "singly_charged": pl.Boolean(),  # its peaks came deisotoped, and each was moved to the m/z of its 1+ ion
     "label": pl.String(),
     "parent_row": pl.Int64(),  # the scan whose peak an MS3 or deeper isolated
     "group": pl.Int64(),  # from 0, in the order of each group's first scan; null if skipped

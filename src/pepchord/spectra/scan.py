@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from pepchord.arrays import F32, F64
+from pepchord.arrays import F32, F64, I8
 
 
 class Activation(StrEnum):
@@ -80,3 +80,7 @@ class Scan:
     isolation_high_mz: float | None = None
     faims_cv: float | None = None  # the compensation voltage
     zoom: bool = False  # a SIM or zoom scan, which covers a narrow range
+    peak_charges: I8 | None = None  # one for each peak; 0 where it is not known
+    spectrum_id: str | None = None  # the file's own name for the scan, where that is not its `native_id`
+    parent_id: str | None = None  # the `spectrum_id` or `native_id` of an MS3's parent
+    unmodelled_activation: str | None = None  # the name of a stated one that is no Activation, such as UVPD

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from pepchord.arrays import I64
+from pepchord.spectra.deconvolution import is_deisotoped
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan
 from pepchord.spectra.store import PeakStore, StoredPeaks
@@ -26,9 +27,10 @@ class Survey:
 
 
 def is_survey_scan(scan: Scan) -> bool:
+    """Deisotoped scans are left out, because they no longer hold the envelopes."""
     low_mz, high_mz = scan.scan_range_mz or (0.0, 0.0)
     is_zoom = scan.zoom or 0 < high_mz - low_mz <= _WIDEST_ZOOM_MZ
-    return len(scan.mz) > 0 and not is_zoom and not scan.negative
+    return len(scan.mz) > 0 and not is_zoom and not scan.negative and not is_deisotoped(scan)
 
 
 def survey_of(ms1: pl.DataFrame, store: PeakStore) -> Survey | None:
@@ -36,7 +38,7 @@ def survey_of(ms1: pl.DataFrame, store: PeakStore) -> Survey | None:
     ms1 = ms1.filter(pl.col("peak_count") > 0).drop_nulls("retention_time_s")
     if ms1["high_resolution"].any():  # a hybrid instrument may also take MS1 scans in its ion trap
         ms1 = ms1.filter(pl.col("high_resolution").fill_null(True))
-    # Elution profiles need one scan at each time, and some files repeat a time.
+    # Elution profiles need one scan at each time, and files that were split from one run repeat them.
     ms1 = ms1.sort("retention_time_s", "peak_count", maintain_order=True)
     ms1 = ms1.unique(["retention_time_s", "faims_cv"], keep="last", maintain_order=True)
     if ms1.is_empty():

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.spectra.centroiding import MAX_MZ, UNSTATED, centroid
+from pepchord.spectra.deconvolution import singly_charged
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan, Skip
 from pepchord.spectra.store import PeakStore, StoredPeaks
-from pepchord.spectra.survey import Survey, is_survey_scan, survey_of
+from pepchord.spectra.survey import is_survey_scan
 
 MAX_CHARGE = 62  # a scan's charges are the bits of one integer
 _BATCH_SCANS, _BATCH_POINTS = 2048, 1 << 20
@@ -26,6 +27,9 @@ _SAMPLE_SCANS = 400
 _FIELDS: dict[str, type[pl.DataType]] = {
     "number": pl.Int64,
     "native_id": pl.String,
+    "spectrum_id": pl.String,
+    "parent_id": pl.String,
+    "unmodelled_activation": pl.String,
     "title": pl.String,
     "label": pl.String,
     "level": pl.Int64,
@@ -49,13 +53,13 @@ _FIELDS: dict[str, type[pl.DataType]] = {
 
 @dataclass(frozen=True)
 class ScanTable:
-    """A run in the making. Each step returns a new table, with more filled in and what it has to say."""
+    """The scans of a run as it is put together. Each step returns a new table, with more columns and notes."""
 
     frame: pl.DataFrame
     store: PeakStore
     ms1_count: int
+    ms1: pl.DataFrame  # the MS1 scans that may serve as a survey, with most of the columns of `frame`
     notes: tuple[str, ...] = ()
-    survey: Survey | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -121,7 +125,7 @@ class _Spool:
 
 
 def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
-    """The table of one file. Its MS1 scans mark the instrument's cycles, and make its survey if they have peaks."""
+    """The table of one file. Its MS1 scans mark the instrument's cycles, and may have peaks."""
     msn, ms1 = _Spool(store), _Spool(store)
     ms1_times_s: list[float | None] = []
     for position, scan in enumerate(scans):
@@ -133,7 +137,7 @@ def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
             ms1.add(scan, position)
     frame = msn.finish()
     frame = frame.with_columns(file=pl.lit(0, pl.Int64), cycle=_cycles(frame, np.array(ms1_times_s, float)))
-    return ScanTable(frame, store, len(ms1_times_s), survey=survey_of(ms1.finish(), store))
+    return ScanTable(frame, store, len(ms1_times_s), ms1.finish())
 
 
 def charges_of(bits: int) -> list[int]:
@@ -172,7 +176,9 @@ def _frame(scans: list[Scan], positions: list[int], store: PeakStore) -> pl.Data
         peak_start=store.append(peaks),
         peak_count=counts,
         checksum=np.array([isal_zlib.crc32(peaks.mz[a:b].data) for a, b in pairwise(bounds)], np.int64),
+        mean_mz=np.diff(np.append(0, peaks.mz.cumsum())[peaks.offsets]) / counts.clip(1),
         **_ranges_mz(scans, peaks),
+        **_store_singly_charged(scans, store),
     )
     frame = frame.with_columns(pl.when(pl.col(pl.Float64).is_finite()).then(pl.col(pl.Float64)))
     has_precursor = pl.col("precursor_mz").fill_null(0).is_between(1, MAX_MZ)
@@ -187,7 +193,25 @@ def _frame(scans: list[Scan], positions: list[int], store: PeakStore) -> pl.Data
         skipped=pl.coalesce(pl.when(test).then(pl.lit(reason.value)) for reason, test in reasons.items()),
         precursor_mz=pl.when(has_precursor).then("precursor_mz"),
         charge_bits=pl.col("charge_bits").clip(0),
+        spectrum_id=pl.coalesce(
+            "spectrum_id", pl.col("native_id").replace("", None), pl.format("scan={}", "number")
+        ),
     ).drop("negative")
+
+
+def _store_singly_charged(scans: list[Scan], store: PeakStore) -> dict[str, NDArray[Any]]:
+    """Deisotoped scans are stored twice, since MS3 scans and inferences refer to the m/z that was measured."""
+    moved = {row: found for row, scan in enumerate(scans) if (found := singly_charged(scan))}
+    starts, counts, high_mz = (
+        np.zeros(len(scans), np.int64),
+        np.zeros(len(scans), np.int64),
+        np.zeros(len(scans)),
+    )
+    if moved:
+        rows, (peaks, _) = list(moved), _centroids(list(moved.values()))
+        starts[rows], counts[rows] = store.append(peaks), np.diff(peaks.offsets)
+        high_mz[rows] = np.append(0, peaks.mz)[peaks.offsets[1:]]
+    return {"moved_start": starts, "moved_count": counts, "moved_high_mz": high_mz}
 
 
 def _centroids(scans: list[Scan]) -> tuple[Peaks, Bool]:

@@ -9,7 +9,7 @@ import pybase64
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from pepchord.arrays import F32, F64
+from pepchord.arrays import F32, F64, I8
 from pepchord.errors import InputError
 from pepchord.formats.text import ZlibError
 
@@ -54,6 +54,12 @@ def as_intensity(values: NDArray[Any]) -> F32:
         return values
     with np.errstate(over="ignore", invalid="ignore"):
         return values.astype(np.float32)
+
+
+def as_charges(values: NDArray[Any]) -> I8:
+    """A value that can be no charge of a fragment counts as unknown."""
+    with np.errstate(invalid="ignore"):
+        return np.where((values > 0) & (values < 100), values, 0).astype(np.int8)
 
 
 def checked_length(text: str | None) -> int | None:

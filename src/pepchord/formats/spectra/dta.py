@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pepchord.chemistry.masses import PROTON_DA, mz_of
-from pepchord.formats.spectra.peaklist import parse_charges, parse_number, read_records, scan_in_title
+from pepchord.formats.spectra.peaklist import parse_charges, parse_number, read_records
+from pepchord.formats.spectra.titles import scan_in_title
 from pepchord.formats.text import Advance
 from pepchord.spectra.scan import Scan
 
@@ -53,13 +54,18 @@ def _read(path: Path, advance: Advance | None, precursor: _PrecursorLine, wordin
         except ValueError:
             raise record.unreadable(wording, header.end()) from None
         number = scan_in_title(header[2]) or scan_in_title(title)
+        mz, intensity, peak_charges = record.peaks(header.end())
+        name = title if title and (number or title != path.name) else None
         yield Scan(
             number or position + 1,
-            *record.peaks(header.end()),
+            mz,
+            intensity,
             native_id=f"index={position}",
             precursor_mz=precursor_mz,
             charges=tuple(map(abs, charges)),
-            title=title if number and title else None,
+            title=name,
+            spectrum_id=name,
+            peak_charges=peak_charges,
             negative=min(charges, default=0) < 0,
         )
         position, title = position + 1, ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pepchord.arrays import F32, F64
+from pepchord.arrays import F32, F64, I8
 from pepchord.formats.spectra.terms import Filter, parse_filter
 from pepchord.spectra.scan import Activation, Analyzer, Scan
 
@@ -20,7 +20,9 @@ class Precursor:
     isolation_mz: float | None = None
     charges: tuple[int, ...] = ()
     parent_number: int | None = None
+    parent_id: str | None = None
     activation: Activation | None = None
+    unmodelled_activation: str | None = None
     energy: float | None = None
     mobility: float | None = None
     level: int | None = None  # rises with each stage; formats differ on where it starts
@@ -49,6 +51,7 @@ class Spectrum:
     level: int = 2
     mz: F64 = field(default_factory=lambda: _NO_MZ)
     intensity: F32 = field(default_factory=lambda: _NO_INTENSITY)
+    peak_charges: I8 | None = None
     precursors: list[Precursor] = field(default_factory=list)
     filter_string: str | None = None
     title: str | None = None
@@ -71,11 +74,13 @@ class Lineage:
         self._recent: deque[tuple[int, Precursor]] = deque(maxlen=200)
 
     def scan(self, spectrum: Spectrum) -> Scan:
-        """The filter string is the instrument's own word, and so outranks what a converter has added."""
+        """The filter string was written by the instrument, and so outranks what a converter has added."""
         if len(spectrum.mz) != len(spectrum.intensity):
             raise ValueError(
                 f"it has {len(spectrum.mz)} m/z values but {len(spectrum.intensity)} intensities"
             )
+        if spectrum.peak_charges is not None and len(spectrum.peak_charges) != len(spectrum.mz):
+            raise ValueError(f"it has {len(spectrum.mz)} m/z values but {len(spectrum.peak_charges)} charges")
         if not (1 <= spectrum.level < 100 and 0 <= spectrum.number < 10**15):
             raise ValueError("its level or number is out of range")
         stated = parse_filter(spectrum.filter_string) if spectrum.filter_string else None
@@ -113,6 +118,9 @@ class Lineage:
             notches=max(notches, 2) if stated and stated.is_multi_notch else notches,
             centroided=spectrum.centroided,
             negative=spectrum.negative or bool(stated and stated.negative) or min(own.charges, default=0) < 0,
+            peak_charges=spectrum.peak_charges,
+            parent_id=own.parent_id if spectrum.level > 2 else None,
+            unmodelled_activation=own.unmodelled_activation,
             isolation_low_mz=low_mz,
             isolation_high_mz=high_mz,
             faims_cv=stated.faims_cv if stated and stated.faims_cv is not None else spectrum.faims_cv,
@@ -134,8 +142,9 @@ class Lineage:
             if spectrum.level > 2:
                 own = min(listed, key=lambda precursor: precursor.distance_mz(last.mz), default=own)
                 if own.distance_mz(last.mz) > _SAME_ION_MZ:
-                    own = Precursor(parent_number=own.parent_number)
+                    own = Precursor(parent_number=own.parent_number, parent_id=own.parent_id)
             own.isolation_mz = own.isolation_mz or last.mz
+            own.unmodelled_activation = last.unmodelled_activation or own.unmodelled_activation
             own.energy = last.energy or own.energy
             if last.activation and not (
                 last.activation is Activation.ETD and own.activation in _SUPPLEMENTED

@@ -13,6 +13,7 @@ from pepchord.formats.spectra.read import find_reader
 from pepchord.progress import SILENT, Progress
 from pepchord.settings import Settings
 from pepchord.spectra.assembly import Choices, assemble
+from pepchord.spectra.identity import CopyFinder
 from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Activation, Scan
 from pepchord.spectra.store import PeakStore
@@ -33,10 +34,11 @@ def load_runs(
     paths = [Path(path) for path in paths]
     readers = [find_reader(path, ms1) for path in paths]  # a wrong last file should not wait for the others
     _refuse_repeats(paths)
-    names, choices, store = run_names(paths), _choices(settings), PeakStore()
+    names, choices, store = run_names(paths), _choices(settings, ms1), PeakStore()
     with progress.stage("Reading spectra", sum(path.stat().st_size for path in paths)) as advance:
         sources = [read(path, advance) for read, path in zip(readers, paths, strict=True)]
-        tables = _tables(sources, store, threads)
+        copies = CopyFinder()
+        tables = map(copies.noting, _tables(sources, store, threads), names)
         if settings.join_runs and paths:
             return (assemble(names[0], paths, list(tables), choices),)
         return tuple(
@@ -61,7 +63,7 @@ def _tables(sources: Sequence[Iterator[Scan]], store: PeakStore, threads: int) -
 
 def build_run(name: str, path: Path, scans: Iterable[Scan], settings: Settings) -> Run:
     """A run from scans in memory, treated as if they had been read from `path`."""
-    return assemble(name, [Path(path)], [tabulate(scans, PeakStore())], _choices(settings))
+    return assemble(name, [Path(path)], [tabulate(scans, PeakStore())], _choices(settings, settings.ms1))
 
 
 def run_names(paths: Sequence[Path]) -> list[str]:
@@ -90,10 +92,11 @@ def _refuse_repeats(paths: Sequence[Path]) -> None:
             )
 
 
-def _choices(settings: Settings) -> Choices:
+def _choices(settings: Settings, ms1: bool) -> Choices:
     return Choices(
         activation=Activation(settings.activation) if settings.activation else None,
         high_resolution=settings.fragment_resolution == "high" if settings.fragment_resolution else None,
+        ms1=ms1,
         ms3=settings.ms3,
         infer_ms3=settings.infer_ms3,
         merge_repeats=settings.merge_repeats,

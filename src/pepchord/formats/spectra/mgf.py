@@ -12,10 +12,9 @@ from pepchord.formats.spectra.peaklist import (
     parse_charges,
     parse_number,
     read_records,
-    scan_in_title,
-    time_s_in_title,
 )
-from pepchord.formats.spectra.terms import Filter, activation_named, parse_filter
+from pepchord.formats.spectra.terms import Filter, activation_named, parse_filter, unmodelled_named
+from pepchord.formats.spectra.titles import faims_cv_in_title, listed_scan, scan_in_title, time_s_in_title
 from pepchord.formats.text import Advance
 from pepchord.spectra.scan import Activation, Scan
 
@@ -25,10 +24,15 @@ _HEADER = re.compile(r"(?:\n[ \t]*+(?:[A-Za-z_][^\n=]*=[^\n]*|[#;!/][^\n]*|(?=\n
 _FIELD = re.compile(r"\n[ \t]*([A-Za-z_][^\n=]*)=([^\n]*)")
 _PEPMASS = re.compile(r"\n[ \t]*(?i:PEPMASS)[ \t]*=([^\n]*)")
 _STRAY = re.compile(r"(?i)\n[ \t]*(?:END IONS|PEPMASS=|\d+[.,]\d+[ \t]+\d|B(?:E(?:G[INOS ]*)?)?\Z)")
-_SCANS = re.compile(r"(?:\w+:)?(\d{1,15})")
+_SIGNED = re.compile(r"[+-]?\d+[.,]?\d*")
 _TIME = re.compile(r"\d+[.,]?\d*(?:[eE][+-]?\d+)?")
 _TITLE_LABEL = re.compile(r"sequence=\[([^\],]+)\]")
 _SHARED_FIELDS = ("CHARGE", "INSTRUMENT", "ACTIVATION", "MSLEVEL", "IONMODE")
+_SCAN_FIELDS = ("SCANS", "SCAN", "SCANNUMBER", "SCAN_NUMBER", "RAWSCANS")
+_ACTIVATION_FIELDS = ("ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION")
+_FAIMS_FIELDS = ("FAIMS_CV", "FAIMSCV", "FAIMS", "CV", "COMPENSATION_VOLTAGE", "COMPENSATIONVOLTAGE")
+_MOBILITY_FIELDS = ("ION_MOBILITY", "IONMOBILITY", "INVERSE_REDUCED_ION_MOBILITY")
+_REMEMBERED_TITLES = 2000
 _CUT_SHORT = "The file is truncated or corrupt; copy or convert it again."
 
 Fields = dict[str, str]
@@ -37,6 +41,7 @@ Fields = dict[str, str]
 def read_mgf(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
     labels = labels_beside(path)
     shared: Fields = {}
+    levels: dict[str, int] = {}  # of the latest spectra, by title
     position = 0
     for record in read_records(path, r"[ \t\ufeff]*(?i:BEGIN IONS)", advance):
         outside = 0
@@ -44,7 +49,11 @@ def read_mgf(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
             end = _END.search(record.text, max(record.text.rfind("\nEND IONS"), 0))
             if not end:
                 raise record.error("This spectrum has no END IONS", remedy=_CUT_SHORT)
-            yield from _scans(record, begin.end(), end.start(), shared, position, labels)
+            for scan in _scans(record, begin.end(), end.start(), shared, position, labels, levels):
+                levels[scan.title or ""] = scan.level
+                yield scan
+            if len(levels) > 2 * _REMEMBERED_TITLES:
+                levels = dict(list(levels.items())[_REMEMBERED_TITLES:])
             position, outside = position + 1, end.end()
         if len(record.text) > outside + 1:
             _check_between(record, outside)
@@ -65,7 +74,13 @@ def _fields(text: str) -> Fields:
 
 
 def _scans(
-    record: Record, start: int, end: int, shared: Fields, position: int, labels: dict[str, str | None]
+    record: Record,
+    start: int,
+    end: int,
+    shared: Fields,
+    position: int,
+    labels: dict[str, str | None],
+    levels: dict[str, int],
 ) -> Iterator[Scan]:
     """One for each PEPMASS: several name ions that were isolated together."""
     header = _HEADER.match(record.text, start, end)
@@ -76,22 +91,29 @@ def _scans(
         fields |= _fields(body)
         blanked = _FIELD.sub(lambda field: "\n".ljust(len(field[0])), body)
         record = Record(record.path, record.line, record.text[: header.end()] + blanked)
-    mz, intensity = record.peaks(header.end(), end)
+    mz, intensity, peak_charges = record.peaks(header.end(), end)
     precursors = [_precursor(record, fields, shared)]
     if len(stated_ions := _PEPMASS.findall(header[0])) > 1:
         each = (_precursor(record, fields | {"PEPMASS": ion}, shared) for ion in stated_ions)
         precursors = list(dict.fromkeys(each))
     fields = shared | fields
     title = fields.get("TITLE", "")
-    level = re.search(r"\d{1,2}", fields["MSLEVEL"]) if "MSLEVEL" in fields else None
+    parent_title = fields.get("PRECURSORTITLE") or None
     stated = parse_filter(title) if "@" in title else None
     analyzer = stated.analyzer if stated else None
+    level = _level(
+        fields, stated, levels.get(parent_title) if parent_title and parent_title != title else None
+    )
+    steps = stated.stages if stated else []
+    number = listed_scan(next(filter(None, map(fields.get, _SCAN_FIELDS)), ""), title)
+    faims_cv, mobility = _stated_number(fields, _FAIMS_FIELDS), _stated_number(fields, _MOBILITY_FIELDS)
+    unmodelled = unmodelled_named(" ".join(filter(None, map(fields.get, _ACTIVATION_FIELDS))))
     for precursor_mz, charges in precursors:
         yield Scan(
-            _number(fields, title, position),
+            position + 1 if number is None else number,
             mz,
             intensity,
-            level=int(level[0]) if level else max(stated.level, 2) if stated else 2,
+            level=level,
             native_id=f"index={position}",
             precursor_mz=precursor_mz,
             charges=tuple(map(abs, charges)),
@@ -101,6 +123,15 @@ def _scans(
             high_resolution=analyzer.has_high_resolution if analyzer else None,
             label=labels.get(title) or _label(fields, title),
             title=title or None,
+            spectrum_id=title or None,
+            parent_id=parent_title if level > 2 else None,
+            parent_number=scan_in_title(parent_title) if parent_title else None,
+            parent_precursor_mz=steps[-2].mz if len(steps) > 1 else None,
+            notches=2 if stated and stated.is_multi_notch else 1,
+            peak_charges=peak_charges,
+            mobility=mobility,
+            faims_cv=faims_cv_in_title(title) if faims_cv is None else faims_cv,
+            unmodelled_activation=unmodelled or (steps[-1].unmodelled_activation if steps else None),
             negative=min(charges, default=0) < 0 or fields.get("IONMODE", "").lower() == "negative",
         )
 
@@ -119,11 +150,16 @@ def _precursor(record: Record, fields: Fields, shared: Fields) -> tuple[float | 
         raise record.error(f"Cannot read {key}={value[:60]}", max(record.text.find(key), 1)) from None
 
 
-def _number(fields: Fields, title: str, position: int) -> int:
-    if found := _SCANS.match(fields.get("SCANS") or fields.get("SCAN", "")):
-        return int(found[1])
-    number = scan_in_title(title)
-    return position + 1 if number is None else number
+def _level(fields: Fields, stated: Filter | None, parent_level: int | None) -> int:
+    if "MSLEVEL" in fields and (found := re.search(r"\d{1,2}", fields["MSLEVEL"])):
+        return int(found[0])
+    return max(stated.level, 2) if stated else (parent_level or 1) + 1
+
+
+def _stated_number(fields: Fields, keys: tuple[str, ...]) -> float | None:
+    """The last number of the first such field: Mascot's ION_MOBILITY repeats the m/z before its value."""
+    numbers = _SIGNED.findall(next(filter(None, map(fields.get, keys)), ""))
+    return parse_number(numbers[-1]) if numbers else None
 
 
 def _time_s(fields: Fields, title: str) -> float | None:
@@ -135,10 +171,16 @@ def _time_s(fields: Fields, title: str) -> float | None:
 
 def _activation(fields: Fields, stated: Filter | None) -> Activation | None:
     """A title counts only where it quotes a filter string: `HCD` in it may be part of a file's name."""
-    for key in ("ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION", "INSTRUMENT"):
+    for key in _ACTIVATION_FIELDS:
         if key in fields and (activation := activation_named(fields[key])):
             return activation
-    return stated.stages[-1].activation if stated and stated.stages else None
+    if stated and stated.stages:
+        return stated.stages[-1].activation
+    # Mascot's instruments are sets of ion series. One such as CID+ETD serves a file that holds both kinds of scan.
+    named = {activation_named(word) for word in re.findall("[A-Za-z]+", fields.get("INSTRUMENT", ""))} - {
+        None
+    }
+    return named.pop() if len(named) == 1 else None
 
 
 def _label(fields: Fields, title: str) -> str | None:

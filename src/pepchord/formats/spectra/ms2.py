@@ -6,8 +6,14 @@ from pathlib import Path
 
 from pepchord.chemistry.masses import PROTON_DA, mz_of
 from pepchord.errors import InputError
-from pepchord.formats.spectra.peaklist import Record, parse_charges, parse_number, read_records
-from pepchord.formats.spectra.terms import activation_named, analyzer_named
+from pepchord.formats.spectra.peaklist import (
+    Record,
+    optional_number,
+    parse_charges,
+    parse_number,
+    read_records,
+)
+from pepchord.formats.spectra.terms import activation_named, analyzer_named, unmodelled_named
 from pepchord.formats.text import Advance
 from pepchord.spectra.scan import Scan
 
@@ -35,7 +41,7 @@ def _scans(record: Record, lines: list[list[str]], peaks_start: int) -> list[Sca
     facts = {line[1]: line[2] for line in lines if line[0] == "I" and len(line) > 2}
     minutes = facts.get("RetTime") or facts.get("RTime")
     analyzer = analyzer_named(facts.get("InstrumentType", ""))
-    mz, intensity = record.peaks(peaks_start)
+    mz, intensity, peak_charges = record.peaks(peaks_start)
     return [
         Scan(
             number,
@@ -51,6 +57,9 @@ def _scans(record: Record, lines: list[list[str]], peaks_start: int) -> list[Sca
             high_resolution=analyzer.has_high_resolution if analyzer else None,
             parent_number=int(facts["PrecursorScan"][:15]) if "PrecursorScan" in facts else None,
             negative=min(charges, default=0) < 0,
+            peak_charges=peak_charges,
+            faims_cv=optional_number(facts.get("CompensationVoltage")),
+            unmodelled_activation=unmodelled_named(facts.get("ActivationType", "")),
         )
         for precursor_mz, charges in _precursors(lines, isolation_mz).items()
     ]

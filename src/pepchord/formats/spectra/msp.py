@@ -32,7 +32,7 @@ def read_msp(path: Path, advance: Advance | None = None) -> Iterator[Scan]:
 
 def _scan(record: Record, name: re.Match[str], position: int) -> Scan:
     count = _COUNT.search(record.text)
-    mz, intensity = record.peaks(count.end() if count else len(record.text))
+    mz, intensity, _ = record.peaks(count.end() if count else len(record.text))
     if not count or len(mz) != int(count[1]):
         raise record.error(
             "This spectrum does not have as many peaks as a Num peaks line says",
@@ -42,6 +42,7 @@ def _scan(record: Record, name: re.Match[str], position: int) -> Scan:
     charge, label = int(name[2] or 0), _label(name[1].strip(), header)
     precursor, instrument = _PRECURSOR.search(header), _INSTRUMENT.search(header)
     precursor_mz = parse_number(precursor[1]) if precursor else None
+    title = name[0].partition(":")[2].strip()
     return Scan(
         position + 1,
         mz,
@@ -52,7 +53,8 @@ def _scan(record: Record, name: re.Match[str], position: int) -> Scan:
         charges=(charge,) if charge else (),
         analyzer=analyzer_named(instrument[1]) if instrument else None,
         label=label,
-        title=name[0].partition(":")[2].strip(),
+        title=title,
+        spectrum_id=title or None,
         centroided=True,
     )
 

@@ -17,7 +17,7 @@ from pepchord.formats.spectra.binary import (
 )
 from pepchord.formats.spectra.lineage import Lineage, Precursor, Spectrum
 from pepchord.formats.spectra.peaklist import optional_number, optional_range, parse_charges
-from pepchord.formats.spectra.terms import activation_named, analyzer_named
+from pepchord.formats.spectra.terms import activation_named, analyzer_named, unmodelled_named
 from pepchord.formats.text import Advance
 from pepchord.formats.xml import Element, iter_elements, local_name
 from pepchord.spectra.scan import Analyzer, Scan
@@ -75,6 +75,7 @@ def _precursor(element: Element) -> Precursor:
         charges=parse_charges(" ".join(_values(element, "chargestate"))),
         parent_number=int(element.get("spectrumRef") or 0) or None,
         activation=activation_named(_value(element, "method")),
+        unmodelled_activation=unmodelled_named(_value(element, "method")),
         energy=optional_number(_value(element, "collisionenergy")),
         level=int(element.get("msLevel") or 0),
     )

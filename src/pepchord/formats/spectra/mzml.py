@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pepchord.errors import InputError
 from pepchord.formats.spectra.binary import (
+    as_charges,
     as_intensity,
     as_mz,
     as_values,
@@ -23,7 +24,14 @@ from pepchord.formats.spectra.lineage import Lineage, Precursor, Spectrum
 from pepchord.formats.spectra.mzml_templates import SpectrumStream, Texts
 from pepchord.formats.spectra.numpress import decode_linear, decode_pic, decode_slof
 from pepchord.formats.spectra.peaklist import optional_number, optional_range, parse_charges, parse_number
-from pepchord.formats.spectra.terms import ACTIVATION_TERMS, ANALYZER_TERMS, combined, time_unit_s
+from pepchord.formats.spectra.terms import (
+    ACTIVATION_TERMS,
+    ANALYZER_TERMS,
+    UNMODELLED_TERMS,
+    combined,
+    time_unit_s,
+)
+from pepchord.formats.spectra.titles import listed_scan
 from pepchord.formats.text import Advance
 from pepchord.formats.xml import Element, local_name
 from pepchord.spectra.scan import Activation, Analyzer, Scan
@@ -38,7 +46,8 @@ ENERGY, NORMALISED_ENERGY = "MS:1000045", "MS:1000138"
 INVERSE_MOBILITY, DRIFT_TIME = "MS:1002815", "MS:1002476"
 LOWER_OFFSET, UPPER_OFFSET, FAIMS_CV = "MS:1000828", "MS:1000829", "MS:1001581"
 SIM_SPECTRUM, ZOOM_SCAN = "MS:1000582", "MS:1000497"
-MZ_ARRAY, INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
+MZ_ARRAY, INTENSITY_ARRAY, CHARGE_ARRAY = "MS:1000514", "MS:1000515", "MS:1000516"
+PEAK_LIST_SCANS = "MS:1000797"
 
 _DTYPES = {
     "MS:1000521": "<f4",
@@ -57,14 +66,17 @@ _ZLIB = {"MS:1000574", "MS:1003088", "MS:1002746", "MS:1002747", "MS:1002748"}
 _OTHER_COMPRESSIONS = {"MS:1003089", "MS:1003090", "MS:1003826", *(f"MS:100378{digit}" for digit in range(6))}
 _NOT_OF_THE_SCAN = ("precursorList", "productList", "binaryDataArrayList")
 # Waters, Bruker and SCIEX count scans anew in each function, frame, collection or spot.
-_COUNTED_ANEW = re.compile("function=|frame=|collection=|spotLabel=")
-_NUMBER = re.compile(r"(?:scan=|scanId=|spectrum=|^(?=\d+$))(\d{1,15})\b")
+_COUNTED_ANEW = re.compile("function=|frame=|collection=|spotLabel=|cycle=")
+# An id may hold several counters, and then the one that is called a scan is unique.
+_NUMBERS = tuple(
+    re.compile(rf"(?i){key}(\d{{1,15}})\b") for key in ("scan(?:Id|Num|Number)?=", "spectrum=", r"^(?=\d+$)")
+)
 
 
 class _Array(NamedTuple):
     """This and the next two hold indices into a spectrum's texts; index 0 is the empty text."""
 
-    is_mz: bool
+    meaning: str
     terms: frozenset[str]
     length: int
     data: int
@@ -82,6 +94,7 @@ class _Ion(NamedTuple):
     mobility: int
     level: int
     activation: Activation | None
+    unmodelled_activation: str | None
 
 
 class _Shape(NamedTuple):
@@ -89,6 +102,7 @@ class _Shape(NamedTuple):
     level: int
     time: int
     title: int
+    listed_scans: int
     label: int
     filter_string: int
     mobility: int
@@ -115,7 +129,7 @@ def read_mzml(path: Path, advance: Advance | None = None, ms1: bool = False) -> 
     }
     for shape, texts in SpectrumStream(path, header.outline, others).read(advance):
         try:
-            number = numbers.assign(texts[shape.native_id])
+            number = numbers.assign(texts[shape.native_id], texts[shape.listed_scans], texts[shape.title])
             if level := int(texts[shape.level] or shape.implied_level):
                 spectrum = _spectrum(shape, texts, number, level, numbers)
                 if level > 1 or ms1:
@@ -127,7 +141,7 @@ def read_mzml(path: Path, advance: Advance | None = None, ms1: bool = False) -> 
 
 
 class _Header:
-    """The parameter groups and instruments, in whose light the spectra are outlined."""
+    """The parameter groups and instruments, to which the spectra refer."""
 
     def __init__(self, path: Path) -> None:
         self.analyzers: dict[str, Analyzer | None] = {}
@@ -175,6 +189,7 @@ class _Header:
             level=keep(_value(params, MS_LEVEL)),
             time=keep(time.get("value")),
             title=keep(_value(params, TITLE)),
+            listed_scans=keep(_value(params, PEAK_LIST_SCANS)),
             label=keep(_value(params, "peptide")),
             filter_string=keep(_value(params, FILTER_STRING, "filter string")),
             mobility=keep(_value(params, INVERSE_MOBILITY, DRIFT_TIME)),
@@ -182,7 +197,9 @@ class _Header:
             low_mz=tuple(map(keep, self._values(own, WINDOW_LOW))),
             high_mz=tuple(map(keep, self._values(own, WINDOW_HIGH))),
             time_unit_s=time_unit_s(time),
-            implied_level=2 if ions or MSN_SPECTRUM in params else int(any(array.is_mz for array in arrays)),
+            implied_level=2
+            if ions or MSN_SPECTRUM in params
+            else int(any(array.meaning == MZ_ARRAY for array in arrays)),
             analyzer=self.analyzers.get(next(instruments, None) or self._default_instrument),
             centroided=True if CENTROID in params else False if PROFILE in params else None,
             negative=NEGATIVE in params,
@@ -217,14 +234,15 @@ class _Header:
             mobility=keep(_value(params, INVERSE_MOBILITY, DRIFT_TIME)),
             level=keep(_value(params, "ms level")),
             activation=combined(filter(None, map(ACTIVATION_TERMS.get, params))),
+            unmodelled_activation=next(filter(None, map(UNMODELLED_TERMS.get, params)), None),
         )
 
     def _outline_arrays(self, spectrum: Element, keep: Callable[[str | None], int]) -> Iterator[_Array]:
         for array in spectrum.iter("{*}binaryDataArray"):
             terms = frozenset(self._by_term([array]))
-            if MZ_ARRAY in terms or INTENSITY_ARRAY in terms:
+            for meaning in terms & {MZ_ARRAY, INTENSITY_ARRAY, CHARGE_ARRAY}:
                 length = keep(array.get("arrayLength") or spectrum.get("defaultArrayLength"))
-                yield _Array(MZ_ARRAY in terms, terms, length, keep(array.findtext("{*}binary")))
+                yield _Array(meaning, terms, length, keep(array.findtext("{*}binary")))
 
 
 def _value(params: dict[str, Element], *terms: str) -> str | None:
@@ -232,17 +250,19 @@ def _value(params: dict[str, Element], *terms: str) -> str | None:
 
 
 class _Numbers:
-    """Scan numbers: from a native id where it holds one, and otherwise by position from 1."""
+    """Scan numbers: from the native id, else from what a converted peak list said, else by position from 1."""
 
     def __init__(self) -> None:
         self._position = 0
         self._recent: dict[str, int] = {}
 
-    def assign(self, native_id: str) -> int:
+    def assign(self, native_id: str, listed_scans: str, title: str) -> int:
         self._position += 1
         if len(self._recent) > 2000:
             self._recent = dict(list(self._recent.items())[1000:])
         stated = self._stated(native_id)
+        if stated is None and not _COUNTED_ANEW.search(native_id):
+            stated = listed_scan(listed_scans, title or native_id)
         number = self._recent[native_id] = self._position if stated is None else stated
         return number
 
@@ -253,8 +273,7 @@ class _Numbers:
     def _stated(native_id: str) -> int | None:
         if _COUNTED_ANEW.search(native_id):
             return None
-        found = _NUMBER.search(native_id)
-        return int(found[1]) if found else None
+        return next((int(found[1]) for pattern in _NUMBERS if (found := pattern.search(native_id))), None)
 
 
 def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Numbers) -> Spectrum:
@@ -282,8 +301,12 @@ def _set_peaks(spectrum: Spectrum, shape: _Shape, texts: Texts) -> None:
     for array in shape.arrays:
         length = checked_length(texts[array.length])
         values = _decoder(array.terms)(texts[array.data])
+        if array.meaning == CHARGE_ARRAY:
+            # Some writers leave this array empty where they know no charge.
+            spectrum.peak_charges = as_charges(values) if len(values) else None
+            continue
         check_count(len(values), length)
-        if array.is_mz:
+        if array.meaning == MZ_ARRAY:
             spectrum.mz = as_mz(values)
         else:
             spectrum.intensity = as_intensity(values)
@@ -296,7 +319,9 @@ def _precursor(ion: _Ion, texts: Texts, numbers: _Numbers) -> Precursor:
         charges=parse_charges(texts[ion.charge])
         or parse_charges(" ".join(texts[at] for at in ion.possible_charges)),
         parent_number=numbers.find(texts[ion.reference]),
+        parent_id=texts[ion.reference] or None,
         activation=ion.activation,
+        unmodelled_activation=ion.unmodelled_activation,
         energy=optional_number(texts[ion.energy]),
         mobility=optional_number(texts[ion.mobility]),
         level=int(texts[ion.level] or 0),

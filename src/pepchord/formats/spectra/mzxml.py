@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pepchord.formats.spectra.binary import (
+    as_charges,
     as_intensity,
     as_mz,
     as_values,
@@ -15,7 +16,7 @@ from pepchord.formats.spectra.binary import (
 )
 from pepchord.formats.spectra.lineage import Lineage, Precursor, Spectrum
 from pepchord.formats.spectra.peaklist import optional_number, optional_range, parse_charges
-from pepchord.formats.spectra.terms import activation_named, analyzer_named
+from pepchord.formats.spectra.terms import activation_named, analyzer_named, unmodelled_named
 from pepchord.formats.text import Advance
 from pepchord.formats.xml import Element, iter_elements, local_name
 from pepchord.spectra.scan import Analyzer, Scan
@@ -93,6 +94,7 @@ def _precursor(element: Element, scan: Element) -> Precursor:
         or parse_charges(element.get("possibleCharges", "")),
         parent_number=int(reference) if reference else None,
         activation=activation_named(element.get("activationMethod", "")),
+        unmodelled_activation=unmodelled_named(element.get("activationMethod", "")),
         energy=optional_number(scan.get("collisionEnergy")),
         window_offsets_mz=(width_mz / 2, width_mz / 2),
     )
@@ -115,4 +117,6 @@ def _set_peaks(spectrum: Spectrum, scan: Element) -> None:
             spectrum.mz = as_mz(values)
         elif content == "intensity":
             spectrum.intensity = as_intensity(values)
+        elif content == "charge":
+            spectrum.peak_charges = as_charges(values)
     check_count(len(spectrum.mz), count)

@@ -1,4 +1,4 @@
-"""What the plain-text formats share: records, lines of numbers, charges, and what titles say."""
+"""What the plain-text formats share: records, lines of numbers and charges."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pepchord.arrays import F32, F64
+from pepchord.arrays import F32, F64, I8
 from pepchord.errors import InputError
 from pepchord.formats.text import Advance, open_text
 from pepchord.jit import inline, kernel
@@ -18,15 +18,6 @@ _CHUNK_CHARS = 1 << 20
 _POWERS_OF_TEN = 10.0 ** np.arange(309)
 _NEWLINE, _SPACE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO = b"\n +,-.0"
 _COMMENT_MARKS = tuple(b"#;!/")
-
-_SCAN_WORD = r"(?i)\bscans?(?:[ _]?(?:number|id|no\.?))?"
-# The surest first, because a file or folder in the title may be called `Scans 2024`.
-_TITLE_SCANS = (
-    re.compile(_SCAN_WORD + r" *[=:#][ =:#]*\"?(\d{1,15})"),
-    re.compile(r"(?i)\.(\d{1,15})\.\d+\.\d{0,2}(?:\.dta)?(?:\s|$)"),
-    re.compile(_SCAN_WORD + r"[ _]+\"?(\d{1,15})"),
-)
-_TITLE_TIME = re.compile(r"(?i)\b(?:rt|elution)[=:] ?(\d+\.?\d*) ?(s\b|sec)?|, (\d+\.\d+) ?min\b")
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,12 +38,12 @@ class Record:
         line = self.text[self.text.rfind("\n", 0, at) + 1 :].partition("\n")[0]
         return self.error(f"Cannot read {line.strip()[:60]!r} as {what}", at)
 
-    def peaks(self, start: int, end: int | None = None) -> tuple[F64, F32]:
-        """The peaks in a stretch of whole lines."""
-        mz, intensity, bad_at = _parse_peaks(self.text[start:end].encode("ascii", "replace"))
+    def peaks(self, start: int, end: int | None = None) -> tuple[F64, F32, I8 | None]:
+        """The m/z, intensities and charges, if any are given, in a stretch of whole lines."""
+        mz, intensity, charges, bad_at = _parse_peaks(self.text[start:end].encode("ascii", "replace"))
         if bad_at >= 0:
             raise self.unreadable("an m/z and an intensity", start + bad_at)
-        return mz, intensity
+        return mz, intensity, charges if len(charges) else None
 
 
 def read_records(path: Path, opening: str, advance: Advance | None) -> Iterator[Record]:
@@ -97,33 +88,25 @@ def parse_charges(text: str) -> tuple[int, ...]:
     return tuple(dict.fromkeys(charge for charge in charges if charge))
 
 
-def scan_in_title(title: str) -> int | None:
-    """From `scan=12`, `Scan 12`, `scans: "12"` or `run.12.12.2`."""
-    if title.startswith("Locus:"):  # Sciex counts cycles
-        return None
-    return next((int(found[1]) for pattern in _TITLE_SCANS if (found := pattern.search(title))), None)
-
-
-def time_s_in_title(title: str) -> float | None:
-    """From `rt=2.9`, `Elution: 2.9 min` or `, 2.9 min`."""
-    found = _TITLE_TIME.search(title)
-    return float(found[1] or found[3]) * (1 if found[2] else 60) if found else None
-
-
 @kernel
-def _parse_peaks(text: bytes) -> tuple[F64, F32, int]:
+def _parse_peaks(text: bytes) -> tuple[F64, F32, I8, int]:
     """The intensity is the second column, unless that holds what may be charges and the third does not."""
     columns, count, bad_at = _parse_lines(text)
     second_is_charge, third_is_charge, third_is_intensity = True, True, True
     for i in range(count):
         second_is_charge &= _may_be_charge(columns[1, i])
-        third_is_charge &= _may_be_charge(columns[2, i])
+        third_is_charge &= np.isnan(columns[2, i]) or _may_be_charge(columns[2, i])
         third_is_intensity &= columns[2, i] >= 0
     column = 2 if second_is_charge and third_is_intensity and not third_is_charge else 1
     mz, intensity = np.empty(count), np.empty(count, np.float32)
     for i in range(count):
         mz[i], intensity[i] = columns[0, i], columns[column, i]
-    return mz, intensity, bad_at
+    charges, highest = np.zeros(count, np.int8), 0
+    for i in range(count if column == 2 or third_is_charge else 0):
+        if columns[3 - column, i] > 0:
+            charges[i] = int(columns[3 - column, i])
+            highest = max(highest, charges[i])
+    return mz, intensity, charges[: count if highest > 1 else 0], bad_at
 
 
 @inline
@@ -148,7 +131,7 @@ def _parse_lines(text: bytes) -> tuple[F64, int, int]:
                 while at < len(text) and text[at] != _NEWLINE:
                     at += 1
             else:
-                value, end, mark = _parse_number(text, at)
+                value, end, mark = _parse_number(text, at, column == 2)
                 marks |= mark if column < 2 else 0
                 if column < 2 and (end < 0 or marks == 3):
                     return columns, 0, at + 1
@@ -164,7 +147,7 @@ def _parse_lines(text: bytes) -> tuple[F64, int, int]:
 
 
 @inline
-def _parse_number(text: bytes, at: int) -> tuple[float, int, int]:
+def _parse_number(text: bytes, at: int, may_end_in_plus: bool) -> tuple[float, int, int]:
     """The value, its end (-1 if it is no number), and its decimal mark: 0 none, 1 a point, 2 a comma."""
     sign = -1.0 if text[at] == _MINUS else 1.0
     at += text[at] == _MINUS or text[at] == _PLUS
@@ -193,6 +176,8 @@ def _parse_number(text: bytes, at: int) -> tuple[float, int, int]:
         if at == start:
             return np.nan, -1, 0
         exponent += direction * power
+    if may_end_in_plus and at < len(text) and text[at] == _PLUS:
+        at += 1
     if at < len(text) and (text[at] > _SPACE or text[at] == 0):
         return np.nan, -1, 0
     scale = _POWERS_OF_TEN[min(abs(exponent), 308)]

@@ -25,6 +25,16 @@ ACTIVATION_TERMS = {
     "MS:1002631": Activation.ETHCD,
     "MS:1003182": Activation.ETCID,
 }
+# No ion model is made for these, so the user is told which one stands in.
+UNMODELLED_TERMS = {
+    "MS:1003246": "UVPD",
+    "MS:1000435": "photodissociation",
+    "MS:1000136": "SID",
+    "MS:1000135": "PSD",
+    "MS:1000242": "BIRD",
+    "MS:1003247": "NETD",
+    "MS:1002000": "LIFT",
+}
 ANALYZER_TERMS = {
     **dict.fromkeys(
         ("MS:1000264", "MS:1000082", "MS:1000291", "MS:1000078", "MS:1000083"), Analyzer.ION_TRAP
@@ -62,6 +72,7 @@ class FilterStep(NamedTuple):
     mz: float
     activation: Activation | None
     energy: float | None
+    unmodelled_activation: str | None
 
 
 class Filter(NamedTuple):
@@ -108,6 +119,13 @@ def combined(parts: Iterable[Activation]) -> Activation | None:
 def activation_named(text: str) -> Activation | None:
     """From words such as `HCD`, `ETD+SA` or `@etd50.00@hcd25.00`."""
     return combined(filter(None, map(_ACTIVATION_WORDS.get, re.findall("[a-z]+", text.lower()))))
+
+
+@lru_cache(256)
+def unmodelled_named(text: str) -> str | None:
+    """From words such as `UVPD` or `@uvpd50.00`."""
+    words = re.findall("[a-z]+", text.lower())
+    return next((name for name in UNMODELLED_TERMS.values() if name.lower() in words), None)
 
 
 @lru_cache(256)
@@ -159,6 +177,6 @@ def _flags(text: str) -> _Flags:
 
 
 @lru_cache(256)
-def _stage_method(words: str) -> tuple[Activation | None, float | None]:
+def _stage_method(words: str) -> tuple[Activation | None, float | None, str | None]:
     energies = re.findall(r"(?:cid|hcd|pqd)(\d+\.?\d*)", words)
-    return activation_named(words), float(energies[-1]) if energies else None
+    return activation_named(words), float(energies[-1]) if energies else None, unmodelled_named(words)
