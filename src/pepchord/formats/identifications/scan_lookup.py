@@ -5,7 +5,7 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.errors import InputError
 from pepchord.formats.identifications.table import run_name
-from pepchord.formats.spectra.peaklist import scan_in_title
+from pepchord.formats.spectra.titles import scan_in_title
 from pepchord.spectra.run import Run
 
 _SAME_PRECURSOR_MZ = 0.06
@@ -54,6 +54,8 @@ def _keys() -> list[tuple[pl.Expr, pl.Expr]]:
     return [
         (native_id, native_id),
         (title, native_id),
+        (native_id, pl.col("spectrum_id")),
+        (title, pl.col("spectrum_id")),
         (scan, scan),
         (named_scan, scan),
         (pl.format("index={}", index), native_id),
