@@ -42,6 +42,7 @@ PSM_SCHEMA: dict[str, pl.DataType] = {
     "retention_time_s": pl.Float64(),
     "precursor_source": pl.String(),  # file, ms1 or window
     "precursor_purity": pl.Float64(),  # its share of the MS1 signal in the isolation window
+    "spectrum_id": pl.String(),  # the file's own id or title for the group's first scan
 }
 
 # Every scan of level 2 or deeper, in file order.
@@ -58,6 +59,7 @@ SCANS_SCHEMA: dict[str, pl.DataType] = {
     "isolated": pl.String(),  # y9^1, b4-H2O^1, M-H3PO4^2 or unrelated
     "skipped": pl.String(),
     "row": pl.Int64(),  # in the run's scan table
+    "spectrum_id": pl.String(),
 }
 
 PEPTIDE_SCHEMA: dict[str, pl.DataType] = {

@@ -77,8 +77,11 @@ def _names(paths: list[Path]) -> list[str]:
 
 def _rated_targets(path: Path) -> tuple[pl.DataFrame, str]:
     """The best match of each spectrum, where that is a target, with its q-value; and what that rests on."""
-    unnumbered = pl.when(pl.col("scan").is_null())
-    spectrum = pl.struct("run", "scan", unnumbered.then("native_id"), unnumbered.then("title"))
+    # Runs that were put into one file repeat scan numbers. A title may end in the charge that was tried.
+    name = pl.coalesce("title", "native_id").str.replace(r"(\.\d+\.\d+)\.\d{1,2}\b", "$1")
+    spectrum = pl.struct(
+        "run", "scan", name.alias("name"), pl.when(pl.col("scan").is_null()).then("native_id")
+    )
     best = (
         read_identifications(path)
         .sort(-pl.col("score"), ~pl.col("is_decoy"), "rank", maintain_order=True)

@@ -32,14 +32,15 @@ def plot(
     out: str | PathLike[str],
     *,
     run: str | None = None,
+    spectrum_id: str | None = None,
     spectra: Paths = (),
     overwrite: bool = False,
     progress: Progress = SILENT,
 ) -> None:
     """Save the annotated spectra of the match that holds a scan, as SVG, PDF or PNG.
 
-    `run` names the run, where several have that scan. `spectra` is the run's file if it has moved, or all
-    its files if they were joined.
+    `run` names the run, where several have that scan, and `spectrum_id` the spectrum, where one run repeats the
+    number. `spectra` is the run's file if it has moved, or all its files if they were joined.
     """
     folder, out = Path(results), Path(out)
     _check(folder, out, overwrite)
@@ -48,7 +49,7 @@ def plot(
     if run is not None and run not in runs:
         raise unknown_name("run", run, runs)
     scans = read_tsv(folder / "scans.tsv", SCANS_SCHEMA)
-    match = _match_of(scan, run, scans, folder)
+    match = _match_of(scan, run, spectrum_id, scans, folder, progress)
     name = match["run"].item()
     scans = scans.filter(pl.col("run") == name)
     loaded = _load(runs[name], paths_of(spectra), scans, settings, progress)
@@ -69,19 +70,37 @@ def _check(folder: Path, out: Path, overwrite: bool) -> None:
             raise InputError(f"There is no {name} here", "Give the --out folder of a search.", folder)
 
 
-def _match_of(scan: int, run: str | None, scans: pl.DataFrame, folder: Path) -> pl.DataFrame:
-    """The row of psms.tsv for the group that holds a scan; the best, if the scan was written once a charge."""
+def _match_of(
+    scan: int, run: str | None, spectrum_id: str | None, scans: pl.DataFrame, folder: Path, progress: Progress
+) -> pl.DataFrame:
+    """The row of psms.tsv for the group that holds a scan; the best, if the scan has several precursors."""
     rows = scans.filter(pl.col("scan") == scan, pl.lit(True) if run is None else pl.col("run") == run)
     if rows.is_empty():
         raise InputError(f"There is no MS2 or deeper scan {scan}", "scans.tsv lists the scans.", folder)
     if rows["run"].n_unique() > 1:
         names = ", ".join(rows["run"].unique(maintain_order=True))
         raise InputError(f"Several runs have a scan {scan} ({names})", "Choose one with --run.", folder)
+    if "spectrum_id" not in rows.columns:  # results of the first release have none
+        rows = rows.with_columns(spectrum_id=pl.format("scan={}", "scan"))
+    if spectrum_id is not None:
+        if spectrum_id not in rows["spectrum_id"]:
+            raise unknown_name("spectrum id", spectrum_id, rows["spectrum_id"].drop_nulls())
+        rows = rows.filter(spectrum_id=spectrum_id)
     psms = read_tsv(folder / "psms.tsv", PSM_SCHEMA)
     matches = psms.join(rows, on=["run", "group"], how="semi", maintain_order="left")
     if matches.is_empty():
         reason = f"was skipped ({rows['skipped'][0]})" if rows["skipped"][0] else "has no match"
         raise InputError(f"Scan {scan} {reason}", "psms.tsv lists the scans that have a match.", folder)
+    ids = rows.join(matches, on="group", how="semi").unique("group", keep="first", maintain_order=True)[
+        "spectrum_id"
+    ]
+    if ids.n_unique() > 1:
+        listed = ", ".join(map(repr, ids.unique(maintain_order=True)[:5]))
+        raise InputError(
+            f"{len(matches)} matches have scan {scan} ({listed})", "Choose one with --spectrum-id.", folder
+        )
+    if len(matches) > 1:
+        progress.note(f"{len(matches)} matches have scan {scan}; the best is drawn.")
     return matches.head(1)
 
 
@@ -92,7 +111,8 @@ def _load(
     if not given and (moved := [path for path in paths if not path.exists()]):
         raise InputError("The run is no longer here", "Say where it is with --spectra.", moved[0])
     run, *others = load_runs(paths, settings, progress)
-    identity = ("scan", pl.col("precursor_mz").fill_nan(None))
+    # The first release numbered some spectra by position whose titles are now understood.
+    identity = [pl.col("precursor_mz").fill_nan(None), *["scan"] * ("spectrum_id" in scans.columns)]
     if others or not run.scans.select(identity).equals(scans.select(identity)):
         files = "each of its files, in the order of the search," if settings.join_runs else "its file"
         raise InputError(

@@ -14,6 +14,9 @@ def plot(
     scan: Annotated[int, option("Any scan of the match.", metavar="N")],
     out: Annotated[Path, option("The figure: .svg, .pdf or .png.", metavar="FILE")],
     run: Annotated[str | None, option("The run's name, if several have that scan.", metavar="NAME")] = None,
+    spectrum_id: Annotated[
+        str | None, option("As in scans.tsv, if the run repeats that number.", metavar="TEXT")
+    ] = None,
     spectra: Annotated[
         list[Path] | None,
         option("The run's file, if it has moved. Repeats for joined files.", metavar="FILE"),
@@ -23,5 +26,14 @@ def plot(
     """Draw all the spectra of one match, annotated, for a paper."""
     from pepchord.api.plotting import plot
 
-    plot(results, scan, out, run=run, spectra=spectra or (), overwrite=overwrite, progress=TerminalProgress())
+    plot(
+        results,
+        scan,
+        out,
+        run=run,
+        spectrum_id=spectrum_id,
+        spectra=spectra or (),
+        overwrite=overwrite,
+        progress=TerminalProgress(),
+    )
     print(f"Figure: {out}")

@@ -35,7 +35,11 @@ def number_parts(table: ScanTable) -> ScanTable:
     repeated = distinct.filter(pl.col("number").is_duplicated())["number"].n_unique()
     part = _named_parts(frame)
     if part is None:
-        part = _restarts(table["number"]) if repeated > _LEAST_OVERLAP * len(table) else np.zeros(len(table), np.int64)
+        part = (
+            _restarts(table["number"])
+            if repeated > _LEAST_OVERLAP * len(table)
+            else np.zeros(len(table), np.int64)
+        )
     table = table.with_columns(part=part)
     if not repeated:
         return table

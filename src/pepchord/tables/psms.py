@@ -20,7 +20,7 @@ def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> p
     groups = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
         .group_by("group", maintain_order=True)
-        .agg(pl.col("scan").first(), scans="scan", activations="activation")
+        .agg(pl.col("scan", "spectrum_id").first(), scans="scan", activations="activation")
         .with_columns(run=pl.lit(run.name))
         for run in runs
     )

@@ -12,6 +12,7 @@ from pepchord.spectra.run import Run
 SCANS = {
     "scan": [2, 3, 5, 6],
     "native_id": ["a", "b", "c", "d"],
+    "spectrum_id": ["first", "second", "third", "fourth"],
     "precursor_mz": [400.2, 500.9, 600.3, 700.7],
     "charges": [[2], [2], [], [3]],
 }
@@ -30,6 +31,7 @@ def identifications(**columns):
         {"scan": [5, 2, 6]},
         {"native_id": ["c", "a", "d"]},
         {"title": ["c", "a", "d"]},
+        {"title": ["third", "first", "fourth"]},
         {"title": ["x.5.5.2", "Scan 2 (rt=1)", "x.0006.0006.3.dta"], "scan": [2, 3, 5]},
         {"index": [2, 0, 3]},
         {"index": [4, 1, 5]},

@@ -43,6 +43,7 @@ def read_identifications(path: Path) -> pl.DataFrame:
 
 def _read_own(path: Path) -> pl.DataFrame:
     psms = read_tsv(path, PSM_SCHEMA).with_columns(rank=1, probability=1 - pl.col("pep"))
+    psms = psms.rename({"spectrum_id": "title"}, strict=False)
     if psms.select(pl.any_horizontal(pl.col("score", "is_decoy").is_null()).any()).item():
         raise InputError("A row lacks score or is_decoy", "Give the file as pepchord wrote it.", path)
     return psms.select(
