@@ -7,6 +7,7 @@ that term, so there a match is one item, of an MS2 scan.
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -36,7 +37,7 @@ from pepchord.formats.output.mzid_protocol import (
 )
 from pepchord.formats.output.spectrum_ids import matched_scans, spectrum_files
 from pepchord.formats.output.vocabulary import Term, file_format, id_format
-from pepchord.matches import peptides_in
+from pepchord.matches import Source, peptides_in
 from pepchord.results import Results
 
 _NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/{}"
@@ -54,12 +55,14 @@ _NOTES = {
     "site probability": "site_probability",
     "localised peptide": "localised_peptide",
     "isotope error": "isotope_error",
+    "precursor purity": "precursor_purity",
     "isolated ion": "isolated",
     "scans": "group_scans",
 }
 
 
 def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
+    results = _with_coisolated(results)
     psms, evidence = _numbered(results.psms)
     has_groups = version == "1.3"
     items = _items(results, psms, has_groups)
@@ -85,6 +88,14 @@ def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
                     _write(file, "SpectrumIdentificationList", _results(listed), id=f"list_{number}")
                 groups = _protein_groups(results.proteins, evidence, items)
                 _write(file, "ProteinDetectionList", groups, id=_PROTEIN_LIST_ID)
+
+
+def _with_coisolated(results: Results) -> Results:
+    """A co-isolated peptide is one more item of its spectrum, as protein groups may rest on it."""
+    if results.chimeras is None or results.chimera_matches is None:
+        return results
+    psms = pl.concat([results.psms, results.chimeras], how="diagonal_relaxed")
+    return replace(results, psms=psms, matches=pl.concat([results.matches, results.chimera_matches]))
 
 
 def _write(file: TextIO, tag: str, children: Iterator[str], **attributes: object) -> None:
@@ -269,7 +280,8 @@ def _results(items: pl.DataFrame) -> Iterator[str]:
 def _item(item: dict[str, Any]) -> str:
     """An MS3 item has the whole peptide and its precursor; parameters tell which ion of it was isolated."""
     is_child = item["level"] > 2
-    mz = item["precursor_mz" if is_child else "scan_mz"]
+    is_from_ms1 = item["precursor_source"] in (Source.MS1, Source.WINDOW)
+    mz = item["precursor_mz" if is_child or is_from_ms1 else "scan_mz"]
     charge = _own_charge(mz, item)
     return element(
         "SpectrumIdentificationItem",
