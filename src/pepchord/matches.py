@@ -64,6 +64,8 @@ CHAIN_SCHEMA: dict[str, pl.DataType] = {
     "modifications": pl.List(MODIFICATION),  # fixed and variable, from the N-terminus on
     "variable_count": pl.Int64(),
     "peptide_mass_da": pl.Float64(),
+    "mass_shift_da": pl.Float64(),  # a further mass, in neither the modifications nor the peptide's mass; or null
+    "shift_position": pl.Int64(),  # the residue that carries it, from 1; null if it has fallen off
     "places": pl.List(pl.Int64),  # where it starts in `Proteome.residues`
     "at_protein_n": pl.Boolean(),  # in any of those places
     "at_protein_c": pl.Boolean(),

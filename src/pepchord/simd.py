@@ -48,6 +48,19 @@ def load(_typing: Any, array: Any, _index: Any) -> Any:
 
 
 @intrinsic
+def load_bytes(_typing: Any, array: Any, _index: Any) -> Any:
+    """A register of scores from an array of signed bytes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        narrow = ir.VectorType(ir.IntType(8), SCORES_PER_VECTOR)
+        loaded = builder.load(builder.bitcast(builder.gep(data, [args[1]]), narrow.as_pointer()), align=1)
+        return builder.sext(loaded, context.get_value_type(signature.return_type))
+
+    return _Vector(types.int16)(array, types.intp), emit
+
+
+@intrinsic
 def store(_typing: Any, array: Any, _index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)

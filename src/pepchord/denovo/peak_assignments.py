@@ -12,16 +12,18 @@ import numpy as np
 from pepchord.arrays import F64, I32, I64, U8
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA
 from pepchord.jit import inline, lean
-from pepchord.scoring.evidence import PREFIX
+from pepchord.scoring.evidence import PREFIX, SUFFIX
 from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid
 from pepchord.scoring.ladders import (
-    MAX_REACH_MZ,
-    REACH_IN_SCALES,
     UNITS_PER_BIT,
-    absence_at,
     error_falloff,
     error_scale_mz,
+    ion_absence,
+    ion_worth,
     match_ratio,
+    miss_bits,
+    peak_odds,
+    peak_reach_da,
 )
 from pepchord.scoring.paths import ScoringArrays
 from pepchord.scoring.scan_hypotheses import B_ION, WHOLE, Y_ION
@@ -124,15 +126,12 @@ def _assign_scan(
                 continue
             measured_da = error_scale_mz(table.error[kind], evidence.mz[peak]) * charge
             scale_da = math.sqrt(measured_da**2 + end_scale_da**2)
-            absence = absence_at(
-                evidence.absence[scan_charge, ion], fragment_da / evidence.mass_da[scan_charge]
-            )
-            odds = evidence.ion_chance[peak, ion] * match_ratio(scale_da, fragment_da) * 2**absence
+            absence = ion_absence(evidence, scan_charge, ion, fragment_da)
+            odds = peak_odds(evidence, peak, ion, match_ratio(scale_da, fragment_da), absence)
             if odds < _FAINTEST_ODDS:
                 continue
-            units = UNITS_PER_BIT * worth * table.worth[kind, ion]
-            units *= table.shared_worth[kind] if evidence.is_shared[peak] else 1.0
-            reach_da = min(REACH_IN_SCALES * scale_da, MAX_REACH_MZ * charge)
+            units = UNITS_PER_BIT * worth * ion_worth(table, evidence, kind, peak, ion)
+            reach_da = peak_reach_da(scale_da, charge)
             for nominal in range(_nominal(suffix_da - reach_da), _nominal(suffix_da + reach_da) + 1):
                 assignment = assignments.used[0]
                 if assignment < _MAX_ASSIGNMENTS:
@@ -154,18 +153,11 @@ def _assign_scan(
 def _add_misses(
     assignments: PeakAssignments, arrays: ScoringArrays, scan_charge: int, total_da: float
 ) -> None:
-    table, evidence = arrays.table, arrays.evidence
-    kind = evidence.kind[scan_charge]
     for step in range(int(total_da) // _MISS_STEP_DA + 1):
         suffix_da = (step + 0.5) * _MISS_STEP_DA
-        for ion in range(table.ion_count[kind]):
-            fragment_da = total_da - suffix_da if table.ion_side[kind, ion] == PREFIX else suffix_da
-            mz = (fragment_da + table.ion_offset_da[kind, ion]) / table.ion_charge[kind, ion]
-            if evidence.range_mz[scan_charge, 0] <= mz <= evidence.range_mz[scan_charge, 1]:
-                absence = absence_at(
-                    evidence.absence[scan_charge, ion], fragment_da / evidence.mass_da[scan_charge]
-                )
-                assignments.miss[step] += UNITS_PER_BIT * table.worth[kind, ion] * absence
+        for side, fragment_da in ((PREFIX, total_da - suffix_da), (SUFFIX, suffix_da)):
+            bits = miss_bits(arrays.table, arrays.evidence, scan_charge, side, fragment_da)
+            assignments.miss[step] += UNITS_PER_BIT * bits
 
 
 @inline

@@ -21,7 +21,7 @@ from pepchord.models.intensities import (
 )
 from pepchord.models.ion_models import KINDS, MAX_IONS, Models
 from pepchord.scoring.ion_matches import OUT_OF_RANGE, IonMatches, blank_matches, match_ions
-from pepchord.scoring.ladders import MAX_REACH_MZ, absence_at, error_scale_mz
+from pepchord.scoring.ladders import MAX_REACH_MZ, error_scale_mz, ion_absence, peak_odds
 from pepchord.scoring.paths import ScoringArrays
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scorer import PreparedBatch
@@ -244,13 +244,10 @@ def _weigh_ions(
                 table.ion_is_electron_type[kind, ion] and codes[bond + 1] == _PROLINE
             ):
                 continue
-            share = matches.fragment_da[ion, bond] / evidence.mass_da[scan_charge]
-            absence = absence_at(evidence.absence[scan_charge, ion], share)
+            absence = ion_absence(evidence, scan_charge, ion, matches.fragment_da[ion, bond])
             out[bond, BITS] -= worth * absence
             if peak >= 0:
-                odds = (
-                    evidence.ion_chance[peak, ion] * matches.ratio[ion, bond] * np.exp2(np.float32(absence))
-                )
+                odds = peak_odds(evidence, peak, ion, matches.ratio[ion, bond], absence)
                 bits = math.log2(np.float32(1 + odds))
                 new_bits = max(bits - peak_gain[peak] / worth, 0.0)
                 if peak_gain[peak] <= _EXPLAINING_BITS < peak_gain[peak] + worth * new_bits:

@@ -124,7 +124,7 @@ def _scrambled(peptides: PeptideBatch) -> PeptideBatch:
     draws = np.random.default_rng(0).random(peptides.codes.shape)
     order = np.where(place < peptides.length[:, None] - 1, draws, place + 1).argsort(axis=1)
     rows = np.arange(len(order))[:, None]
-    precursor, length, codes, residue_da, labile = peptides
+    precursor, length, codes, residue_da, labile, _ = peptides
     return PeptideBatch(precursor, length, codes[rows, order], residue_da[rows, order], labile[rows, order])
 
 

@@ -24,7 +24,7 @@ from pepchord.spectra.scan import Activation
 PREFIX, SUFFIX = 0, 1
 # Ions made by collisions may have shed a labile modification; the others carry it whole.
 COLLISION, ELECTRON = 0, 1
-# Models learn from spectra that were identified, which show more ions than those that a search is decided on.
+# Models are fitted to identified spectra, which show more ions than borderline ones, so misses are discounted.
 _ABSENCE_WORTH = 0.6
 
 
@@ -46,17 +46,17 @@ class ModelTable(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """By reading, or by peak through `offsets`."""
+    """Peaks and their ion probabilities. Each scan charge has one row, and `offsets` gives its peaks."""
 
     mz: F64  # calibrated
     intensity: F32
     offsets: I64
     ion_chance: F32  # (peaks, ions)
     is_shared: Bool  # the parent scan holds the peak too
-    absence: F32  # (readings, ions, knots): -log2 P(a bond does not show the ion)
+    absence: F32  # (scan charges, ions, knots): -log2 P(a bond does not show the ion)
     kind: I64
     mass_da: F64
-    range_mz: F64  # (readings, 2)
+    range_mz: F64  # (scan charges, 2)
 
 
 def pack_models(models: Models) -> ModelTable:
@@ -111,7 +111,7 @@ def weigh(
     range_mz: F64,
     is_shared: Bool,
 ) -> Evidence:
-    """Apply each reading's model to its cleaned peaks."""
+    """Apply each scan charge's model to its cleaned peaks."""
     shift_da, shift_ppm = np.repeat(table.error[kind, 2:], np.diff(fragments.offsets), axis=0).T
     evidence = Evidence(
         mz=fragments.mz * (1 - 1e-6 * shift_ppm) - shift_da,

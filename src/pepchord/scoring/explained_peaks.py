@@ -8,7 +8,7 @@ from pepchord.chemistry.masses import WATER_DA
 from pepchord.jit import kernel
 from pepchord.scoring.evidence import COLLISION, PREFIX
 from pepchord.scoring.ion_matches import IonMatches, blank_matches, match_ions
-from pepchord.scoring.labile_sets import LabileSets
+from pepchord.scoring.labile_sets import LabileSets, set_shift
 from pepchord.scoring.paths import UNRELATED, ScoringArrays
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scan_hypotheses import B_ION
@@ -42,6 +42,8 @@ def _with_one_loss(labile_sets: LabileSets, loss: int) -> LabileSets:
         loss_count=(labile_sets.loss_count > loss).astype(np.int64),
         lost_da=np.roll(labile_sets.lost_da, -loss, axis=1),
         loss_cost=np.roll(labile_sets.loss_cost, -loss, axis=1),
+        sheds_shift=np.roll(labile_sets.sheds_shift, -loss, axis=1),
+        other_loss_da=np.roll(labile_sets.other_loss_da, -loss, axis=1),
     )
 
 
@@ -51,6 +53,7 @@ def _match(arrays: ScoringArrays, peptides: PeptideBatch, read_as: Explanations,
     hypotheses, table, labile_sets = arrays.hypotheses, arrays.table, arrays.labile_sets
     found = []
     for row, precursor in enumerate(peptides.precursor):
+        set_shift(labile_sets, peptides.shift_da, row)
         first_scan = hypotheses.scan_offsets[precursor]
         for place in range(hypotheses.scan_offsets[precursor + 1] - first_scan):
             hypothesis, start, stop = (

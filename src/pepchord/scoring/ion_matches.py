@@ -11,17 +11,16 @@ from pepchord.jit import lean
 from pepchord.models.ion_models import MAX_IONS
 from pepchord.scoring.evidence import COLLISION, PREFIX
 from pepchord.scoring.ladders import (
-    MAX_REACH_MZ,
-    REACH_IN_SCALES,
     UNITS_PER_BIT,
     error_falloff,
     error_scale_mz,
     match_ratio,
+    peak_reach_da,
 )
 from pepchord.scoring.paths import ScoringArrays
 
 NO_PEAK, OUT_OF_RANGE = -1, -2
-# So that a model which is wrong about an ion can still find it, and learn.
+# Every peak keeps a small chance, so that training can find an ion that the model does not expect.
 _LEAST_CHANCE = 0.01
 
 
@@ -30,7 +29,7 @@ class IonMatches(NamedTuple):
 
     peak: I64  # in the evidence, or NO_PEAK or OUT_OF_RANGE
     error_mz: F64
-    ratio: F64  # how much denser a true ion is at this error than a chance match
+    ratio: F64  # `match_ratio` times `error_falloff`, and times the share of the neutral loss
     fragment_da: F64  # the residues of the fragment
 
 
@@ -48,7 +47,7 @@ def match_ions(
     suffix_shift_da: float,
     out: IonMatches,
 ) -> None:
-    """Give each ion of a stretch of residues its likeliest peak, over all fates of the fragment's load."""
+    """Give each ion of a stretch of residues its likeliest peak, trying each of the fragment's neutral losses."""
     table, evidence, labile_sets = arrays.table, arrays.evidence, arrays.labile_sets
     kind, length = evidence.kind[scan_charge], len(residue_da)
     first, stop = evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]
@@ -77,7 +76,7 @@ def match_ions(
                     continue
                 out.peak[ion, bond] = max(out.peak[ion, bond], NO_PEAK)
                 scale_mz = error_scale_mz(table.error[kind], mz)
-                reach_mz = min(REACH_IN_SCALES * scale_mz, MAX_REACH_MZ)
+                reach_mz = peak_reach_da(scale_mz, 1)
                 while cursor > first and evidence.mz[cursor - 1] >= mz - reach_mz:
                     cursor -= 1
                 while cursor < stop and evidence.mz[cursor] < mz - reach_mz:

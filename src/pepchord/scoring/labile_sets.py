@@ -1,7 +1,7 @@
-"""Labile modifications as loads.
+"""Labile sets: the modifications of a peptide or a fragment that collisions can break.
 
-The grid holds a peptide without its labile modifications. They ride on it as a load, and a fragment is
-looked up once for each fate that its load may have met.
+The grid holds a peptide without its labile modifications. Their mass is added when a fragment is looked up,
+and a collision fragment is looked up once for each neutral loss that they can suffer.
 """
 
 import itertools
@@ -12,25 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64
+from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.lability import Labile, Lability
+from pepchord.jit import inline
 from pepchord.scoring.ladders import UNITS_PER_BIT
 
 MAX_NEUTRAL_LOSSES = 4
 
 
 class LabileSets(NamedTuple):
-    """By load: a multiset of labile kinds. Load 0 is empty, and kind 0 is no modification."""
+    """A row for each set of labile kinds, where a kind may repeat. Set 0 is empty, and kind 0 is no modification.
 
-    add: I64  # (loads, kinds): the load once a kind has joined it
+    `shifts.with_shift` doubles the sets and the kinds: those of the second half also hold a mass shift.
+    """
+
+    add: I64  # (sets, kinds): the set that results when a kind joins
     mass_da: F64
     loss_count: I64
-    lost_da: F64  # (loads, MAX_FATES), likeliest first
-    loss_cost: I64  # -log2 of the fate's share, in ladder units
+    lost_da: F64  # (sets, MAX_NEUTRAL_LOSSES), likeliest first; a loss may be 0
+    loss_cost: I64  # -log2 of the loss's share, in ladder units
+    # The next two have a row for each set of the second half, and so none in a search without shifts.
+    sheds_shift: Bool  # the loss includes the shift,
+    other_loss_da: F64  # and this mass besides, which is negative where a remnant of the shift stays
 
 
 def labile_set_contents(kind_count: int, most: int) -> list[tuple[int, ...]]:
-    """The kinds, numbered from 1, in each load."""
+    """The kinds, numbered from 1, in each labile set."""
     kinds = range(1, kind_count + 1)
     return [
         labile_set
@@ -49,6 +56,8 @@ def labile_sets_of(labiles: Sequence[Labile], most: int) -> LabileSets:
         np.zeros(len(contents), np.int64),
         np.zeros((len(contents), MAX_NEUTRAL_LOSSES)),
         np.zeros((len(contents), MAX_NEUTRAL_LOSSES), np.int64),
+        np.zeros((0, MAX_NEUTRAL_LOSSES), np.bool_),
+        np.zeros((0, MAX_NEUTRAL_LOSSES)),
     )
     for index, labile_set in enumerate(contents):
         labile_sets.add[index] = [
@@ -62,7 +71,22 @@ def labile_sets_of(labiles: Sequence[Labile], most: int) -> LabileSets:
     return labile_sets
 
 
+@inline
+def set_shift(labile_sets: LabileSets, shift_da: F64, row: int) -> None:
+    """Give the sets that hold a mass shift their masses for one peptide. An empty `shift_da` means no shifts."""
+    half = len(labile_sets.sheds_shift)
+    for plain in range(half if len(shift_da) else 0):
+        mass_da = labile_sets.mass_da[half + plain] = labile_sets.mass_da[plain] + shift_da[row]
+        for loss in range(MAX_NEUTRAL_LOSSES):
+            lost_da = (
+                labile_sets.other_loss_da[plain, loss] + labile_sets.sheds_shift[plain, loss] * shift_da[row]
+            )
+            # A remnant that is heavier than the shift would be looked up beyond the end of the ladder.
+            labile_sets.lost_da[half + plain, loss] = max(lost_da, min(mass_da, 0.0))
+
+
 def _joint_losses(labilities: Sequence[Lability]) -> list[tuple[float, float]]:
+    """The likeliest total losses of several modifications, each of which breaks independently, and their shares."""
     shares: Counter[float] = Counter()
     for neutral_losses in itertools.product(*(lability.neutral_losses for lability in labilities)):
         shares[round(sum(lost_da for lost_da, _ in neutral_losses), 4)] += math.prod(

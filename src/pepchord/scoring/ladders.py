@@ -2,6 +2,12 @@
 
 A scan has one ladder by prefix mass and one by suffix mass, so that they fit a candidate of any total mass,
 whatever the precursor's error. Scores are whole eighths of a bit.
+
+The evidence formula stands here, in parts that every scorer shares. An ion that could be in the scan adds
+
+    ion_worth * log2(1 + peak_odds * error_falloff) - worth * ion_absence
+
+to its bond. The first term is the gain, which needs a peak. The second is the miss, which is always paid.
 """
 
 import math
@@ -23,7 +29,7 @@ MAX_REACH_MZ = 0.65
 
 
 class Ladders(NamedTuple):
-    """The ladders of one precursor's readings, each in a slot. A bond scores its gains less its misses."""
+    """The ladders of one precursor, with a slot for each scan charge. A bond scores its gains less its misses."""
 
     gain: U8  # (slots, channels, sides, cells)
     miss: I16  # (slots, sides, blocks): the cost of a bond with no peak at all
@@ -40,12 +46,19 @@ def blank_ladders(grid: Grid, slot_count: int, cell_count: int) -> Ladders:
 
 @inline
 def error_scale_mz(error: F64, mz: float) -> float:
+    """The usual error of a peak at this m/z. `error` is a row of `ModelTable.error`."""
     return math.sqrt(error[0] ** 2 + (error[1] * 1e-6 * mz) ** 2)
 
 
 @inline
+def peak_reach_da(scale_da: float, charge: int) -> float:
+    """How far from its exact mass a peak still counts for an ion."""
+    return min(REACH_IN_SCALES * scale_da, MAX_REACH_MZ * charge)
+
+
+@inline
 def match_ratio(scale_da: float, mass_da: float) -> float:
-    """How much denser a true ion is at its exact mass than bonds at large are.
+    """The density of a true ion's error at zero, over the density of random bonds at this mass.
 
     Bonds come one to a residue, and crowd around the peptide mass defect, which widens with mass.
     """
@@ -62,7 +75,7 @@ def error_falloff(error_in_scales: float) -> float:
 
 @inline
 def _rough_log2(value: float) -> float:
-    """From the bits of the float: at most 0.09 too low, which is finer than a ladder's unit."""
+    """A logarithm read from the bits of the float. It is at most 0.09 too low, which is finer than a ladder's unit."""
     return float(np.float32(value).view(np.int32)) / (1 << 23) - 127
 
 
@@ -71,6 +84,38 @@ def absence_at(knots: F32, share: float) -> float:
     place = min(max(share, 0.0), 0.9999) * (PRESENCE_KNOTS - 1)
     knot = int(place)
     return float(knots[knot] + (place - knot) * (knots[knot + 1] - knots[knot]))
+
+
+@inline
+def ion_absence(evidence: Evidence, scan_charge: int, ion: int, fragment_da: float) -> float:
+    """-log2 of the chance that a fragment of this mass shows no ion of this type."""
+    return absence_at(evidence.absence[scan_charge, ion], fragment_da / evidence.mass_da[scan_charge])
+
+
+@inline
+def peak_odds(evidence: Evidence, peak: int, ion: int, ratio: float, absence: float) -> float:
+    """The odds that a peak is this ion, against the ion being absent. `ratio` is from `match_ratio`."""
+    return float(evidence.ion_chance[peak, ion] * ratio * 2**absence)
+
+
+@inline
+def ion_worth(table: ModelTable, evidence: Evidence, kind: int, peak: int, ion: int) -> float:
+    """The factor that tempers a peak's gain. It is lower for an MS3 peak that the parent scan holds too."""
+    return float(table.worth[kind, ion] * (table.shared_worth[kind] if evidence.is_shared[peak] else 1.0))
+
+
+@inline
+def miss_bits(
+    table: ModelTable, evidence: Evidence, scan_charge: int, side: int, fragment_da: float
+) -> float:
+    """The misses of all the ions of a prefix or a suffix that lie within the scan's range."""
+    kind, bits = evidence.kind[scan_charge], 0.0
+    low_mz, high_mz = evidence.range_mz[scan_charge, 0], evidence.range_mz[scan_charge, 1]
+    for ion in range(table.ion_count[kind]):
+        mz = (fragment_da + table.ion_offset_da[kind, ion]) / table.ion_charge[kind, ion]
+        if table.ion_side[kind, ion] == side and low_mz <= mz <= high_mz:
+            bits += table.worth[kind, ion] * ion_absence(evidence, scan_charge, ion, fragment_da)
+    return bits
 
 
 @lean
@@ -83,7 +128,7 @@ def fill_ladder(
     evidence: Evidence,
     scan_charge: int,
 ) -> None:
-    """Fill a slot's first `cell_count` cells from a reading."""
+    """Fill a slot's first `cell_count` cells from the peaks of one scan charge."""
     kind = evidence.kind[scan_charge]
     for channel in range(2):
         ladders.has_channel[slot, channel] = False
@@ -97,7 +142,11 @@ def fill_ladder(
                     gain[cell] = 0
         gain = ladders.gain[slot, channel, table.ion_side[kind, ion]]
         _add_ion(gain[:cell_count], grid, table, evidence, scan_charge, ion)
-    _fill_misses(ladders.miss[slot], (cell_count >> grid.block_shift) + 1, grid, table, evidence, scan_charge)
+    for side in range(2):
+        for block in range((cell_count >> grid.block_shift) + 1):
+            mass_da = (block + 0.5) * (1 << grid.block_shift) / grid.cells_per_da
+            bits = miss_bits(table, evidence, scan_charge, side, mass_da)
+            ladders.miss[slot, side, block] = int(UNITS_PER_BIT * bits + 0.5)
 
 
 @inline
@@ -110,43 +159,16 @@ def _add_ion(gain: U8, grid: Grid, table: ModelTable, evidence: Evidence, scan_c
             continue
         measured_da = error_scale_mz(table.error[kind], evidence.mz[peak]) * charge
         scale_da = math.sqrt(measured_da**2 + grid.rounding_da**2 * mass_da / MEAN_RESIDUE_DA)
-        # The parabola stands in for 2 ** absence: a peak also refunds the miss of its ion.
-        absence = absence_at(evidence.absence[scan_charge, ion], mass_da / evidence.mass_da[scan_charge])
-        odds = (
-            evidence.ion_chance[peak, ion]
-            * match_ratio(scale_da, mass_da)
-            * (1 + absence * (0.7 + 0.3 * absence))
-        )
-        units = (
-            UNITS_PER_BIT
-            * table.worth[kind, ion]
-            * (table.shared_worth[kind] if evidence.is_shared[peak] else 1)
-        )
+        # This loop is hot, so a parabola stands in for the 2 ** absence of `peak_odds`.
+        absence = ion_absence(evidence, scan_charge, ion, mass_da)
+        odds = peak_odds(evidence, peak, ion, match_ratio(scale_da, mass_da), 0.0)
+        odds *= 1 + absence * (0.7 + 0.3 * absence)
+        units = UNITS_PER_BIT * ion_worth(table, evidence, kind, peak, ion)
         centre, scale = mass_da * grid.cells_per_da, scale_da * grid.cells_per_da
-        reach = min(REACH_IN_SCALES * scale_da, MAX_REACH_MZ * charge) * grid.cells_per_da
+        reach = peak_reach_da(scale_da, charge) * grid.cells_per_da
         for cell in range(max(int(centre - reach) + 1, 0), min(int(centre + reach) + 1, len(gain))):
             bits = _rough_log2(1 + odds * error_falloff((cell - centre) / scale))
             gain[cell] = min(gain[cell] + int(units * bits + 0.5), 255)
-
-
-@inline
-def _fill_misses(
-    miss: I16, block_count: int, grid: Grid, table: ModelTable, evidence: Evidence, scan_charge: int
-) -> None:
-    kind = evidence.kind[scan_charge]
-    low_mz, high_mz = evidence.range_mz[scan_charge, 0], evidence.range_mz[scan_charge, 1]
-    for side in range(2):
-        for block in range(block_count):
-            mass_da = (block + 0.5) * (1 << grid.block_shift) / grid.cells_per_da
-            bits = 0.0
-            for ion in range(table.ion_count[kind]):
-                mz = (mass_da + table.ion_offset_da[kind, ion]) / table.ion_charge[kind, ion]
-                if table.ion_side[kind, ion] == side and low_mz <= mz <= high_mz:
-                    absence = absence_at(
-                        evidence.absence[scan_charge, ion], mass_da / evidence.mass_da[scan_charge]
-                    )
-                    bits += table.worth[kind, ion] * absence
-            miss[side, block] = int(UNITS_PER_BIT * bits + 0.5)
 
 
 def fragment_tolerance(error: MassError, high_resolution: bool) -> Tolerance:

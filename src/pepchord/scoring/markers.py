@@ -1,6 +1,6 @@
 """Evidence that a labile modification is there at all: its diagnostic ions, and its loss from the precursor.
 
-These peaks say nothing of the sequence. They raise or lower the prior of every candidate with that load.
+These peaks say nothing of the sequence. They raise or lower the prior of every candidate with that labile set.
 """
 
 import math
@@ -18,16 +18,16 @@ from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.spectra.cleaning import Markers, ScanCharges, match_width_mz, tallest_between
 from pepchord.spectra.peaks import Peaks
 
-_DIAGNOSTIC_BITS = (3.0, 8.0)  # for all of a load's ions, at low and at high resolution
+_DIAGNOSTIC_BITS = (3.0, 8.0)  # for all of a labile set's ions, at low and at high resolution
 _DIAGNOSTIC_FLOOR = 0.01  # of the base peak
 _MAX_LOSS_BITS = 8.0
 
 
 class MarkerTable(NamedTuple):
     markers: Markers
-    diagnoses: Bool  # (loads, markers.mz)
-    losses_da: F64  # (loads, n), padded with 0
-    loss_chance: F64  # by load: that the precursor shows any of them
+    diagnoses: Bool  # (labile sets, markers.mz)
+    losses_da: F64  # (labile sets, n), padded with 0
+    loss_chance: F64  # by labile set: the chance that the precursor shows any of them
 
 
 def marker_table(labiles: Sequence[Labile], most: int, labile_sets: LabileSets) -> MarkerTable:
@@ -42,7 +42,7 @@ def marker_table(labiles: Sequence[Labile], most: int, labile_sets: LabileSets) 
         diagnoses[row] = np.isin(
             diagnostic_mz, [round(mz, 4) for one in labilities for mz in one.diagnostic_mz]
         )
-    # The precursor is the fragment that carries the whole load.
+    # The precursor is the fragment that carries all the labile modifications.
     lost_share = np.where(labile_sets.lost_da > 0, 2.0 ** (-labile_sets.loss_cost / UNITS_PER_BIT), 0).sum(
         axis=1
     )
@@ -54,7 +54,10 @@ def marker_table(labiles: Sequence[Labile], most: int, labile_sets: LabileSets) 
 def weigh_markers(
     table: MarkerTable, peaks: Peaks, scan_charges: ScanCharges, precursor: I64, bits: F64
 ) -> None:
-    """Fill `bits` (precursors, loads; -inf at first) from the collisional MS2 readings; -1 marks the others."""
+    """Fill `bits`, which is (precursors, labile sets) and -inf at first, from the collisional MS2 scans.
+
+    `precursor` gives the precursor of each scan charge, or -1 for an MS3.
+    """
     for scan_charge, scan in enumerate(scan_charges.peaks):
         span = slice(peaks.offsets[scan], peaks.offsets[scan + 1])
         mz, intensity = peaks.mz[span], peaks.intensity[span]
@@ -85,7 +88,10 @@ def weigh_markers(
 def _loss_bits(
     table: MarkerTable, labile_set: int, mz: F64, intensity: F32, scan_charges: ScanCharges, scan_charge: int
 ) -> float:
-    """A true loss peak has rank r with a chance of about 1 / 5r; any peak may fall in the window by luck."""
+    """The evidence of a loss from the precursor.
+
+    A true loss peak has the intensity rank r with a chance of about 1 / 5r, but any peak may be there by luck.
+    """
     high_resolution, charge = scan_charges.high_resolution[scan_charge], scan_charges.charge[scan_charge]
     tallest, luck = -1, 0.0
     for loss_da in table.losses_da[labile_set]:

@@ -1,4 +1,4 @@
-"""What a ladder cannot see of a match, because it depends on the sequence or on more than one bond."""
+"""Features of a match that a ladder cannot hold, because they depend on the sequence or on several bonds."""
 
 import math
 from typing import NamedTuple
@@ -21,7 +21,8 @@ from pepchord.models.intensities import (
 )
 from pepchord.models.ion_models import KINDS, Models
 from pepchord.scoring.ion_matches import OUT_OF_RANGE, IonMatches, blank_matches, match_ions
-from pepchord.scoring.ladders import UNITS_PER_BIT, absence_at, error_scale_mz
+from pepchord.scoring.labile_sets import set_shift
+from pepchord.scoring.ladders import UNITS_PER_BIT, error_scale_mz, ion_absence, ion_worth, peak_odds
 from pepchord.scoring.paths import UNRELATED, ScoringArrays
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scan_hypotheses import B_ION
@@ -57,10 +58,10 @@ class _Tables(NamedTuple):
 
 class _Scratch(NamedTuple):
     matches: IonMatches
-    peak_bits: F64  # by peak of the reading in hand: the most that any ion gains from it
-    side_bits: F64  # (sides, bonds), of the reading in hand
+    peak_bits: F64  # by peak of the current scan: the most that any ion gains from it
+    side_bits: F64  # (sides, bonds), of the current scan
     group_bits: F64  # (sides, bonds)
-    witnesses: I64  # by bond
+    seen_by: I64  # by bond: how many scans show it
     inputs: F32
     hidden: F32
     expected: F32
@@ -117,8 +118,9 @@ def _describe(
     hypotheses = arrays.hypotheses
     for row, precursor in enumerate(peptides.precursor):
         out, length, scans, predicted = features[row], peptides.length[row], 0, 0
+        set_shift(arrays.labile_sets, peptides.shift_da, row)
         for bond in range(length):
-            scratch.group_bits[0, bond] = scratch.group_bits[1, bond] = scratch.witnesses[bond] = 0
+            scratch.group_bits[0, bond] = scratch.group_bits[1, bond] = scratch.seen_by[bond] = 0
         scan_count = hypotheses.scan_offsets[precursor + 1] - hypotheses.scan_offsets[precursor]
         out[_WEAKEST] = 10.0 if scan_count > 1 else 0.0
         for place in range(scan_count):
@@ -136,13 +138,13 @@ def _describe(
             labile, is_b_ion = peptides.labile[row, start:stop], hypotheses.ion[hypothesis] == B_ION
             match_ions(arrays, scan_charge, residue_da, labile, -WATER_DA * is_b_ion, scratch.matches)
             bits = _weigh_ions(arrays, scan_charge, codes, scratch, out)
-            # After a loss the ladder looks in places that exact matching does not.
+            # For an MS3 of a neutral loss the ladder tries more masses than `match_ions`, so the two differ.
             if not hypotheses.loss_da[hypothesis]:
                 out[_EXACT] += bits - explained.share[row, place] / UNITS_PER_BIT
             _explain_peaks(arrays, scan_charge, scratch.peak_bits, out)
             scans += 1
             for bond in range(stop - start - 1):
-                scratch.witnesses[start + bond] += (
+                scratch.seen_by[start + bond] += (
                     scratch.side_bits[0, bond] + scratch.side_bits[1, bond] > _SEEN_BITS
                 )
                 for side in range(2):
@@ -182,28 +184,21 @@ def _weigh_ions(arrays: ScoringArrays, scan_charge: int, codes: U8, scratch: _Sc
             peak = matches.peak[ion, bond]
             if peak == OUT_OF_RANGE:
                 continue
-            absence = absence_at(
-                evidence.absence[scan_charge, ion],
-                matches.fragment_da[ion, bond] / evidence.mass_da[scan_charge],
-            )
+            absence = ion_absence(evidence, scan_charge, ion, matches.fragment_da[ion, bond])
             bits = 0.0
             if peak >= 0:
-                odds = evidence.ion_chance[peak, ion] * matches.ratio[ion, bond] * 2**absence
-                bits = (
-                    table.worth[kind, ion]
-                    * math.log2(1 + odds)
-                    * (table.shared_worth[kind] if evidence.is_shared[peak] else 1)
-                )
+                odds = peak_odds(evidence, peak, ion, matches.ratio[ion, bond], absence)
+                bits = ion_worth(table, evidence, kind, peak, ion) * math.log2(1 + odds)
                 scratch.side_bits[table.ion_side[kind, ion], bond] += bits
                 total += max(bits - scratch.peak_bits[peak - first], 0.0)
                 scratch.peak_bits[peak - first] = max(scratch.peak_bits[peak - first], bits)
-                trust = math.sqrt(evidence.ion_chance[peak, ion])
+                weight = math.sqrt(evidence.ion_chance[peak, ion])
                 error_sum += (
-                    trust
+                    weight
                     * abs(matches.error_mz[ion, bond])
                     / error_scale_mz(table.error[kind], evidence.mz[peak])
                 )
-                error_weight += trust
+                error_weight += weight
             total -= table.worth[kind, ion] * absence
             # The ring of proline holds together when its N-C-alpha bond breaks.
             if codes[bond + 1] == _PROLINE and table.ion_is_electron_type[kind, ion]:
@@ -265,4 +260,4 @@ def _describe_coverage(scratch: _Scratch, bond_count: int, out: F64) -> None:
         out[_RUN] = max(out[_RUN], run)
         out[_SEEN] += is_seen / bond_count
         out[_BOTH] += (min(prefix_bits, suffix_bits) > _SEEN_BITS) / bond_count
-        out[_TWO_SCANS] += (scratch.witnesses[bond] > 1) / bond_count
+        out[_TWO_SCANS] += (scratch.seen_by[bond] > 1) / bond_count

@@ -19,7 +19,7 @@ _SPARE_DA = 16.0
 
 
 class ScoringArrays(NamedTuple):
-    """All that kernels know about a batch of precursors, and the ladders of the one in hand."""
+    """All that kernels know about a batch of precursors, and the ladders of the current one."""
 
     grid: Grid
     table: ModelTable
@@ -30,23 +30,24 @@ class ScoringArrays(NamedTuple):
 
 
 class Path(NamedTuple):
-    """Scratch arrays: a peptide by residue, and how each member scan explains it."""
+    """Scratch arrays: a peptide by residue, and how each scan of the group explains it."""
 
-    step: I64  # cells, without the load
+    step: I64  # the residue's cells, without its labile modification
     labile: I64  # the kind, or 0
     prefix: I64  # the cell before each residue, and after the last
-    form_shift: I64  # where to look for the fragment in hand, in cells from its bare mass
+    form_channel: I64  # by form (see `set_forms`): the ladder in which to look for the current fragment,
+    form_shift: I64  # and how many cells from its mass without labile modifications
     form_cost: I64
-    choice: I64  # by member: a hypothesis, or UNRELATED
-    start: I64  # by member: the residues that the scan covers
+    choice: I64  # by scan: a hypothesis, or UNRELATED
+    start: I64  # by scan: the residues that the scan covers
     stop: I64
-    share: I64  # by member: its score, in ladder units, without the cost of the hypothesis
+    share: I64  # by scan: its score, in ladder units, without the cost of the hypothesis
 
 
 def blank_path(max_length: int, scan_count: int) -> Path:
     step, labile, prefix = np.zeros((3, max_length + 1), np.int64)
-    form_shift, form_cost = np.zeros((2, 2 * MAX_NEUTRAL_LOSSES), np.int64)
-    return Path(step, labile, prefix, form_shift, form_cost, *np.zeros((4, scan_count), np.int64))
+    forms = np.zeros((3, 2 * MAX_NEUTRAL_LOSSES + 1), np.int64)
+    return Path(step, labile, prefix, *forms, *np.zeros((4, scan_count), np.int64))
 
 
 @inline
@@ -130,15 +131,15 @@ def _isolated_residues(arrays: ScoringArrays, hypothesis: int, path: Path, lengt
     if ion == WHOLE:
         return 0, length
     low = arrays.hypotheses.low_da[hypothesis] * arrays.grid.cells_per_da
-    cell, labile_set, loaded = 0, 0, 0.0
+    cell, labile_set, labile_cells = 0, 0, 0.0
     for count in range(1, length):
         index = length - count if ion == Y_ION else count - 1
         cell += path.step[index]
         if path.labile[index]:
             labile_set = arrays.labile_sets.add[labile_set, path.labile[index]]
-            loaded = arrays.labile_sets.mass_da[labile_set] * arrays.grid.cells_per_da
-        if cell + loaded >= low:
-            if cell + loaded > arrays.hypotheses.high_da[hypothesis] * arrays.grid.cells_per_da:
+            labile_cells = arrays.labile_sets.mass_da[labile_set] * arrays.grid.cells_per_da
+        if cell + labile_cells >= low:
+            if cell + labile_cells > arrays.hypotheses.high_da[hypothesis] * arrays.grid.cells_per_da:
                 break
             return (index, length) if ion == Y_ION else (0, count)
     return 0, 0
@@ -154,6 +155,7 @@ def labile_set_of(labile_sets: LabileSets, path: Path, start: int, stop: int) ->
 
 @inline
 def _can_lose(arrays: ScoringArrays, hypothesis: int, path: Path, start: int, stop: int) -> bool:
+    """Whether the residues carry a modification that explains the labile loss, if any, of the hypothesis."""
     if not arrays.hypotheses.loss_is_labile[hypothesis]:
         return True
     for index in range(start, stop):
@@ -179,20 +181,22 @@ def side_origin(arrays: ScoringArrays, hypothesis: int, side: int) -> int:
 
 @inline
 def set_forms(
-    labile_sets: LabileSets,
-    grid: Grid,
-    labile_set: int,
-    loss_da: float,
-    is_labile: bool,
-    has_all: bool,
-    path: Path,
+    arrays: ScoringArrays, hypothesis: int, slot: int, labile_set: int, has_all: bool, path: Path
 ) -> int:
-    """List where a collisional fragment with this load may be found, and return how many places.
+    """List the forms in which a fragment with this labile set may be found, and return how many there are.
 
-    `loss_da` is what the isolated ion had lost already. A labile loss is certain for a fragment that `has_all`
-    of the ion's load; water or ammonia may have come from either side of the bond.
+    An electron fragment has one form, and a collision fragment one for each neutral loss. The isolated ion may
+    have lost something already. A labile loss is then certain for a fragment that `has_all` of the ion's labile
+    modifications, whereas water or ammonia may have come from either side of the bond.
     """
+    labile_sets, grid = arrays.labile_sets, arrays.grid
+    loss_da, is_labile = arrays.hypotheses.loss_da[hypothesis], arrays.hypotheses.loss_is_labile[hypothesis]
     count, cheapest = 0, -1
+    if arrays.ladders.has_channel[slot, ELECTRON]:
+        path.form_channel[0], path.form_cost[0], count = ELECTRON, 0, 1
+        path.form_shift[0] = cells_of(grid, labile_sets.mass_da[labile_set])
+    if not arrays.ladders.has_channel[slot, COLLISION]:
+        return count
     for loss in range(labile_sets.loss_count[labile_set]):
         lost_da, cost = labile_sets.lost_da[labile_set, loss], labile_sets.loss_cost[labile_set, loss]
         if is_labile and has_all:
@@ -205,7 +209,7 @@ def set_forms(
             path.form_shift[count] = cells_of(
                 grid, labile_sets.mass_da[labile_set] - lost_da - copy * loss_da
             )
-            path.form_cost[count] = cost + UNITS_PER_BIT * is_split
+            path.form_channel[count], path.form_cost[count] = COLLISION, cost + UNITS_PER_BIT * is_split
             count += 1
     return count
 
@@ -225,7 +229,7 @@ def _misses(miss: I16, block_shift: int, prefix: I64, start: int, stop: int, suf
 def _plain_gains(gain: U8, prefix: I64, start: int, stop: int, suffix_origin: int) -> int:
     first, last, score = prefix[start], prefix[stop] + suffix_origin, 0
     for cell in prefix[start + 1 : stop]:
-        # One at a time: the sum of two bytes is unsigned, and would turn the score into a float.
+        # Each gain is added alone, because a sum of two bytes is unsigned and would make the score a float.
         score += gain[PREFIX, np.uint64(cell - first)]
         score += gain[SUFFIX, np.uint64(last - cell)]
     return score
@@ -235,26 +239,19 @@ def _plain_gains(gain: U8, prefix: I64, start: int, stop: int, suffix_origin: in
 def _shifted_gains(
     arrays: ScoringArrays, hypothesis: int, slot: int, side: int, path: Path, start: int, stop: int
 ) -> int:
-    """The prefix or the suffix ions of residues `start:stop`, where a load or a loss moves them."""
-    ladders, labile_sets, grid = arrays.ladders, arrays.labile_sets, arrays.grid
-    loss_da, is_labile = arrays.hypotheses.loss_da[hypothesis], arrays.hypotheses.loss_is_labile[hypothesis]
+    """The gains of the prefixes or the suffixes of residues `start:stop`, summed over each fragment's forms."""
+    labile_sets, gain = arrays.labile_sets, arrays.ladders.gain
+    is_labile = arrays.hypotheses.loss_is_labile[hypothesis]
     whole_set = labile_set_of(labile_sets, path, start, stop) if is_labile else -1
-    collision, electron = ladders.gain[slot, COLLISION, side], ladders.gain[slot, ELECTRON, side]
-    has_collision, has_electron = ladders.has_channel[slot, COLLISION], ladders.has_channel[slot, ELECTRON]
-
-    cell, labile_set, labile_cells, score = side_origin(arrays, hypothesis, side), 0, 0, 0
-    form_count = set_forms(labile_sets, grid, 0, loss_da, is_labile, False, path)
+    cell, labile_set, score = side_origin(arrays, hypothesis, side), 0, 0
+    form_count = set_forms(arrays, hypothesis, slot, 0, False, path)
     for count in range(stop - start - 1):
         index = np.uint64(start + count if side == PREFIX else stop - 1 - count)
         cell += path.step[index]
         if path.labile[index]:
             labile_set = labile_sets.add[labile_set, path.labile[index]]
-            labile_cells = cells_of(grid, labile_sets.mass_da[labile_set])
-            form_count = set_forms(
-                labile_sets, grid, labile_set, loss_da, is_labile, labile_set == whole_set, path
-            )
-        if has_electron:
-            score += electron[np.uint64(cell + labile_cells)]
-        for form in range(form_count * has_collision):
-            score += max(collision[np.uint64(max(cell + path.form_shift[form], 0))] - path.form_cost[form], 0)
+            form_count = set_forms(arrays, hypothesis, slot, labile_set, labile_set == whole_set, path)
+        for form in range(form_count):
+            channel, at = np.uint64(path.form_channel[form]), np.uint64(max(cell + path.form_shift[form], 0))
+            score += max(gain[slot, channel, side, at] - path.form_cost[form], 0)
     return score

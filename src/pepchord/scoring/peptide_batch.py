@@ -23,13 +23,19 @@ class PeptideBatch(NamedTuple):
     codes: U8  # (peptides, MAX_PEPTIDE_LENGTH), ASCII
     residue_da: F64  # with every modification but the labile ones
     labile: I64  # the kind, numbered from 1, or 0
+    shift_da: F64 = np.zeros(
+        0
+    )  # by peptide, once `shifts.place_shifts` has given each a mass shift; else empty
 
     def take(self, rows: I64) -> "PeptideBatch":
-        precursor, length, codes, residue_da, labile = self
-        return PeptideBatch(precursor[rows], length[rows], codes[rows], residue_da[rows], labile[rows])
+        precursor, length, codes, residue_da, labile, shift_da = self
+        shift_da = shift_da[rows] if len(shift_da) else shift_da
+        return PeptideBatch(
+            precursor[rows], length[rows], codes[rows], residue_da[rows], labile[rows], shift_da
+        )
 
     def suffixes(self, start: I64) -> "PeptideBatch":
-        """Each peptide from a residue on."""
+        """The suffix of each peptide that begins at `start`."""
         place = start[:, None] + np.arange(MAX_PEPTIDE_LENGTH)
         at = np.arange(len(start))[:, None], place % MAX_PEPTIDE_LENGTH
         inside = place < MAX_PEPTIDE_LENGTH
@@ -38,7 +44,7 @@ class PeptideBatch(NamedTuple):
             self.residue_da[at] * inside,
             self.labile[at] * inside,
         )
-        return PeptideBatch(self.precursor, self.length - start, codes, residue_da, labile)
+        return PeptideBatch(self.precursor, self.length - start, codes, residue_da, labile, self.shift_da)
 
 
 def blank_batch(precursor: I64) -> PeptideBatch:
@@ -48,14 +54,18 @@ def blank_batch(precursor: I64) -> PeptideBatch:
 
 
 def whole_residues_da(peptides: PeptideBatch, labile_sets: LabileSets) -> F64:
-    """The residues with their labile modifications too."""
-    return np.asarray(peptides.residue_da + labile_sets.mass_da[labile_sets.add[0]][peptides.labile])
+    """The masses of the residues with their labile modifications and their mass shift too."""
+    kind_da, labile = labile_sets.mass_da[labile_sets.add[0]], peptides.labile
+    if not len(peptides.shift_da):
+        return np.asarray(peptides.residue_da + kind_da[labile])
+    has_shift, kind = np.divmod(labile, len(kind_da) // 2)
+    return np.asarray(peptides.residue_da + kind_da[kind] + has_shift * peptides.shift_da[:, None])
 
 
 def labiles_in(peptides: Sequence[Peptide], rules: Rules = None) -> tuple[Labile, ...]:
     """The kinds of labile modification that some peptides carry.
 
-    Given a search's variable `rules`, modifications are labile as those say, and its fixed ones stay put.
+    Given a search's variable `rules`, modifications are labile as those say, and its fixed ones are stable.
     """
     return tuple(dict.fromkeys(labile for peptide in peptides for _, labile in _labiles_of(peptide, rules)))
 
@@ -63,7 +73,7 @@ def labiles_in(peptides: Sequence[Peptide], rules: Rules = None) -> tuple[Labile
 def batch_of(
     peptides: Sequence[Peptide], precursor: I64, labiles: Sequence[Labile], most: int, rules: Rules = None
 ) -> PeptideBatch:
-    """Up to `most` of a peptide's modifications that are in `labiles` become its load; the rest stay put."""
+    """Up to `most` of a peptide's modifications that are in `labiles` are labile. The rest count as stable."""
     batch, kinds = blank_batch(precursor), {labile: kind for kind, labile in enumerate(labiles, 1)}
     for row, peptide in enumerate(peptides):
         length = batch.length[row] = len(peptide.sequence)

@@ -16,7 +16,7 @@ from pepchord.spectra.peaks import Spectra
 
 WHOLE, B_ION, Y_ION = 0, 1, 2
 
-# Odds, before a scan's possibilities are scaled to share what is left.
+# The relative odds of an MS3's hypotheses. They are scaled to sum to the prior that the scan is related.
 _ION_ODDS = {Y_ION: 1.0, B_ION: 0.35}
 _WATER_OR_AMMONIA_ODDS = 0.08
 _LABILE_LOSS_ODDS = 0.2
@@ -36,7 +36,7 @@ class Unrelated(NamedTuple):
     deeper: float = 0.85  # a fragment of a fragment is usually an internal ion
 
     def learned(self, group_scans: pl.DataFrame, is_unrelated: Bool) -> "Unrelated":
-        """Drawn towards the shares among the members of groups whose peptides are known."""
+        """These priors, moved towards the shares of unrelated scans in groups whose peptides are known."""
         role = _roles(group_scans)
         seen, count = (np.bincount(role, each, len(self) + 1)[1:] for each in (is_unrelated, None))
         return Unrelated(
@@ -45,13 +45,13 @@ class Unrelated(NamedTuple):
 
 
 class Hypotheses(NamedTuple):
-    """Precursors have members (scans), and members have hypotheses; each level is ragged."""
+    """Precursors have scans, and scans have hypotheses. The fields after `offsets` are by hypothesis."""
 
     scan_offsets: I64  # by precursor
     scan_charge_offsets: I64  # by precursor
-    unrelated_prior: F64  # by member
+    unrelated_prior: F64  # by scan
     unrelated_cost: I64  # -log2 of the prior, in ladder units
-    offsets: I64  # by member
+    offsets: I64  # by scan
     scan_charge: I64
     ion: I64  # WHOLE, B_ION or Y_ION
     low_da: F64  # the range of the ion's residue mass, before the loss
@@ -63,7 +63,7 @@ class Hypotheses(NamedTuple):
 
 
 def plan_scan_charges(spectra: Spectra) -> pl.DataFrame:
-    """The members' columns, and member, charge, mass_da, precursor_charge and precursor_da for each reading.
+    """A row for each scan charge: its scan's columns, group_scan, charge, mass_da, precursor_charge, precursor_da.
 
     An MS2 is read once. An MS3 is read at every charge that its ion could have.
     """

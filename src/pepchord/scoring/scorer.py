@@ -1,4 +1,4 @@
-"""Scoring given peptides against given spectra: the way into this room."""
+"""Scoring given peptides against given spectra. Other packages begin here, with `Scorer.prepare` and `explain`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from pepchord.jit import lean
 from pepchord.models.ion_models import KINDS, Models
 from pepchord.scoring.evidence import mark_shared, pack_models, scan_charges_of, weigh
 from pepchord.scoring.grid import grid_for
-from pepchord.scoring.labile_sets import labile_sets_of
+from pepchord.scoring.labile_sets import labile_sets_of, set_shift
 from pepchord.scoring.ladders import UNITS_PER_BIT, blank_ladders
 from pepchord.scoring.markers import marker_table, weigh_markers
 from pepchord.scoring.paths import (
@@ -40,16 +40,16 @@ class PreparedBatch:
 
     spectra: Spectra
     scan_charges: ScanCharges
-    is_ms2: Bool  # by reading
+    is_ms2: Bool  # by scan charge
     fragments: Fragments
     arrays: ScoringArrays
-    marker_bits: F64  # (precursors, loads): the evidence that the precursor carries each load
+    marker_bits: F64  # (precursors, labile sets): the evidence that the precursor carries each set
 
     def path(self) -> Path:
         return blank_path(MAX_PEPTIDE_LENGTH, int(np.diff(self.arrays.hypotheses.scan_offsets).max()))
 
     def arrays_for(self, heaviest_da: float) -> ScoringArrays:
-        """The scene, with ladders long enough for peptides of this mass."""
+        """The arrays, with empty ladders long enough for peptides of this mass."""
         arrays = self.arrays
         slot_count = int(np.diff(arrays.hypotheses.scan_charge_offsets).max())
         return arrays._replace(
@@ -58,7 +58,7 @@ class PreparedBatch:
 
 
 class Explanations(NamedTuple):
-    """By peptide, then by the precursor's member scans; the fields are those of `Path`."""
+    """By peptide, then by the scans of its group; the fields are those of `Path`."""
 
     score: I64
     choice: I64
@@ -133,7 +133,7 @@ def explain(prepared: PreparedBatch, peptides: PeptideBatch) -> Explanations:
 
 
 def heaviest_peptides_da(prepared: PreparedBatch, peptides: PeptideBatch) -> F64:
-    """By precursor, a mass that none of its peptides exceeds, with or without its load."""
+    """By precursor, a mass that none of its peptides exceeds, with or without its labile modifications."""
     reach_da = np.zeros(prepared.spectra.precursors.height)
     heavier_da = np.maximum(peptides.residue_da, whole_residues_da(peptides, prepared.arrays.labile_sets))
     np.maximum.at(reach_da, peptides.precursor, heavier_da.sum(axis=1))
@@ -142,9 +142,11 @@ def heaviest_peptides_da(prepared: PreparedBatch, peptides: PeptideBatch) -> F64
 
 @lean
 def score_row(arrays: ScoringArrays, peptides: PeptideBatch, reach_da: F64, path: Path, row: int) -> int:
+    """The score of one peptide in ladder units. Rows must be scored in order, since they share their ladders."""
     precursor, length = peptides.precursor[row], peptides.length[row]
     if row == 0 or precursor != peptides.precursor[row - 1]:
         fill_ladders(arrays, precursor, reach_da[precursor])
+    set_shift(arrays.labile_sets, peptides.shift_da, row)
     set_path(arrays.grid, path, peptides.residue_da[row, :length], peptides.labile[row])
     return score_path(arrays, precursor, path, length)
 

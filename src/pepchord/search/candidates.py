@@ -56,14 +56,14 @@ class Shortlists(NamedTuple):
     """The best candidates of each precursor, best first; `entry` is -1 where there are fewer."""
 
     merit: F64  # the ladder score less the prior cost, in bits
-    cost: F64
+    cost: F64  # -log2 of the prior weight
     entry: I64
     is_swapped: I64
     combination: I64
     isotope: I64
     slots: I64  # (precursors, SHORTLIST, MAX_VARIABLE)
     weight: F64  # by precursor: the prior weight of all its candidates
-    tried: I64
+    tried: I64  # by precursor: how many placements were scored
 
 
 class Scratch(NamedTuple):
@@ -76,7 +76,9 @@ class Scratch(NamedTuple):
     marker_weight: F64  # by labile set, for the current precursor
 
 
-class _Candidate(NamedTuple):
+class Candidate(NamedTuple):
+    """An entry of the index with a combination of variable modifications, and its prior weight."""
+
     precursor: int
     entry: int
     combination: int
@@ -84,8 +86,8 @@ class _Candidate(NamedTuple):
     weight: float
 
 
-def blank_shortlists(count: int) -> Shortlists:
-    shape = (count, SHORTLIST)
+def blank_shortlists(count: int, width: int = SHORTLIST) -> Shortlists:
+    shape = (count, width)
     entry, is_swapped, combination, isotope = np.full((4, *shape), -1, np.int64)
     merit, cost, slots = np.full(shape, -np.inf), np.zeros(shape), np.zeros((*shape, MAX_VARIABLE), np.int64)
     weight, tried = np.zeros(count), np.zeros(count, np.int64)
@@ -131,14 +133,14 @@ def find_shortlists(
                 shared = _ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
                     -VARIABLE_BITS * variants.combination_size[combination]
                 )
-                stop = _first_entry(mass_units, wanted_da + above_da)
-                for entry in range(_first_entry(mass_units, wanted_da - below_da), stop):
+                stop = first_entry(mass_units, wanted_da + above_da)
+                for entry in range(first_entry(mass_units, wanted_da - below_da), stop):
                     prefetch(space.residues, space.peptides.start[min(entry + 8, stop - 1)])
-                    if space.peptides.flags[entry] & IS_REPEAT or not _has_sites(space, entry, combination):
+                    if space.peptides.flags[entry] & IS_REPEAT or not has_sites(space, entry, combination):
                         continue
                     error = (mass_units[entry] * (1 / UNITS_PER_DA) - wanted_da) * per_scale
-                    weight = shared * _entry_weight(space.peptides, entry, error)
-                    candidate = _Candidate(precursor, entry, combination, isotope, weight)
+                    weight = shared * (_error_weight(error) * entry_weight(space.peptides, entry))
+                    candidate = Candidate(precursor, entry, combination, isotope, weight)
                     _consider(arrays, space, candidate, marker_bits[precursor], path, scratch, out)
 
 
@@ -152,7 +154,8 @@ def _width_towards_da(isotopes: I64, isotope: int, direction: int, width_da: flo
 
 
 @inline
-def _first_entry(mass_units: I32, mass_da: float) -> int:
+def first_entry(mass_units: I32, mass_da: float) -> int:
+    """The first entry of the index that weighs at least `mass_da`."""
     start, stop = 0, len(mass_units)
     while start < stop:
         middle = (start + stop) >> 1
@@ -161,18 +164,20 @@ def _first_entry(mass_units: I32, mass_da: float) -> int:
 
 
 @inline
-def _entry_weight(peptides: Peptides, entry: int, error_in_scales: float) -> float:
-    """At most one."""
-    weight = _STRAY_PRECURSOR_SHARE + (1 - _STRAY_PRECURSOR_SHARE) * error_falloff(error_in_scales)
-    return (
-        weight
-        * float(_BY_MISSED[peptides.missed[entry]])
-        * (_RAGGED_END_WEIGHT if peptides.flags[entry] & RAGGED else 1.0)
+def _error_weight(error_in_scales: float) -> float:
+    return _STRAY_PRECURSOR_SHARE + (1 - _STRAY_PRECURSOR_SHARE) * error_falloff(error_in_scales)
+
+
+@inline
+def entry_weight(peptides: Peptides, entry: int) -> float:
+    """A peptide's prior weight from its missed cleavages and its ends. It is a power of two, and at most one."""
+    return float(_BY_MISSED[peptides.missed[entry]]) * (
+        _RAGGED_END_WEIGHT if peptides.flags[entry] & RAGGED else 1.0
     )
 
 
 @inline
-def _has_sites(space: Space, entry: int, combination: int) -> bool:
+def has_sites(space: Space, entry: int, combination: int) -> bool:
     """A quick test that most peptides fail: each rule of the combination has somewhere to go."""
     size, allowed = space.variants.combination_size[combination], space.variants.allowed
     if size == 0:
@@ -211,14 +216,14 @@ def apply_modifications(
 def _consider(
     arrays: ScoringArrays,
     space: Space,
-    candidate: _Candidate,
+    candidate: Candidate,
     marker_bits: F64,
     path: Path,
     scratch: Scratch,
     out: Shortlists,
 ) -> None:
     """Score a peptide and its decoy in every placement, and keep the best of each if it is good enough."""
-    precursor, entry, combination, isotope, weight = candidate
+    precursor, entry, combination, _, weight = candidate
     flags, length = space.peptides.flags[entry], int(np.int64(space.peptides.length[entry]))
     rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
     codes, allowed = scratch.codes[:length], scratch.allowed[: length + 2]
@@ -245,30 +250,50 @@ def _consider(
         # The placements share their peptide's weight.
         out.weight[precursor] += weight * marker_weight / placements
         out.tried[precursor] += placements
-        # The cost is never negative, so most candidates are out before it is worked out.
+        # The cost is never negative, so most candidates can be dropped before its logarithm is taken.
         if best < out.merit[precursor, SHORTLIST - 1] - 1:
             continue
         cost = -math.log2(weight / placements)
-        merit = best - cost + _tie_breaker(space.peptides.start[entry], is_swapped)
-        if merit > out.merit[precursor, SHORTLIST - 1]:
-            rank = _make_room(out, precursor, merit)
-            out.merit[precursor, rank], out.cost[precursor, rank] = merit, cost - marker_bits[best_labile_set]
-            out.entry[precursor, rank], out.is_swapped[precursor, rank] = entry, is_swapped
-            out.combination[precursor, rank], out.isotope[precursor, rank] = combination, isotope
-            for which in range(len(rules)):
-                out.slots[precursor, rank, which] = scratch.best_slots[which]
+        slots = scratch.best_slots[: len(rules)]
+        offer(space, candidate, is_swapped, slots, best - cost, cost - marker_bits[best_labile_set], out)
+
+
+@inline
+def offer(
+    space: Space,
+    candidate: Candidate,
+    is_swapped: int,
+    slots: I64,
+    merit: float,
+    cost: float,
+    out: Shortlists,
+) -> None:
+    """Put a candidate, with its variable modifications in `slots`, on its shortlist if it beats the last there."""
+    precursor = candidate.precursor
+    merit += _tie_breaker(space.peptides.start[candidate.entry], is_swapped)
+    if merit > out.merit[precursor, -1]:
+        rank = _vacate_rank(out, precursor, merit)
+        out.merit[precursor, rank], out.cost[precursor, rank] = merit, cost
+        out.entry[precursor, rank], out.is_swapped[precursor, rank] = candidate.entry, is_swapped
+        out.combination[precursor, rank], out.isotope[precursor, rank] = (
+            candidate.combination,
+            candidate.isotope,
+        )
+        for which, slot in enumerate(slots):
+            out.slots[precursor, rank, which] = slot
 
 
 @inline
 def _tie_breaker(start: int, is_swapped: int) -> float:
-    """Far below a ladder's unit, and as likely to favour a decoy as its target."""
+    """A hash that settles ties. It is far below a ladder unit, and as likely to favour a decoy as its target."""
     mixed = (int(start) * 2 + is_swapped) * 0x2545F4914F6CDD1D
     return ((mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D >> 40 & 0xFFFF) * 1e-9
 
 
 @inline
-def _make_room(out: Shortlists, precursor: int, merit: float) -> int:
-    rank = SHORTLIST - 1
+def _vacate_rank(out: Shortlists, precursor: int, merit: float) -> int:
+    """Move the candidates that score lower down by one, and return the rank that this frees."""
+    rank = len(out.entry[precursor]) - 1
     while rank > 0 and out.merit[precursor, rank - 1] < merit:
         for reals in (out.merit, out.cost):
             reals[precursor, rank] = reals[precursor, rank - 1]

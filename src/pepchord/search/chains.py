@@ -35,6 +35,8 @@ def chain_columns(
         variants.modifications(peptides.codes, ends, rules, slots),
         pl.Series("variable_count", sizes),
         pl.Series("peptide_mass_da", peptide_masses_da(proteome, index, lists, at)),
+        pl.repeat(None, len(entry), dtype=pl.Float64, eager=True).alias("mass_shift_da"),
+        pl.repeat(None, len(entry), dtype=pl.Int64, eager=True).alias("shift_position"),
         *_place_columns(proteome, occurrences(index, entry), peptides, rules, slots),
         pl.Series("missed_cleavages", index.missed[entry]),
         pl.Series("is_ragged", flags & RAGGED > 0),

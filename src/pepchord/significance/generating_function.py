@@ -57,12 +57,12 @@ class Workspace(NamedTuple):
     """One thread's scratch arrays. Cell c is at index `margin + c`, so that no step can leave them."""
 
     margin: int
-    node: I16
+    node: I16  # the ladder
     forward: I16
     backward: I16
-    alive: I32
-    row: I32
-    arena: F32
+    alive: I32  # the cells that lie on a path which reaches the threshold
+    row: I32  # by cell: where its weights start in `arena`
+    arena: F32  # a ring buffer for the rows of weights
     step_weight: F32
 
 
@@ -180,13 +180,13 @@ def _find_alive(work: Workspace, total: int, threshold: int) -> int:
 
 @inline
 def _row_size(width: int) -> int:
-    """A register of zeros, which stands for every negative deficit, then whole registers of weights."""
+    """A cell's row is a register of zeros, for all negative deficits, and then whole registers of weights."""
     return WEIGHTS_PER_VECTOR + (width + WEIGHTS_PER_VECTOR - 1) // WEIGHTS_PER_VECTOR * WEIGHTS_PER_VECTOR
 
 
 @inline
 def _ring_size(work: Workspace, alive_count: int) -> int:
-    """The arena that suffices when a row is overwritten once it lies more than a residue behind."""
+    """The size of arena that is needed, given that a row can be reused once it lies over a residue behind."""
     oldest = held = most = widest = 0
     for index in work.alive[:alive_count]:
         size = _row_size(work.backward[index])
@@ -209,7 +209,7 @@ def _fill_row(work: Workspace, null: RandomPeptides, index: int, row: int) -> No
         weights = spread(_ZERO)
         for which in range(len(work.step_weight)):
             before = np.uint64(index - null.inner.cells[which])
-            # Every edge is taken, since choosing costs more. One that is of no use reads the zeros of its row.
+            # Testing a residue would cost more than adding it. One that cannot count reads a row's zeros.
             start = work.row[before] + max(WEIGHTS_PER_VECTOR + deficit - arrival + work.forward[before], 0)
             weights = multiply_add(spread(work.step_weight[which]), load(work.arena, start), weights)
         store(work.arena, row + WEIGHTS_PER_VECTOR + deficit, weights)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pepchord.arrays import F64, I16, U8
 from pepchord.jit import inline, lean
-from pepchord.scoring.evidence import COLLISION, ELECTRON, PREFIX
+from pepchord.scoring.evidence import PREFIX
 from pepchord.scoring.paths import (
     UNRELATED,
     Path,
@@ -22,6 +22,7 @@ from pepchord.scoring.paths import (
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scan_hypotheses import B_ION, WHOLE
 from pepchord.scoring.scorer import PreparedBatch, heaviest_peptides_da, score_row
+from pepchord.scoring.shifts import PlacedShifts
 from pepchord.significance.generating_function import (
     SCORE_LIMIT,
     TOO_WIDE,
@@ -33,7 +34,7 @@ from pepchord.significance.null_model import NullModel
 
 _BIT_SHIFT = 3  # ladder units to whole bits
 _NODE_LIMIT = 40
-# Shared among the bonds that MS3 scans require, as a bonus that no path can do without.
+# An MS3 requires a bond where its ion broke off. Such bonds share this bonus, so that a path without them fails.
 _REQUIRED_BONUS = SCORE_LIMIT // 3
 
 
@@ -45,6 +46,11 @@ def p_values(prepared: PreparedBatch, peptides: PeptideBatch, null: NullModel) -
         arrays, peptides, reach_da, prepared.path(), *null.on(arrays.grid, arrays.ladders.gain.shape[-1]), out
     )
     return out
+
+
+def shifted_p_values(prepared: PreparedBatch, placed: PlacedShifts, null: NullModel) -> F64:
+    """The same for peptides with a mass shift. Dividing by the prior of its position pays for having chosen it."""
+    return np.minimum(p_values(prepared, placed.peptides, null) / placed.prior, 1.0)
 
 
 @lean
@@ -89,6 +95,7 @@ def group_p_value(
 def _bound(
     arrays: ScoringArrays, precursor: int, path: Path, length: int, null: RandomPeptides, work: Workspace
 ) -> float:
+    """The p-value of the hypotheses in `path.choice`, divided by their prior."""
     hypotheses = arrays.hypotheses
     first_scan = hypotheses.scan_offsets[precursor]
     scan_count = hypotheses.scan_offsets[precursor + 1] - first_scan
@@ -135,7 +142,7 @@ def _broken_bond(arrays: ScoringArrays, path: Path, place: int) -> int:
 def _window_over_cell(
     arrays: ScoringArrays, hypothesis: int, path: Path, place: int, null: RandomPeptides, total: int
 ) -> float:
-    """The recursion fixes the broken bond at one cell; any cell of the isolation window would have done."""
+    """The correction for fixing an MS3's broken bond at one cell, when any cell of its isolation window would do."""
     hypotheses, bond = arrays.hypotheses, _broken_bond(arrays, path, place)
     labile_da = arrays.labile_sets.mass_da[
         labile_set_of(arrays.labile_sets, path, path.start[place], path.stop[place])
@@ -182,9 +189,11 @@ def sum_ladders(arrays: ScoringArrays, precursor: int, path: Path, length: int, 
 def _add_side(
     arrays: ScoringArrays, hypothesis: int, slot: int, side: int, path: Path, start: int, stop: int, node: I16
 ) -> None:
-    """The twin of `paths._loaded_gains` for every cell. A load counts from the middle of its residue on."""
+    """Add one scan's prefix or suffix ladder to every cell of `node`, as `paths.score_path` does for one peptide.
+
+    A random peptide's fragment holds a labile modification if it reaches past the middle of the modified residue.
+    """
     ladders, labile_sets, grid = arrays.ladders, arrays.labile_sets, arrays.grid
-    loss_da, is_labile = arrays.hypotheses.loss_da[hypothesis], arrays.hypotheses.loss_is_labile[hypothesis]
     covered = node[path.prefix[start] : path.prefix[stop] + 1]
     origin, whole_set, size = (
         side_origin(arrays, hypothesis, side),
@@ -205,17 +214,12 @@ def _add_side(
         is_end = count == stop - start
         if is_end or path.labile[index]:
             high = size if is_end else cell + path.step[index] // 2
-            if ladders.has_channel[slot, ELECTRON]:
-                shift = origin + cells_of(grid, labile_sets.mass_da[labile_set])
-                _add_gains(covered, side, low, high, ladders.gain[slot, ELECTRON, side], shift, 0)
-            if ladders.has_channel[slot, COLLISION]:
-                for form in range(
-                    set_forms(
-                        labile_sets, grid, labile_set, loss_da, is_labile, labile_set == whole_set, path
-                    )
-                ):
-                    shift, cost = origin + path.form_shift[form], path.form_cost[form]
-                    _add_gains(covered, side, low, high, ladders.gain[slot, COLLISION, side], shift, cost)
+            for form in range(set_forms(arrays, hypothesis, slot, labile_set, labile_set == whole_set, path)):
+                gain, shift = (
+                    ladders.gain[slot, path.form_channel[form], side],
+                    origin + path.form_shift[form],
+                )
+                _add_gains(covered, side, low, high, gain, shift, path.form_cost[form])
             low = high
         if not is_end:
             cell += path.step[index]
