@@ -93,13 +93,13 @@ def test_retention_time_rewards_only_what_it_can_predict():
     rng = np.random.default_rng(2)
     sequences = ["".join(rng.choice(list("AGLFSDEKV"), 12)) for _ in range(600)]
     features = retention_features(pl.DataFrame(chains_of([Peptide(sequence) for sequence in sequences])))
-    is_right, teaches = np.arange(600) < 300, np.arange(600) < 100
+    is_right, is_training = np.arange(600) < 300, np.arange(600) < 100
     true_s = np.array(
         [600 + 90 * text.count("L") + 120 * text.count("F") for text in sequences]
     ) + rng.normal(0, 20, 600)
     ratio = retention_log_ratio(
-        features, np.where(is_right, true_s, rng.permutation(true_s)), teaches, ~is_right
+        features, np.where(is_right, true_s, rng.permutation(true_s)), is_training, ~is_right
     )
     assert ratio[100:300].mean() > 0.8 > 0 > ratio[300:].mean()
-    assert np.abs(retention_log_ratio(features, rng.permutation(true_s), teaches, ~is_right)).mean() < 0.2
-    assert not retention_log_ratio(features, np.full(600, np.nan), teaches, ~is_right).any()
+    assert np.abs(retention_log_ratio(features, rng.permutation(true_s), is_training, ~is_right)).mean() < 0.2
+    assert not retention_log_ratio(features, np.full(600, np.nan), is_training, ~is_right).any()

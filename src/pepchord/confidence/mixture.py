@@ -29,8 +29,20 @@ def fit_log_odds(features: F64, is_decoy: Bool, prior: F64, spread: F64) -> F64:
     return weights
 
 
-def posterior_error(score: F64, is_decoy: Bool) -> F64:
-    """The chance that a target with each score is wrong. Scores are about natural log-odds already."""
+def log_likelihood(log_odds: F64, is_decoy: Bool) -> float:
+    """How well the log-odds explain the labels."""
+    if_target = np.where(is_decoy, 0.0, np.logaddexp(0, log_odds))
+    return float((if_target - np.logaddexp(np.log(2), log_odds)).sum())
+
+
+def fit_calibration(score: F64, is_decoy: Bool) -> tuple[float, float]:
+    """The intercept and slope that turn scores into log-odds. Scores are in natural-log units already."""
     features = np.column_stack([np.ones(len(score)), score])
     intercept, slope = fit_log_odds(features, is_decoy, np.array([-2.0, 1.0]), np.array([3.0, 0.25]))
-    return np.asarray(np.exp(-np.logaddexp(0, intercept + max(slope, 0.1) * score)))
+    return intercept, max(slope, 0.1)
+
+
+def posterior_error(score: F64, is_decoy: Bool) -> F64:
+    """The chance that a target with each score is wrong."""
+    intercept, slope = fit_calibration(score, is_decoy)
+    return np.asarray(np.exp(-np.logaddexp(0, intercept + slope * score)))

@@ -17,7 +17,7 @@ _FEWEST_DECOYS = 10
 _ANCHOR_RANK = 10
 _MOST_IN_TAIL = 40
 # A score is a natural log-odds or -ln E, so its tail has a scale of 1. That counts as much as so many decoys.
-_PRIOR_DECOYS = 20
+_PRIOR_DECOYS = 10
 
 
 def q_values(
@@ -50,25 +50,24 @@ def expected_by_chance(score: F64, matches: pl.DataFrame) -> F64:
     expected = np.zeros(len(score))
     for part in matches.select("fdr_class", "score", "is_decoy").partition_by("fdr_class"):
         decoy_scores = np.sort(part.filter("is_decoy")["score"].to_numpy())[::-1]
-        count, start, scale = _tail(decoy_scores, part.height)
-        expected += count * np.exp(np.minimum((start - score) / scale, 0.0))
+        expected += _tail(score, decoy_scores, part.height)
     return expected
 
 
-def _tail(decoy_scores: F64, match_count: int) -> tuple[int, float, float]:
-    """So many wrong targets reach this score, and their number falls by a factor of e over this scale.
+def _tail(score: F64, decoy_scores: F64, match_count: int) -> F64:
+    """The wrong targets of one class that are expected to reach each score. The decoys come best first.
 
-    The decoys come best first. They set the tail's height, and can widen it, because E-values can be too
-    optimistic on real spectra. With too few decoys, the E-values stand as they are and every match counts as
-    a trial, which is the rule of Benjamini and Hochberg.
+    The decoys set the tail's height, and can widen it, because E-values can be too optimistic on real spectra.
+    With too few decoys the E-values stand as they are, which is the rule of Benjamini and Hochberg.
     """
     if len(decoy_scores) < _FEWEST_DECOYS:
-        return match_count, 0.0, 1.0
+        return np.asarray(match_count * np.exp(-np.maximum(score, 0.0)))
     in_tail = min(len(decoy_scores) // 4, _MOST_IN_TAIL)
-    excess = float((decoy_scores[:in_tail] - decoy_scores[in_tail]).sum())
-    scale = max((excess + _PRIOR_DECOYS) / (in_tail + _PRIOR_DECOYS), 1.0)
+    excess = max(float((decoy_scores[:in_tail] - decoy_scores[in_tail]).sum()), in_tail)
     rank = min(len(decoy_scores) // 2, _ANCHOR_RANK)
-    return rank, float(decoy_scores[rank - 1]), scale
+    above = np.maximum(score - decoy_scores[rank - 1], 0.0)
+    # This is the exponential tail averaged over the scales that the decoys allow, which is a Lomax distribution.
+    return np.asarray(rank * (1 + above / (excess + _PRIOR_DECOYS)) ** -(in_tail + _PRIOR_DECOYS))
 
 
 def q_values_of(table: pl.DataFrame, matches: pl.DataFrame) -> F64:

@@ -1,6 +1,6 @@
 """Self-training: a pilot search of a sample calibrates masses, picks the tolerance and adapts the models.
 
-It is cross-fitted. Precursors fall into folds, and each fold is searched with what the others taught.
+It is cross-fitted. Precursors fall into folds, and each fold is searched with models fitted on the others.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +20,7 @@ from pepchord.models.mass_errors import fit_mass_error
 from pepchord.search.jobs import Job, JobRunner
 from pepchord.search.searcher import Searcher
 from pepchord.search.windows import PrecursorWindow
-from pepchord.spectra.folds import fold_of
+from pepchord.spectra.folds import fold_of, outside_fold
 from pepchord.spectra.precursors import Precursors
 
 FOLDS = 3
@@ -52,7 +52,7 @@ def adapt(
     if not (picks_tolerance or learns):
         return Adaptation((start,) * FOLDS)
     window, confident = _pilot(precursors, replace(start, rerank_bits=None), picks_tolerance, workers)
-    training_sets = [confident.filter(fold != fold_of(FOLDS)) for fold in range(FOLDS)]
+    training_sets = [training_set(confident, precursors.table, fold) for fold in range(FOLDS)]
     note = None
     if min(training_psms.height for training_psms in training_sets) < FEWEST_SCANS:
         if picks_tolerance and window.tolerance.ppm:
@@ -63,7 +63,7 @@ def adapt(
         )
         return Adaptation((replace(start, window=window),) * FOLDS, note=note)
 
-    def teach(training_psms: pl.DataFrame) -> Searcher:
+    def fitted_on(training_psms: pl.DataFrame) -> Searcher:
         calibrated = _calibrated(window, training_psms, picks_tolerance)
         if not learns:
             return replace(start, window=replace(window, tolerance=_covering(calibrated)))
@@ -77,13 +77,20 @@ def adapt(
         return replace(start, window=calibrated, scorer=workers.space.scorer(models, known.unrelated(models)))
 
     with ThreadPoolExecutor(workers.threads) as pool:
-        searchers = tuple(pool.map(teach, training_sets))
+        searchers = tuple(pool.map(fitted_on, training_sets))
     if not picks_tolerance and _fills(window, confident):
         note = (
             f"{precursors.run.name}: the precursor errors reach the edge of {window.tolerance}, so matches are "
             "probably lost. Widen --precursor-tolerance, or leave it out."
         )
     return Adaptation(searchers, confident.height if learns else 0, note)
+
+
+def training_set(confident: pl.DataFrame, hypotheses: pl.DataFrame, fold: int) -> pl.DataFrame:
+    """The confident matches from which a fold may learn."""
+    # A modified form of a sequence has another mass, and so may lie in another fold.
+    held_out = confident.filter(fold_of(FOLDS) == fold)["sequence"].implode()
+    return outside_fold(confident, hypotheses, fold, FOLDS).filter(~pl.col("sequence").is_in(held_out))
 
 
 def _pilot(

@@ -5,7 +5,7 @@ weights for the match features, and the run corrects both. Features never see a 
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -14,19 +14,21 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64, I64, Bool
-from pepchord.confidence.mixture import fit_log_odds
+from pepchord.confidence.mixture import fit_calibration, fit_log_odds, log_likelihood
 from pepchord.confidence.qvalues import q_values
 from pepchord.learning.rescoring_features import FIT_FEATURES, PLAUSIBILITY_FEATURES, features_of
 from pepchord.learning.retention import retention_features, retention_log_ratio
 from pepchord.models.logistic import fit_logistic
-from pepchord.spectra.folds import fold_of
+from pepchord.spectra.folds import sequence_folds
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("rescoring_weights.json")
 FOLDS = 5
-FEWEST_MATCHES = 25
-_FEWEST_DECOYS = 10
-_TEACHING_Q_VALUE = 0.05
-_MOST_TAUGHT = 40_000
+_FEWEST_MATCHES = 20
+_FEWEST_DECOYS = 8
+_TRAINING_Q_VALUE = 0.05
+_MOST_TRAINING_MATCHES = 40_000
+_TOO_FEW = f"a fold learns from at least {_FEWEST_MATCHES} matches at 5% FDR and {_FEWEST_DECOYS} decoys in the others"
+_NO_BETTER = "the E-value alone tells targets from decoys better"
 # The run may move a weight by about this much for each standard deviation of its feature among decoys.
 _SPREAD = 0.25
 
@@ -54,43 +56,38 @@ def raw_score(matches: pl.DataFrame) -> F64:
 
 
 def rescore(matches: pl.DataFrame) -> Rescored:
-    """Scores for matches, several of which may share a `precursor` number; or the raw ones, and why."""
-    raw, precursor, is_decoy = (
-        raw_score(matches),
-        matches["precursor"].to_numpy(),
-        matches["is_decoy"].to_numpy(),
-    )
-    confident = int(_accepted(raw, precursor, is_decoy, _TEACHING_Q_VALUE).sum())
-    if confident < FEWEST_MATCHES or is_decoy.sum() < _FEWEST_DECOYS:
-        counts = (
-            f"it learns from {FEWEST_MATCHES} matches at 5% FDR and {_FEWEST_DECOYS} decoys, "
-            f"and has {confident} and {is_decoy.sum()}"
-        )
-        return Rescored(raw, f"Rescoring stepped aside: {counts}. Matches are ranked by E-value.")
-    learner, score = _Learner(matches), np.empty(len(raw))
-    fold = matches.select(fold_of(FOLDS)).to_series().to_numpy()
-    for held_out in range(FOLDS):
-        score[fold == held_out] = learner.fit_and_score(fold != held_out)[fold == held_out]
-    before, after = (
-        int(_accepted(values, precursor, is_decoy, _TEACHING_Q_VALUE).sum()) for values in (raw, score)
-    )
-    if after < 0.97 * before:
-        counts = f"it would accept {after} matches at 5% FDR where the E-value accepts {before}"
-        return Rescored(raw, f"Rescoring stepped aside: {counts}. Matches are ranked by E-value.")
+    """Scores for matches, several of which may share a `precursor` number, or the raw ones and the reason.
+
+    Whether a fold is rescored is decided on the other folds. Choosing by the labels that are then reported
+    would pick whichever ranking was lucky with its decoys. A fold that is not rescored gets its E-values
+    as log-odds, so that all folds share a scale.
+    """
+    raw, is_decoy = raw_score(matches), matches["is_decoy"].to_numpy()
+    if matches.is_empty():
+        return Rescored(raw, None)
+    learner, score, reasons = _Learner(matches), np.empty(len(raw)), []
+    for is_held_out, is_training in learner.folds():
+        rows = np.flatnonzero(is_training & _is_best(raw, learner.precursor))
+        rows = rows[:: len(rows) // _MOST_TRAINING_MATCHES + 1]
+        intercept, slope = fit_calibration(raw[rows], is_decoy[rows])
+        by_e_value, rescored = intercept + slope * raw, learner.fit_and_score(is_training)
+        if rescored is None:
+            reasons.append(_TOO_FEW)
+        elif learner.likelihood(rescored, is_training) < learner.likelihood(by_e_value, is_training):
+            reasons.append(_NO_BETTER)
+            rescored = None
+        score[is_held_out] = (by_e_value if rescored is None else rescored)[is_held_out]
+    if len(reasons) == FOLDS:
+        return Rescored(raw, f"Rescoring stepped aside: {reasons[0]}. Matches are ranked by E-value.")
     return Rescored(score, None)
 
 
-def _leaders(score: F64, precursor: I64) -> Bool:
+def _is_best(score: F64, precursor: I64) -> Bool:
+    """Whether each match has the top score of its precursor."""
     order = np.lexsort((-score, precursor))
-    leads: Bool = np.zeros(len(score), np.bool_)
-    leads[order[np.diff(precursor[order], prepend=-1) > 0]] = True
-    return leads
-
-
-def _accepted(score: F64, precursor: I64, is_decoy: Bool, q_value: float) -> Bool:
-    accepted = _leaders(score, precursor)
-    accepted[accepted] = q_values(score[accepted], is_decoy[accepted]) <= q_value
-    return np.logical_and(accepted, ~is_decoy)
+    is_best: Bool = np.zeros(len(score), np.bool_)
+    is_best[order[np.diff(precursor[order], prepend=-1) > 0]] = True
+    return is_best
 
 
 class _Learner:
@@ -101,25 +98,43 @@ class _Learner:
         self.prior = np.array([shipped_weights().log_odds[name] for name in FIT_FEATURES])
         self.first_score = self.fit @ self.prior
         self.precursor, self.is_decoy = matches["precursor"].to_numpy(), matches["is_decoy"].to_numpy()
-        self.leads = _leaders(self.first_score, self.precursor)
+        self.is_best = _is_best(self.first_score, self.precursor)
         self.sequence = matches["sequence"].rank("dense").to_numpy()
+        self.sequence_fold = sequence_folds(matches["sequence"], FOLDS)
         self.composition, self.time_s = retention_features(matches), matches["retention_time_s"].to_numpy()
         self.runs = matches.with_row_index().group_by("run", maintain_order=True).agg("index")["index"]
 
-    def fit_and_score(self, may_teach: Bool) -> F64:
-        rows = np.flatnonzero(may_teach & self.leads)
-        is_right = np.zeros(len(may_teach), np.bool_)
-        is_right[rows] = _accepted(
-            self.first_score[rows], self.precursor[rows], self.is_decoy[rows], _TEACHING_Q_VALUE
-        )
-        rows = rows[:: len(rows) // _MOST_TAUGHT + 1]
+    def folds(self) -> Iterator[tuple[Bool, Bool]]:
+        """For each fold, the matches that it scores and those that it may learn from.
+
+        A precursor goes with the sequence of its best match. The two sides share no precursor and no sequence.
+        """
+        _, number = np.unique(self.precursor, return_inverse=True)
+        fold = np.empty(number.max() + 1, np.int64)
+        fold[number[self.is_best]] = self.sequence_fold[self.is_best]
+        for held_out in range(FOLDS):
+            is_held_out = fold[number] == held_out
+            shares_sequence = np.isin(self.sequence, self.sequence[is_held_out]) & self.is_best
+            yield is_held_out, ~is_held_out & ~np.isin(number, number[shares_sequence])
+
+    def likelihood(self, score: F64, is_training: Bool) -> float:
+        rows = is_training & _is_best(score, self.precursor)
+        return log_likelihood(score[rows], self.is_decoy[rows])
+
+    def fit_and_score(self, is_training: Bool) -> F64 | None:
+        """The log-odds of every match, or None if there is too little to learn from."""
+        rows = np.flatnonzero(is_training & self.is_best)
+        is_right = np.zeros(len(is_training), np.bool_)
+        q_value = q_values(self.first_score[rows], self.is_decoy[rows])
+        is_right[rows] = (q_value <= _TRAINING_Q_VALUE) & ~self.is_decoy[rows]
+        rows = rows[:: len(rows) // _MOST_TRAINING_MATCHES + 1]
         decoys = rows[self.is_decoy[rows]]
-        if len(decoys) < 2 or not is_right[rows].any():
-            return np.asarray(self.first_score)
+        if len(decoys) < _FEWEST_DECOYS or is_right[rows].sum() < _FEWEST_MATCHES:
+            return None
         learned = np.column_stack(
             [
                 self._plausibility(rows[is_right[rows]], decoys),
-                self._retention(is_right, may_teach & self.is_decoy),
+                self._retention(is_right, is_training & self.is_decoy),
             ]
         )
 
@@ -131,7 +146,7 @@ class _Learner:
 
     def _plausibility(self, right: I64, decoys: I64) -> F64:
         """What confident matches have that decoys lack, beyond the prior that the E-value has counted."""
-        # One vote for each peptide: an abundant one is picked many times.
+        # Each peptide counts once, because an abundant one is fragmented many times.
         right = right[np.unique(self.sequence[right], return_index=True)[1]]
         rows, width = np.concatenate([right, decoys]), self.plausibility.shape[1]
         labels = np.repeat([1.0, 0.0], [len(right), len(decoys)])
@@ -144,9 +159,9 @@ class _Learner:
         log_ratio = np.zeros(len(is_right))
         for rows in (series.to_numpy() for series in self.runs):
             right = np.flatnonzero(is_right[rows])
-            teaches = np.zeros(len(rows), np.bool_)
-            teaches[right[np.unique(self.sequence[rows][right], return_index=True)[1]]] = True
+            is_fitted = np.zeros(len(rows), np.bool_)
+            is_fitted[right[np.unique(self.sequence[rows][right], return_index=True)[1]]] = True
             log_ratio[rows] = retention_log_ratio(
-                self.composition[rows], self.time_s[rows], teaches, is_wrong[rows]
+                self.composition[rows], self.time_s[rows], is_fitted, is_wrong[rows]
             )
         return log_ratio

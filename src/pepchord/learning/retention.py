@@ -67,20 +67,20 @@ def retention_features(matches: pl.DataFrame) -> F64:
     ).to_numpy()
 
 
-def retention_log_ratio(features: F64, time_s: F64, teaches: Bool, is_wrong: Bool) -> F64:
+def retention_log_ratio(features: F64, time_s: F64, is_training: Bool, is_wrong: Bool) -> F64:
     """ln of how much likelier each match's time is if it is right than if it is wrong, for one run.
 
-    A match that teaches is judged by the fit without it. Where the times say nothing, all are 0.
+    A match that `is_training` is judged by the fit without it. Where the times say nothing, all are 0.
     """
     known = np.isfinite(time_s)
-    teaches, is_wrong = teaches & known, is_wrong & known
-    if min(teaches.sum(), is_wrong.sum()) < _FEWEST_PEPTIDES or np.ptp(time_s[teaches]) == 0:
+    is_training, is_wrong = is_training & known, is_wrong & known
+    if min(is_training.sum(), is_wrong.sum()) < _FEWEST_PEPTIDES or np.ptp(time_s[is_training]) == 0:
         return np.zeros(len(time_s))
-    taught = features[teaches]
-    inverse = np.linalg.inv(taught.T @ taught + _RIDGE * np.eye(features.shape[1]))
-    residual_s = time_s - features @ (inverse @ (taught.T @ time_s[teaches]))
-    residual_s[teaches] /= 1 - ((taught @ inverse) * taught).sum(axis=1)
-    right_s, wrong_s = (np.median(np.abs(residual_s[rows])) + 1.0 for rows in (teaches, is_wrong))
+    training = features[is_training]
+    inverse = np.linalg.inv(training.T @ training + _RIDGE * np.eye(features.shape[1]))
+    residual_s = time_s - features @ (inverse @ (training.T @ time_s[is_training]))
+    residual_s[is_training] /= 1 - ((training @ inverse) * training).sum(axis=1)
+    right_s, wrong_s = (np.median(np.abs(residual_s[rows])) + 1.0 for rows in (is_training, is_wrong))
     ratio = _student(residual_s, right_s) / _student(residual_s, max(wrong_s, right_s))
     return np.nan_to_num(np.log(_OUTLIER_SHARE + (1 - _OUTLIER_SHARE) * ratio))
 

@@ -37,15 +37,14 @@ def advice(tables: Mapping[str, pl.DataFrame], identified: Mapping[str, int], by
     passing = {name: int((table["q_value"] <= 0.05).sum()) for name, table in tables.items()}
     if identified["matches"]:
         return [
-            f"No {name[:-1]} reaches 1% FDR: that takes at least 100 {name} above the first decoy. "
-            f"{passing[name]} pass at 5%, and {name}.tsv ranks them all."
+            f"No {name[:-1]} reaches 1% FDR. {passing[name]} pass at 5%, and {name}.tsv ranks them all."
             for name in ("peptides", "proteins")
             if not identified[name]
         ]
     targets, at_five_percent = tables["matches"], passing["matches"]
     if at_five_percent or by_e_value > 3 * NOTABLE_E_VALUE * targets.height:
         return [
-            "No q-value reaches 1%: that takes at least 100 matches above the first decoy. "
+            "No q-value reaches 1%. "
             f"{at_five_percent} matches pass at 5%, and {by_e_value} have an E-value of {NOTABLE_E_VALUE} or less."
         ]
     return [
