@@ -15,6 +15,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from pepchord.models.ion_models import Models
 from pepchord.report import charts, overview
 from pepchord.report.annotation import annotate
+from pepchord.report.ms1_panels import ms1_panels
 from pepchord.report.notation import MINUS
 from pepchord.report.payload import packed_spectra, packed_tables
 from pepchord.results import Results
@@ -49,9 +50,9 @@ def write_report(results: Results, models: Mapping[str, Models], path: Path) -> 
         most_rows=MOST_ROWS,
         most_peaks=MOST_PEAKS,
         style=_asset("report.css"),
-        script=_asset("figure.js") + _asset("tables.js"),
+        script=_asset("figure.js") + _asset("ms1.js") + _asset("tables.js"),
         tables=packed_tables(listed, drawn),
-        spectra=packed_spectra(drawn, panels),
+        spectra=packed_spectra(drawn, panels, ms1_panels(drawn, results)),
     )
     path.write_text(page, encoding="utf-8")
 

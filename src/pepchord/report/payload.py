@@ -54,10 +54,10 @@ def _shortened(name: str) -> pl.Expr:
     return column.round(2) if name == "score" else column.round_sig_figs(2) if name == "e_value" else column
 
 
-def packed_spectra(drawn: pl.DataFrame, panels: pl.DataFrame | None) -> str:
-    """`panels` are those of `annotate`, with the `id` of their match in `drawn`."""
+def packed_spectra(drawn: pl.DataFrame, panels: pl.DataFrame | None, ms1: Mapping[int, object]) -> str:
+    """`panels` are those of `annotate`, with the `id` of their match in `drawn`. `ms1` is by that `id` too."""
     groups = {
-        number: {"sequence": peptide.sequence, "tags": residue_tags(peptide)}
+        number: {"sequence": peptide.sequence, "tags": residue_tags(peptide), "ms1": ms1.get(number)}
         for number, peptide in zip(drawn["id"], peptides_in(drawn), strict=True)
     }
     rows = "[]"

@@ -24,6 +24,7 @@ function drawGroup(group, colours) {
     drawDiagram(group, colours),
     ...group.panels.map((panel) => drawPanel(panel, group, colours)),
     html("p", { class: "quiet" }, key),
+    ...(group.ms1 ? [drawMs1(group.ms1, colours)] : []),
   ];
 }
 
