@@ -104,6 +104,34 @@ SITE_SCHEMA: dict[str, pl.DataType] = {
     "determining_ions": pl.List(pl.String),
 }
 
+# These two tables go on with a column of amounts for each run, under the run's name.
+PEPTIDE_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
+    "peptide": pl.String(),
+    "sequence": pl.String(),
+    "proteins": pl.List(pl.String),
+    "charges": pl.List(pl.Int64),
+}
+PROTEIN_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
+    "proteins": pl.List(pl.String),
+    "description": pl.String(),
+    "q_value": pl.Float64(),
+    "measured_peptides": pl.Int64(),  # distinct sequences that no other group has
+}
+
+# Each MS1 feature behind those amounts.
+ION_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
+    "peptide": pl.String(),
+    "charge": pl.Int64(),
+    "faims_cv": pl.Float64(),
+    "protein_group": pl.List(pl.String),  # null if the peptide belongs to no one group
+    "run": pl.String(),
+    "mz": pl.Float64(),
+    "apex_s": pl.Float64(),
+    "area": pl.Float64(),
+    "amount": pl.Float64(),  # the area over the run's loading factor
+    "transfer_q_value": pl.Float64(),  # null if the run identified the ion itself
+}
+
 
 @dataclass(frozen=True)
 class Results:
@@ -115,6 +143,7 @@ class Results:
     has the sequence of its target, with its peptides at the same places. `runs` gives the spectra,
     and `models` the JSON of the ion models that each was searched with. `chimeras` and `chimera_matches` are like
     `psms` and `matches`, for the further peptides of each group; they are None unless MS1 scans were used.
+    The three tables of amounts are None without `quantify`.
     """
 
     psms: pl.DataFrame
@@ -131,6 +160,9 @@ class Results:
     matches: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=MATCH_SCHEMA))
     chimeras: pl.DataFrame | None = None
     chimera_matches: pl.DataFrame | None = None
+    peptide_amounts: pl.DataFrame | None = None
+    protein_amounts: pl.DataFrame | None = None
+    ion_amounts: pl.DataFrame | None = None
 
 
 @dataclass(frozen=True)

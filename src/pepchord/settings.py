@@ -12,6 +12,8 @@ from pepchord.errors import InputError, unknown_name
 from pepchord.spectra.scan import Activation
 
 METHODS = ("joint", "single", "intersection", "union", "olsen-mann", "hierarchical", "two-stage", "linked")
+# The published methods take each precursor as the file states it.
+METHODS_WITH_MS1 = ("joint", "single")
 FORMATS = ("mzid", "mzid-1.2", "pepxml", "pin", "parquet", "msgf-tsv")
 
 _CORE_1 = ("HexNAc1", "HexNAc1Hex1", "HexNAc1NeuAc1", "HexNAc1Hex1NeuAc1", "HexNAc1Hex1NeuAc2")
@@ -41,8 +43,14 @@ _RANGES = {
     "max_variable": (0, 6),
     "isotope_errors": (-3, 5),
     "charges": (1, 12),
+    "transfer_fdr": (0, 0.05),
 }
-_TYPES = {"str": (str, "text"), "int": (int, "a whole number"), "bool": (bool, "true or false")}
+_TYPES = {
+    "str": (str, "text"),
+    "int": (int, "a whole number"),
+    "bool": (bool, "true or false"),
+    "float": (float, "a number"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +83,8 @@ class Settings:
     rescoring: bool = True
     iterate_link: bool = False
 
+    quantify: bool = False
+    transfer_fdr: float = 0.01
     reporters: str | None = None
     formats: tuple[str, ...] = ()
 
@@ -89,6 +99,8 @@ class Settings:
             raise InputError(
                 "charges and isotope_errors cannot be empty", "Give at least one value for each."
             )
+        if self.quantify and not (self.ms1 and self.method in METHODS_WITH_MS1):
+            raise InputError("--quantify needs the MS1 scans", "Leave out --no-ms1 and --method.")
         # Parsed here so that a typing error stops the search before any work.
         _ = self.tolerance, self.protease, self.fixed_rules, self.variable_rules
 
@@ -133,6 +145,8 @@ def _checked(name: str, annotation: str, value: Any) -> Any:
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(dict.fromkeys(_checked(name, annotation.removeprefix("tuple"), item) for item in items))
     kind, wording = next(entry for word, entry in _TYPES.items() if word in annotation)
+    if kind is float and type(value) is int:
+        value = float(value)
     if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):
         raise InputError(f"The setting {name} is {value!r}", f"It must be {wording}.")
     if name in _CHOICES:

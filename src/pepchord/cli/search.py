@@ -61,6 +61,10 @@ def search(
     entrapment: Annotated[
         list[Path] | None, option("Proteins absent from the sample, to measure the FDR.", metavar="FILE")
     ] = None,
+    quantify: Annotated[bool | None, option("Write label-free amounts of peptides and proteins.")] = None,
+    transfer_fdr: Annotated[
+        float | None, option("Of transfers between runs; 0 for none. Default: 0.01.")
+    ] = None,
     reporters: Annotated[
         str | None,
         option("A TMT or iTRAQ kit, such as tmt11. Default: from the modifications.", metavar="KIT"),

@@ -14,9 +14,6 @@ from pepchord.progress import Progress
 from pepchord.search.coisolated import find_coisolated
 from pepchord.spectra.run import Run
 
-# The published methods take each precursor as the file states it.
-METHODS_WITH_MS1 = ("joint", "single")
-
 
 def trace_features(runs: Sequence[Run], threads: int, progress: Progress) -> list[Run]:
     if all(run.survey is None for run in runs):

@@ -15,11 +15,12 @@ from pepchord.localisation.localise import localise
 from pepchord.matches import MATCH_SCHEMA, proforma_of
 from pepchord.models.ion_models import models_for, models_to_json
 from pepchord.pipeline.methods import METHODS, Request
-from pepchord.pipeline.ms1 import METHODS_WITH_MS1, trace_features, with_coisolated
+from pepchord.pipeline.ms1 import trace_features, with_coisolated
 from pepchord.progress import Progress
+from pepchord.quantities.label_free import check_quantifiable, with_amounts
 from pepchord.quantities.reporters import reporter_kit
 from pepchord.results import Results
-from pepchord.settings import Settings
+from pepchord.settings import METHODS_WITH_MS1, Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
@@ -40,6 +41,8 @@ def search_runs(
     proteome, kit = workers.space.proteome, reporter_kit(settings)
     if settings.ms1 and settings.method in METHODS_WITH_MS1:
         runs = trace_features(runs, workers.threads, progress)
+    if settings.quantify:
+        check_quantifiable(runs)
     request = Request(searchable_runs(runs), settings, models_for(settings.model), workers, progress)
     scored = METHODS[settings.method](request)
 
@@ -68,7 +71,7 @@ def search_runs(
     table = with_reporters(psm_table(psms, scored.columns), runs, kit)
     tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
     tables |= {"coisolated_matches": further} if has_ms1 else {}
-    return Results(
+    results = Results(
         psms=table,
         chimeras=chimeras_like(table, psm_table(further, scored.columns)) if has_ms1 else None,
         chimera_matches=further.select(*MATCH_SCHEMA) if has_ms1 else None,
@@ -84,3 +87,7 @@ def search_runs(
         models={name: models_to_json(by_fold[0].models) for name, by_fold in scorers.items()},
         matches=psms.select(*MATCH_SCHEMA),
     )
+    if not settings.quantify:
+        return results
+    with progress.stage("Measuring amounts"):
+        return with_amounts(results)

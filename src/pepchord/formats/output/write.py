@@ -6,13 +6,24 @@ from functools import partial
 from pathlib import Path
 
 from pepchord.formats.output.msgf import write_msgf_tsv
+from pepchord.formats.output.msstats import write_msstats
 from pepchord.formats.output.mzidentml import write_mzidentml
 from pepchord.formats.output.pepxml import write_pepxml
 from pepchord.formats.output.pin import write_pin
 from pepchord.formats.output.tables import write_tsv
 from pepchord.results import Results
 
-TABLES = ("psms", "scans", "peptides", "proteins", "sites", "chimeras")
+TABLES = (
+    "psms",
+    "scans",
+    "peptides",
+    "proteins",
+    "sites",
+    "chimeras",
+    "peptide_amounts",
+    "protein_amounts",
+    "ion_amounts",
+)
 _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
     "mzid": ("results.mzid", write_mzidentml),
     "mzid-1.2": ("results-1.2.mzid", partial(write_mzidentml, version="1.2")),
@@ -32,6 +43,8 @@ def write_results(results: Results, folder: Path) -> None:
         if "parquet" in results.settings.formats:
             with (folder / f"{name}.parquet").open("wb") as file:
                 table.write_parquet(file)
+    if results.ion_amounts is not None:
+        write_msstats(results.ion_amounts, folder / "msstats.tsv")
     for name, (file_name, write) in _WRITERS.items():
         if name in results.settings.formats:
             write(results, folder / file_name)

@@ -1,0 +1,84 @@
+"""Transfer between runs: finding an ion's feature in a run that did not identify it, by mass and time.
+
+Each ion is also sought at ten decoy masses, at the same time and with the same score. They are whole numbers of
+nucleons away, where peptides are as dense as at its own mass, so they meet unrelated features as often as it does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pepchord.arrays import F64
+from pepchord.confidence.qvalues import q_values
+from pepchord.quantities.alignment import spread
+from pepchord.quantities.lookup import features_near
+
+# Clear of the ion's own isotopes, and of common modifications such as methyl, oxygen and water.
+_DECOY_SHIFTS_DA = 1.0005 * np.array([-11, -10, -9, -8, -7, 7, 8, 9, 10, 11])
+_REACH_SDS = 5.0
+_TAIL_DEGREES = 4.0  # of the Student's t distribution that each error is taken to follow
+
+
+class Errors(NamedTuple):
+    """How far a run's features lie from what the other runs predict, as standard deviations."""
+
+    time_s: float
+    mass_ppm: float
+    log_area: float
+
+
+# An amount may truly differ between samples, so it must be off severalfold before that counts against a feature.
+_LEAST_ERRORS = Errors(time_s=1.0, mass_ppm=0.5, log_area=1.0)
+
+
+def transfer(ions: pl.DataFrame, features: pl.DataFrame) -> tuple[pl.DataFrame, Errors]:
+    """The best `feature` for each `ion` that one run has not identified, with its `transfer_q_value`.
+
+    `ions` has those that the other runs have identified: `ion`, `charge`, `faims_cv`, `peptide_mass_da`,
+    `expected_s`, `expected_log_area`, and the `feature` where this run has identified it too. `features` are all
+    of the run's, with `common_s` on the axis of `expected_s`, and `is_identified`.
+    """
+    shared = ions.drop_nulls("feature")
+    residuals = _residuals(shared, features[shared["feature"]], 0.0)
+    centre = np.median(residuals, axis=1, keepdims=True)
+    errors = Errors(*map(max, map(spread, residuals - centre), _LEAST_ERRORS))
+    sought, free = ions.filter(pl.col("feature").is_null()), features.filter(~pl.col("is_identified"))
+    targets, *decoys = (
+        _best_features(sought, free, shift_da, centre, errors) for shift_da in (0.0, *_DECOY_SHIFTS_DA)
+    )
+    score = pl.concat([targets, *decoys])["score"].to_numpy()
+    q_value = q_values(score, np.arange(len(score)) >= targets.height)[: targets.height]
+    # That estimate takes one decoy for each target, and stops at 1.
+    q_value = np.where(q_value < 1, q_value / len(decoys), 1.0)
+    return targets.select("ion", "feature", transfer_q_value=q_value), errors
+
+
+def _residuals(ions: pl.DataFrame, features: pl.DataFrame, shift_da: float) -> F64:
+    """Observed less expected, with a row for each of `Errors` and a column for each pair of rows."""
+    return np.array(
+        [
+            features["common_s"] - ions["expected_s"],
+            (features["mass_da"] / (ions["peptide_mass_da"] + shift_da) - 1) * 1e6,
+            features["area"].log() - ions["expected_log_area"],
+        ]
+    )
+
+
+def _best_features(
+    ions: pl.DataFrame, features: pl.DataFrame, shift_da: float, centre: F64, errors: Errors
+) -> pl.DataFrame:
+    """`ion`, `feature` and `score`, with no ion or feature twice."""
+    mass_da = (ions["peptide_mass_da"].to_numpy() + shift_da) * (1 + 1e-6 * centre[1, 0])
+    ion, feature = features_near(features, mass_da, ions["charge"].to_numpy(), _REACH_SDS * errors.mass_ppm)
+    ions, features = ions[ion], features[feature]
+    deviations = (_residuals(ions, features, shift_da) - centre) / np.array(errors)[:, None]
+    score = -np.log1p(deviations**2 / _TAIL_DEGREES).sum(axis=0)
+    is_near = np.abs(deviations[0]) <= _REACH_SDS
+    return (
+        pl.DataFrame({"ion": ions["ion"], "feature": features["feature"], "score": score})
+        .filter(pl.Series(is_near) & ions["faims_cv"].eq_missing(features["faims_cv"]))
+        .sort("score", descending=True, maintain_order=True)
+        .unique("ion", keep="first", maintain_order=True)
+        .unique("feature", keep="first", maintain_order=True)
+    )

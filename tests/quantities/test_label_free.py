@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from pepchord.api import search, simulate
+from pepchord.errors import InputError
+from pepchord.formats.output.tables import read_tsv
+from pepchord.quantities.label_free import check_quantifiable, with_amounts
+from pepchord.simulate.ground_truth import mark_features
+
+NAMES = ["run", "run2", "run3"]
+IS_TRANSFER = pl.col("transfer_q_value").is_not_null()
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("amounts")
+    plan = {"activations": ["hcd"], "precursors": 250, "proteins": 100, "signal": 3.0, "gradient_s": 60.0}
+    files = simulate(folder, runs=3, changed_share=0.25, vanished_share=0.15, **plan)
+    results = search(files.runs, files.fasta, folder / "out", quantify=True, self_training=False, threads=1)
+    return results, pl.read_csv(files.ions, separator="\t"), folder / "out"
+
+
+def test_protein_ratios_are_the_true_ones(study):
+    results, ions, _ = study
+    truth = ions.filter(pl.col("ratio") > 0, run="run2").select("protein", "ratio").unique()
+    proteins = results.protein_amounts.join(
+        truth, left_on=pl.col("proteins").list.first(), right_on="protein"
+    )
+    proteins = proteins.filter(pl.col("measured_peptides") >= 3).drop_nulls(NAMES)
+    assert (proteins["ratio"] != 1).sum() >= 2
+    assert (proteins["run2"] / proteins["run"]).to_numpy() == pytest.approx(proteins["ratio"], rel=0.3)
+    assert (proteins["run3"] / proteins["run"]).median() == pytest.approx(1, abs=0.05)
+
+
+def test_transfers_fill_most_gaps_rightly_and_can_be_turned_off(study):
+    results, ions, _ = study
+    transferred = mark_features(results.ion_amounts, ions).filter(IS_TRANSFER)
+    assert transferred.height > 50
+    assert transferred["is_right"].mean() > 0.97
+    assert not results.ion_amounts.select("run", "mz", "apex_s").is_duplicated().any()
+    without = with_amounts(replace(results, settings=replace(results.settings, transfer_fdr=0)))
+    assert without.ion_amounts.filter(IS_TRANSFER).is_empty()
+    assert results.peptide_amounts["run3"].null_count() < without.peptide_amounts["run3"].null_count() / 2
+
+
+def test_the_files_have_a_column_for_each_run_and_empty_gaps(study):
+    results, _, out = study
+    for name in ("peptide_amounts", "protein_amounts"):
+        table = getattr(results, name)
+        assert table.columns[-3:] == NAMES
+        assert read_tsv(out / f"{name}.tsv", table.schema)[NAMES].equals(table[NAMES])
+        assert table["run2"].null_count() and np.nanmin(table[NAMES].to_numpy()) > 0
+    msstats = pl.read_csv(out / "msstats.tsv", separator="\t")
+    assert (
+        not msstats.select("PeptideSequence", "PrecursorCharge", "FragmentIon", "Run").is_duplicated().any()
+    )
+    assert msstats["ProteinName"].n_unique() == results.protein_amounts.height
+
+
+def test_a_run_without_features_and_a_search_without_matches(study):
+    results = study[0]
+    partly = with_amounts(replace(results, runs=(replace(results.runs[0], features=None), *results.runs[1:])))
+    assert partly.protein_amounts["run"].count() == 0 < partly.protein_amounts["run2"].count()
+    assert "no amounts: run." in partly.summary["notes"][-1]
+    nothing = with_amounts(replace(results, peptides=results.peptides.clear()))
+    assert nothing.peptide_amounts.is_empty() and nothing.protein_amounts.columns[-3:] == NAMES
+
+
+def test_what_cannot_be_quantified_is_refused(study):
+    run = study[0].runs[0]
+    with pytest.raises(InputError, match="needs MS1 scans"):
+        check_quantifiable([replace(run, features=None)])
+    with pytest.raises(InputError, match="cannot be named peptide"):
+        check_quantifiable([replace(run, name="peptide")])
+    with pytest.raises(InputError, match="needs the MS1 scans"):
+        replace(study[0].settings, ms1=False)
