@@ -52,3 +52,27 @@ def test_several_config_files_add_up(tmp_path):
 def test_a_path_that_is_not_utf_8_is_refused_at_once():
     with pytest.raises(InputError, match=r"caf\?\.mgf: This path is not UTF-8"):
         paths_of("caf\udce9.mgf")
+
+
+def test_presets_combine_wherever_they_are_given(tmp_path):
+    found, notes = settings(tmp_path, 'preset = "n-hexnac"', preset=["tmt", "phospho"])
+    assert found.fixed == ("Carbamidomethyl@C", "TMT6plex@K,N-term") and found.max_variable == 4
+    assert found.variable == ("Oxidation@M", "HexNAc@N", "Phospho@STY/max=3") and not notes
+    assert settings(tmp_path, "", preset="n-hexnac,tmt,phospho")[0] == found
+
+
+def test_enzymes_combine(tmp_path):
+    cuts = settings(tmp_path, "", enzyme=["trypsin", "Asp-N"])[0].protease.cut_table()
+    assert [cuts[ord(one), ord(other)] for one, other in ("KA", "AD", "KP", "AA")] == [True, True, False, False]
+
+
+def test_lists_may_be_typed_as_text(tmp_path):
+    text = 'isotope_error = "-1-2"\ncharge = "2+, 4"\nformat = "mzid,pin"\nvariable = "Acetyl@K,N-term,Oxidation@M"'
+    found, _ = settings(tmp_path, text)
+    assert (found.isotope_errors, found.charges, found.formats) == ((-1, 0, 1, 2), (2, 4), ("mzid", "pin"))
+    assert found.variable == ("Acetyl@K,N-term", "Oxidation@M")
+
+
+def test_a_setting_that_another_makes_idle_gets_a_note(tmp_path):
+    _, notes = settings(tmp_path, "", iterate_link=True, enzyme="none", specificity="semi")
+    assert [note.split()[1] for note in notes] == ["--iterate-link", "--specificity"]

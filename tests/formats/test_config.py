@@ -1,9 +1,12 @@
 import json
+import random
 
 import pytest
 
+from pepchord.api.arguments import settings_of
 from pepchord.errors import InputError
 from pepchord.formats.config import read_config
+from pepchord.progress import SILENT
 from pepchord.settings import Settings
 
 MODS = """# what we search
@@ -89,3 +92,30 @@ def test_a_parameter_file_may_name_its_mods_file(tmp_path):
 def test_faults_are_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_the_other_names_that_msgf_takes(tmp_path):
+    text = "Enzyme=3\nNumTolerableTermini=1\nFragmentationMethod=4\nMaxNumModsPerPeptide=1\nMinLength=7\nNTT=0"
+    values, notes = read(tmp_path, text)
+    assert Settings.from_mapping(values) == Settings(enzyme="lys-c", specificity="none", max_variable=1, min_length=7)
+    assert "UVPD" in notes[0] and "NTT=0 comes last, and replaces 1" in notes[1]
+
+
+def test_a_word_processors_quotes_are_read(tmp_path):
+    assert read(tmp_path, "enzyme\u00a0= \u201clys-c\u201d")[0] == {"enzyme": "lys-c"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        MODS + "PMTolerance=20ppm\nIsotopeErrorRange=-1,2\nEnzymeID=1\nMaxCharge=3\nModificationFile=config.txt\n",
+        'preset = ["tmt"]\nenzyme = "lys-c"\ncharge = "2-4"\nvariable = ["Oxidation@M/max=2"]\nms3 = false\n',
+        json.dumps({"format_version": 1, "settings": Settings().to_mapping()}),
+    ],
+    ids=["msgf", "toml", "summary"],
+)
+def test_a_damaged_file_gives_settings_or_one_clear_error(tmp_path, text):
+    for content in damaged(text.encode(), 120):
+        (tmp_path / "config.txt").write_bytes(content)
+        with suppress(InputError):
+            assert settings_of(tmp_path / "config.txt", {}, SILENT).charges

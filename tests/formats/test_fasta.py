@@ -1,4 +1,5 @@
 import gzip
+import random
 
 import pytest
 
@@ -29,6 +30,10 @@ def read(tmp_path, *contents):
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.encode("latin-1"),
+        CLEAN.replace(">P2", "\ufeff>P2") + "\x1a",
+        CLEAN.replace(">", "  >"),
+        CLEAN.replace("MKWVTF\nISLLR", "        1 mkw vtf\n        7 isllr\n//"),
+        CLEAN.replace("MKWVTF", "MKW VTF    6").replace("PEPT", "PEP--T"),
     ],
 )
 def test_every_spelling_gives_the_same_proteins(tmp_path, content):
@@ -88,3 +93,55 @@ def test_real_databases(data):
     proteins = read_fasta([data / "fasta/synthetic-with-decoys.fasta", data / "fasta/shewanella.fasta"])
     assert len(proteins.accessions) == 240 + 4300
     assert proteins.is_decoy.sum() == 120
+
+
+TARGETS = ["M" + "".join(random.Random(seed).choices("ACDEFGHIKLNPQRSTVWY", k=80)) for seed in range(4)]
+
+
+def fasta_of(names, sequences):
+    return "".join(f">{name}\n{sequence}\n" for name, sequence in zip(names, sequences, strict=True))
+
+
+def shuffled(sequence):
+    return "".join(random.Random(0).sample(sequence, len(sequence)))
+
+
+@pytest.mark.parametrize("name", ["sp|P{}_REVERSED|A", "sp|P{}-REVERSED|A", "##sp|P{}|A", "Random{}", "r{}"])
+@pytest.mark.parametrize("mirror", [lambda sequence: sequence[::-1], shuffled])
+@pytest.mark.parametrize("decoys_first", [False, True])
+def test_entries_that_mirror_others_are_decoys_whatever_their_mark(tmp_path, name, mirror, decoys_first):
+    parts = [
+        fasta_of([f"sp|P{number}|A" for number in range(4)], TARGETS),
+        fasta_of([name.format(number) for number in range(4)], map(mirror, TARGETS)),
+    ]
+    proteins = read(tmp_path, "".join(parts[:: -1 if decoys_first else 1]))
+    assert proteins.is_decoy.tolist() == [decoys_first] * 4 + [not decoys_first] * 4
+    assert proteins.target_of(name.format(2)) == "sp|P2|A"
+
+
+def test_variants_and_isomeric_peptides_are_no_decoys(tmp_path):
+    swapped = TARGETS[0][:10] + TARGETS[0][10:14][::-1] + TARGETS[0][14:]
+    proteins = read(tmp_path, fasta_of("ABCD", [TARGETS[0], swapped, "SAMPLEDTGHK", "DTGHSAMPLEK"]))
+    assert not proteins.is_decoy.any() and not proteins.notes
+
+
+def test_a_reverse_strand_is_no_decoy(tmp_path):
+    proteins = read(tmp_path, fasta_of(["orf1_fwd", "orf2_rev", "orf3", "orf3_rev"], [*TARGETS[:3], "MPEPK"]))
+    assert not proteins.is_decoy.any() and "--decoy-mark" in proteins.notes[0]
+
+
+def test_a_given_mark_decides_alone(tmp_path):
+    path = tmp_path / "a.fasta"
+    path.write_text(fasta_of(["A", "DECOY_A", "fake.A"], [TARGETS[0], TARGETS[0][::-1], TARGETS[1]]))
+    assert read_fasta([path], "fake.").is_decoy.tolist() == [False, False, True]
+    unmarked = read_fasta([path], "none")
+    assert not unmarked.is_decoy.any() and "searched as targets" in unmarked.notes[0]
+    with pytest.raises(InputError, match="No FASTA accession holds"):
+        read_fasta([path], "rev_")
+
+
+def test_a_damaged_file_gives_proteins_or_one_clear_error(tmp_path):
+    whole = (CLEAN + fasta_of(["A", "A_rev"], [TARGETS[0], TARGETS[0][::-1]])).encode()
+    for content in damaged(whole, 400):
+        with suppress(InputError):
+            assert all(re.fullmatch("[A-Z*]+", sequence) for sequence in read(tmp_path, content).sequences)

@@ -9,7 +9,7 @@ from typing import Any
 from pepchord.chemistry.rules import parse_rule
 from pepchord.errors import InputError
 from pepchord.progress import Progress
-from pepchord.settings import PRESETS, Settings
+from pepchord.settings import Settings, preset_names, preset_values
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 
@@ -35,7 +35,7 @@ def thread_count(threads: int | None) -> int:
 
 
 def settings_of(config: Paths | None, options: Mapping[str, Any], progress: Progress) -> Settings:
-    """A later file overrides an earlier one, and options, a preset among them, override all.
+    """A later file overrides an earlier one, and options override all. Presets combine, wherever they are given.
 
     An option that is None counts as not given.
     """
@@ -47,29 +47,56 @@ def settings_of(config: Paths | None, options: Mapping[str, Any], progress: Prog
         from pepchord.formats.config import read_config
 
         more, more_notes = read_config(path)
-        stored, notes = stored | more, notes + more_notes
-    values = {**stored, **_preset_of(given), **given}
+        stored, notes = _overridden(stored, more, path), notes + more_notes
+    values = _overridden(stored, given)
     try:
         settings = Settings.from_mapping(values)
     except InputError as error:
         Settings.from_mapping(given)  # if the options alone are right, the fault is the files'
         raise InputError(error.problem, error.remedy, " or ".join(map(str, files))) from None
-    for note in (*notes, *_lost_from_preset(values, settings)):
+    for note in (*notes, *_lost_from_preset(values, settings), *_without_effect(values, settings)):
         progress.note(f"Note: {note}")
     return settings
 
 
-def _preset_of(values: Mapping[str, Any]) -> dict[str, Any]:
-    return PRESETS.get(str(values.get("preset")), {})
+def _overridden(earlier: Mapping[str, Any], later: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
+    """A later preset replaces the earlier values that it sets, but adds to an earlier preset."""
+    try:
+        presets = (*preset_names(earlier.get("preset")), *preset_names(later.get("preset")))
+    except InputError as error:
+        raise InputError(error.problem, error.remedy, file) from None
+    replaced = preset_values(later.get("preset"))
+    kept = {name: value for name, value in earlier.items() if name not in replaced}
+    return {**kept, **later, "preset": presets}
+
+
+def _without_effect(values: Mapping[str, Any], settings: Settings) -> Iterator[str]:
+    """Settings that were given, but that another one makes idle."""
+    cuts_anywhere = settings.protease.name == "none"
+    idle = {
+        "iterate_link": (settings.method != "linked", "without --method linked"),
+        "infer_ms3": (not settings.ms3, "with --no-ms3"),
+        "specificity": (cuts_anywhere and settings.specificity != "none", "with --enzyme none"),
+        "enzyme": (settings.specificity == "none" and not cuts_anywhere, "with --specificity none"),
+        "missed_cleavages": (cuts_anywhere or settings.specificity == "none", "without an enzyme's specificity"),
+        "variable": (not settings.max_variable and bool(settings.variable_rules), "with --max-variable 0"),
+    }
+    usual = Settings()
+    for name, (is_idle, reason) in idle.items():
+        if is_idle and name in values and getattr(settings, name) != getattr(usual, name):
+            yield f"--{name.replace('_', '-')} has no effect {reason}."
+    for rule in settings.fixed_rules:
+        if rule.max_count or rule.own_lability:
+            yield f"/max, /loss and /diagnostic have no effect on the fixed {rule.modification.name}. Make it variable."
 
 
 def _lost_from_preset(values: Mapping[str, Any], settings: Settings) -> Iterator[str]:
     """Whoever gives a modification beside a preset may well mean to add it, but it replaces the preset's."""
     searched = {rule.modification for rule in (*settings.fixed_rules, *settings.variable_rules)}
     for name in ("fixed", "variable"):
-        texts = _preset_of(values).get(name, ())
+        texts = preset_values(values.get("preset")).get(name, ())
         if lost := [text for text in texts if parse_rule(text).modification not in searched]:
             yield (
-                f"--{name} replaces the list of the preset {values['preset']}, which leaves out "
+                f"--{name} replaces the list of the preset {' and '.join(preset_names(values['preset']))}, which leaves out "
                 f"{', '.join(lost)}. To keep any, give it with --{name} too."
             )

@@ -32,17 +32,13 @@ class Enzyme:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """A known name, or rules such as `[KR]|{P}`, several joined by commas."""
-        if "|" not in text:
-            names = {name.replace("-", ""): name for name in RULES}
-            name = names.get(re.sub(r"[-_ ]", "", text.lower()))
-            if name is None:
-                raise unknown_name("enzyme", text, RULES)
-            return cls(name, RULES[name])
-        rule = text.upper().replace(" ", "")
-        if not all(re.fullmatch(rf"{_SIDE}\|{_SIDE}", part) for part in rule.split(",")):
-            raise InputError(f"Cannot read the cleavage rule {text!r}", "Write it like '[KR]|{P}'.")
-        return cls(rule, rule)
+        """A known name or a rule such as `[KR]|{P}`, or several joined by commas, which all cut."""
+        rules = dict.fromkeys(_rule_of(part.strip()) for part in re.split("[,+]", text))
+        if len(rules) > 1 and RULES["none"] in rules:
+            raise InputError(f"The enzymes {text!r} include none, which cuts anywhere", "Keep that, or the others.")
+        rule = ",".join(rules)
+        is_named = len(rules) == 1 and "|" not in text
+        return cls(next(name for name in RULES if RULES[name] == rule) if is_named else rule, rule)
 
     def cut_table(self) -> Bool:
         """Whether it cuts between two residues, indexed by their ASCII codes: (128, 128)."""
@@ -51,6 +47,18 @@ class Enzyme:
             before, after = map(_residue_mask, part.split("|"))
             table |= np.outer(before, after)
         return table
+
+
+def _rule_of(text: str) -> str:
+    if "|" not in text:
+        rules = {name.replace("-", ""): rule for name, rule in RULES.items()}
+        if rule := rules.get(re.sub(r"[-_ ]", "", text.lower())):
+            return rule
+        raise unknown_name("enzyme", text, RULES)
+    rule = text.upper().replace(" ", "")
+    if not re.fullmatch(rf"{_SIDE}\|{_SIDE}", rule):
+        raise InputError(f"Cannot read the cleavage rule {text!r}", "Write it like '[KR]|{P}'.")
+    return rule
 
 
 def _residue_mask(side: str) -> Bool:

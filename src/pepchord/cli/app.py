@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from pepchord.cli.command import Command
 from pepchord.errors import InputError
 from pepchord.version import __version__
 
@@ -19,7 +20,8 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _name in COMMANDS:
-    app.command()(getattr(import_module(f"pepchord.cli.{_name}"), _name))
+    _function = getattr(import_module(f"pepchord.cli.{_name}"), _name)
+    app.command(cls=Command, short_help=_function.__doc__.partition("\n")[0])(_function)
 
 
 def _show_version(wanted: bool) -> None:

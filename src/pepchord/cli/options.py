@@ -23,7 +23,7 @@ Config = Annotated[
     option("Settings as TOML, a summary.json, or MS-GF+ parameters or Mods.txt. Repeats.", metavar="FILE"),
 ]
 Preset = Annotated[
-    str | None, option("Modifications: phospho, o-glyco, n-hexnac, tmt or tmtpro.", metavar="NAME")
+    list[str] | None, option("Modifications: phospho, o-glyco, n-hexnac, tmt or tmtpro. Several combine.", metavar="NAME")
 ]
 PrecursorTolerance = Annotated[
     str | None, option("Such as 20ppm or 1.5Da. Default: measured on the run.", metavar="WIDTH")
@@ -35,10 +35,10 @@ ActivationName = Annotated[
     str | None, option("Default: from the run.", metavar="cid|hcd|etd|ethcd|etcid|ecd")
 ]
 EnzymeName = Annotated[
-    str | None,
+    list[str] | None,
     option(
         "trypsin (default), trypsin/p, lys-c, lys-n, arg-c, asp-n, glu-c, chymotrypsin, none, "
-        "or a rule like '[KR]|{P}'.",
+        "or a rule like '[KR]|{P}'. Several all cut.",
         metavar="NAME",
     ),
 ]

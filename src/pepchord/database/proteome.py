@@ -1,5 +1,6 @@
 """The proteins of a search, joined into one array, and the peptides that they give."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import compress
 
@@ -7,6 +8,8 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64, I64, U8, Bool, offsets_of
+from pepchord.chemistry.occupancy import is_methionine_loss, without_methionine_loss
+from pepchord.chemistry.rules import parse_rule
 from pepchord.database.digest import (
     HAS_DECOY,
     HEAVIEST_DA,
@@ -21,7 +24,7 @@ from pepchord.database.digest import (
 from pepchord.database.index import build_index
 from pepchord.database.variants import Variants
 from pepchord.errors import InputError
-from pepchord.formats.fasta import DECOY_PREFIX, Proteins, target_accession
+from pepchord.formats.fasta import DECOY_PREFIX, Proteins
 from pepchord.settings import Settings
 
 _SPECIFIC_ENDS = {"full": 2, "semi": 1, "none": 0}
@@ -43,6 +46,7 @@ class Proteome:
             bytearray("*".join(("", *proteins.sequences, "")), "ascii"), np.uint8
         )
         self.is_decoy, self.needs_decoy, self.notes = _plan_decoys(proteins, np.diff(self.offsets))
+        self.notes += tuple(_methionine_notes(settings))
         self.digestion = Digestion(
             settings.protease.cut_table(),
             0 if settings.protease.name == "none" else _SPECIFIC_ENDS[settings.specificity],
@@ -134,9 +138,17 @@ class Proteome:
         )
 
 
-def _unmirrored(accessions: tuple[str, ...], is_decoy: Bool) -> Bool | None:
-    """The targets that no decoy is named after, such as contaminants added later. None if names cannot tell."""
-    mirrored = [target_accession(name) for name in compress(accessions, is_decoy)]
+def _methionine_notes(settings: Settings) -> Iterator[str]:
+    for rule in map(parse_rule, sorted({*settings.fixed, *settings.variable} - {"none"})):
+        if is_methionine_loss(rule):
+            rest = "".join(f" It is searched as {each.modification.name}@protein-N-term." for each in without_methionine_loss([rule]))
+            yield f"{rule.modification.name} need not remove the first methionine, which is always tried both kept and clipped.{rest}"
+
+
+def _unmirrored(proteins: Proteins, is_decoy: Bool) -> Bool | None:
+    """The targets that no decoy mirrors, such as contaminants added later. None if that cannot be told."""
+    accessions = proteins.accessions
+    mirrored = [proteins.target_of(name) for name in compress(accessions, is_decoy)]
     if not mirrored:
         return None
     named = set(mirrored) & set(compress(accessions, ~is_decoy))
@@ -153,7 +165,7 @@ def _plan_decoys(proteins: Proteins, lengths: I64) -> tuple[Bool, Bool, tuple[st
     )[source]
     # A few names that merely look like decoys, such as REV_HV1H2, must not switch our own decoys off.
     is_decoy = proteins.is_decoy & (decoy_share >= 0.05)
-    needs_decoy = _unmirrored(proteins.accessions, is_decoy)
+    needs_decoy = _unmirrored(proteins, is_decoy)
     if needs_decoy is None:
         needs_decoy = (decoy_share < 0.05) & ~(decoy_share == 1).any()
     notes = []
@@ -167,7 +179,8 @@ def _plan_decoys(proteins: Proteins, lengths: I64) -> tuple[Bool, Bool, tuple[st
             raise InputError(
                 f"The database's own decoys hold {ratio:.2g} times as many residues as their targets, "
                 "so error rates would be wrong",
-                "Give a FASTA file with one decoy for each target, or with none.",
+                "Give a FASTA file with one decoy for each target, or with none. If these are real proteins, "
+                "give --decoy-mark none.",
             )
         notes.append(f"The database has {int(is_decoy.sum())} decoy proteins, which are used as they are.")
         if needs_decoy.any():

@@ -15,6 +15,8 @@ _ONLY_FLAGS = (
     *("fasta", "entrapment", "out", "overwrite"),
     *("threads", "memory", "index_cache", "scheduler", "resume"),
 )
+# What a word processor or a web page makes of quotes and spaces, and the byte-order mark of a joined file.
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' ", "\ufeff\x1a")
 
 
 def read_config(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
@@ -26,7 +28,7 @@ def read_config(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
     if is_msgf_config(text):
         return read_msgf_config(path)
     try:
-        values = tomllib.loads(text)
+        values = _toml(text)
     except tomllib.TOMLDecodeError as error:
         remedy = 'Write one setting a line, with text in straight quotes: enzyme = "lys-c".'
         raise InputError(f"Cannot read the TOML: {error}", remedy, path) from None
@@ -37,8 +39,20 @@ def read_config(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
             remedy = f"Give it as --{name.replace('_', '-')} on the command line."
             raise InputError(f"{name} cannot be set in a file", remedy, path)
     # One spelling, so that a flag replaces the setting that it stands for.
-    names = (name.replace("-", "_") for name in values)
-    return {_LISTS.get(name, name): value for name, value in zip(names, values.values(), strict=True)}, ()
+    settings: dict[str, Any] = {}
+    for name, value in values.items():
+        setting = _LISTS.get(name.replace("-", "_"), name.replace("-", "_"))
+        if setting in settings:
+            raise InputError(f"{setting} is set twice, under two spellings", "Keep one.", path)
+        settings[setting] = value
+    return settings, ()
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.translate(_TYPOGRAPHY))
 
 
 def _from_summary(text: str, path: Path) -> dict[str, Any]:

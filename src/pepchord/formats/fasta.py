@@ -1,8 +1,8 @@
 """Protein sequences in FASTA."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,16 +10,19 @@ import numpy as np
 
 from pepchord.arrays import I32, Bool
 from pepchord.errors import InputError
+from pepchord.formats.decoy_entries import find_decoys
+from pepchord.formats.decoy_entries import is_decoy_accession as is_decoy_accession
+from pepchord.formats.decoy_entries import target_accession as target_accession
 from pepchord.formats.text import open_text
 
 DECOY_PREFIX = "DECOY_"
 
-_DECOY = re.compile(
-    r"(?:^|\|)(?:rev_|XXX_|(?i:decoy[_-]|reversed?_))"
-    r"|^(?:Rev_|REV_(?![A-Z0-9]{3,5}$))"  # REV_HV1H2 and its like are UniProt's names for a viral protein
-    r"|_(?:rev|(?i:reversed|decoy))$"
-)
-_COMMENT = re.compile(r"^[;#].*", re.MULTILINE)
+_COMMENT = re.compile(r"^[^\S\n]*[;#].*", re.MULTILINE)
+# Joined files keep their byte-order marks, DOS ended a file with Ctrl-Z, and web pages add zero-width spaces.
+_INVISIBLE = "\ufeff\x1a\u200b"
+_INDENT = re.compile(r"^[^\S\n]+(?=>)", re.MULTILINE)
+# The position numbers and closing line of a GenBank or EMBL record, and the gaps of an alignment.
+_LAYOUT = re.compile(r"^[^\S\n]*(?:\d+(?=\s)|//(?=\s*$))|(?<=\s)\d+(?=[^\S\n]*$)|-", re.MULTILINE)
 _NOT_A_RESIDUE = re.compile(r"[^A-Za-z*\s]")
 _NUCLEOTIDE_SAMPLE = 100_000
 _FEWEST_NUCLEOTIDES = 30
@@ -35,6 +38,11 @@ class Proteins:
     is_decoy: Bool
     source: I32
     notes: tuple[str, ...] = ()
+    targets: Mapping[str, str] = field(default_factory=dict)  # of the decoys that mirror one, by accession
+
+    def target_of(self, decoy: str) -> str:
+        """The accession of the target that a decoy mirrors, whether the file or the search made it."""
+        return self.targets.get(decoy) or target_accession(decoy)
 
 
 class _Entry(NamedTuple):
@@ -44,17 +52,7 @@ class _Entry(NamedTuple):
     source: int
 
 
-def target_accession(accession: str) -> str:
-    """The accession without its mark of a decoy: that of the target which it mirrors."""
-    return _DECOY.sub(lambda mark: "|" if mark[0].startswith("|") else "", accession, count=1)
-
-
-def is_decoy_accession(accession: str) -> bool:
-    """Whether it bears one of the usual marks of a decoy, such as `rev_`, `DECOY_`, `XXX_` or `_rev`."""
-    return _DECOY.search(accession) is not None
-
-
-def read_fasta(paths: Sequence[Path]) -> Proteins:
+def read_fasta(paths: Sequence[Path], decoy_mark: str | None = None) -> Proteins:
     """The proteins of all the files, in order, each under an accession of its own."""
     if not paths:
         raise InputError("No FASTA file was given", "Name one with --fasta.")
@@ -73,13 +71,16 @@ def read_fasta(paths: Sequence[Path]) -> Proteins:
             f"FASTA accessions repeat: {len(filled) - len(entries)} identical entries were merged, "
             f"and {len(renamed)} with another sequence were renamed{example}."
         )
+    sequences = tuple(entry.sequence for entry in entries)
+    decoys = find_decoys(accessions, sequences, decoy_mark)
     return Proteins(
         accessions=tuple(accessions),
         descriptions=tuple(entry.description for entry in entries),
-        sequences=tuple(entry.sequence for entry in entries),
-        is_decoy=np.array([is_decoy_accession(entry.accession) for entry in entries], np.bool_),
+        sequences=sequences,
+        is_decoy=decoys.is_decoy,
         source=np.array([entry.source for entry in entries], np.int32),
-        notes=tuple(notes),
+        notes=(*notes, *decoys.notes),
+        targets=decoys.targets,
     )
 
 
@@ -95,6 +96,10 @@ def _read_file(path: Path, source: int) -> list[_Entry]:
 
 
 def _entries(text: str, path: Path, source: int) -> Iterator[_Entry]:
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    if " >" in text or "\t>" in text:
+        text = _INDENT.sub("", text)
     preamble, *records = f"\n{text}".split("\n>")
     if _COMMENT.sub("", preamble).strip():
         raise InputError(
@@ -115,7 +120,7 @@ def _entries(text: str, path: Path, source: int) -> Iterator[_Entry]:
 
 def _tidy_sequence(body: str, path: Path, first_line: int) -> str:
     """The residues of lines that hold more than letters."""
-    body = _COMMENT.sub("", body)
+    body = _LAYOUT.sub("", _COMMENT.sub("", body))
     if odd := _NOT_A_RESIDUE.search(body):
         line = first_line + body.count("\n", 0, odd.start())
         remedy = "Begin each header on a line of its own." if odd[0] == ">" else "Keep only residue letters."

@@ -26,7 +26,7 @@ _POSITIONS = {
 }
 # MS-GF+ cuts before proline too. Its alphaLP (8) cuts anywhere; nothing stands for no cleavage (9).
 _ENZYMES = ("none", "trypsin/p", "[FLWY]|[X]", "lys-c", "lys-n", "[E]|[X]", "[R]|[X]", "asp-n", "none")
-_ACTIVATIONS = (None, "cid", "etd", "hcd", None)  # 4 merged a precursor's spectra, as pepchord does anyway
+_ACTIVATIONS = (None, "cid", "etd", "hcd", None)
 _SPECIFICITIES = ("none", "semi", "full")
 _OLDER_NAMES = {
     "ParentMassTolerance": "PrecursorMassTolerance",
@@ -34,17 +34,27 @@ _OLDER_NAMES = {
     "IsotopeError": "IsotopeErrorRange",
     "MinPeptideLength": "MinPepLength",
     "MaxPeptideLength": "MaxPepLength",
+    "MinLength": "MinPepLength",
+    "MaxLength": "MaxPepLength",
+    "FragmentationMethod": "FragmentationMethodID",
+    "Enzyme": "EnzymeID",
+    "NumTolerableTermini": "NTT",
     "MaxNumMods": "NumMods",
+    "MaxNumModsPerPeptide": "NumMods",
     "MaxModsPerPeptide": "NumMods",
     "ModificationFileName": "ModificationFile",
 }
+_REPEATING = ("StaticMod", "DynamicMod", "ModificationFile")
 _INSTEAD = {
     "spectrumfile": "name the run on the command line",
     "databasefile": "use --fasta",
     "numthreads": "use --threads",
     "tda": "decoys are always searched",
     "showdecoy": "decoys are always listed",
-    "decoyprefix": "the usual marks of decoys are detected",
+    "targetdecoyanalysis": "decoys are always searched",
+    "decoyprefix": "decoys are detected, or named with --decoy-mark",
+    "instrument": "the resolution is read from the spectra",
+    "protocol": "labels and losses follow from the modifications",
     "instrumentid": "the resolution is read from the spectra",
     "protocolid": "labels and losses follow from the modifications",
     "nummatchesperspec": "the best match is reported",
@@ -54,10 +64,13 @@ _INSTEAD = {
 
 
 def is_msgf_config(text: str) -> bool:
-    """None of its names is one of pepchord's own settings, in any letter case."""
+    """Of its names only `enzyme` is also a setting of pepchord, whose value is no number."""
     names = {name.lower() for name in (*_READERS, *_OLDER_NAMES)} | _INSTEAD.keys()
-    lines = map(_content, text.split("\n"))
-    return any(_MODIFICATION_LINE.fullmatch(line) or _split(line)[0].lower() in names for line in lines)
+    for line in map(_content, text.split("\n")):
+        name, value = _split(line.lower())
+        if _MODIFICATION_LINE.fullmatch(line) or (name in names and (name != "enzyme" or value.isdigit())):
+            return True
+    return False
 
 
 def read_msgf_config(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
@@ -73,7 +86,7 @@ def _content(line: str) -> str:
 
 def _split(line: str) -> tuple[str, str]:
     name, _, value = line.partition("=")
-    return name.strip(), value.strip()
+    return name.strip(), value.strip().strip('"')
 
 
 class _Translation:
@@ -82,6 +95,7 @@ class _Translation:
         self.notes: list[str] = []
         self._files = [path.resolve()]
         self._charges: dict[str, int] = {}
+        self._given: dict[str, str] = {}
 
     def read(self, path: Path) -> None:
         with open_text(path) as file:
@@ -104,7 +118,7 @@ class _Translation:
         if self._charges:
             usual = Settings().charges
             lowest = self._charges.get("min", min(*usual, *self._charges.values()))
-            self.values["charges"] = list(range(lowest, self._charges.get("max", max(*usual, lowest)) + 1))
+            self.values["charges"] = f"{lowest}-{self._charges.get('max', max(*usual, lowest))}"
         # MS-GF+ limits only the total, so each modification may reach it.
         if limit := self.values.get("max_variable", Settings().max_variable):
             for index, rule in enumerate(self.values.get("variable", ())):
@@ -115,12 +129,13 @@ class _Translation:
         name, value = _split(line)
         if not (re.fullmatch(r"\w+", name) and "=" in line):
             raise ValueError(line)
-        readers = {
-            known.lower(): _READERS[_OLDER_NAMES.get(known, known)] for known in (*_READERS, *_OLDER_NAMES)
-        }
-        if name.lower() in readers:
-            readers[name.lower()](self, value)
-        elif difflib.get_close_matches(name.lower(), readers, cutoff=0.85):
+        current = {known.lower(): _OLDER_NAMES.get(known, known) for known in (*_READERS, *_OLDER_NAMES)}
+        if known := current.get(name.lower()):
+            if self._given.setdefault(known, value) != value and known not in _REPEATING:
+                self.notes.append(f"{name}={value} comes last, and replaces {self._given[known]}.")
+                self._given[known] = value
+            _READERS[known](self, value)
+        elif name.lower() not in _INSTEAD and difflib.get_close_matches(name.lower(), current, cutoff=0.85):
             raise unknown_name("MS-GF+ setting", name, _READERS)
         else:
             self._ignore(name, value)
@@ -144,8 +159,8 @@ class _Translation:
             self.notes.append(f"The tolerance {value} is asymmetric; {widest} is used on both sides.")
 
     def isotope_errors(self, value: str) -> None:
-        lowest, highest = map(int, value.strip('"').split(","))
-        self.values["isotope_errors"] = list(range(lowest, highest + 1))
+        lowest, highest = map(int, value.split(","))
+        self.values["isotope_errors"] = f"{lowest}-{highest}"
 
     def charge(self, end: str, value: str) -> None:
         self._charges[end] = int(value)
@@ -161,6 +176,14 @@ class _Translation:
             raise InputError(f"pepchord has no {setting} for the number {value}", "Choose another.")
         if choices[int(value)] is not None:
             self.values[setting] = choices[int(value)]
+
+    def activation(self, value: str) -> None:
+        self.choose("activation", value, _ACTIVATIONS)
+        if int(value) == 4:
+            self.notes.append(
+                "FragmentationMethodID=4 is UVPD, for which pepchord has no model, or in an old MS-GF+ the merging "
+                "of a precursor's spectra, which pepchord does anyway. The activation is read from the run."
+            )
 
     def modification_file(self, value: str) -> None:
         path = (self._files[0].parent / value).resolve()
@@ -214,7 +237,7 @@ _READERS: dict[str, Callable[[_Translation, str], None]] = {
     "IsotopeErrorRange": _Translation.isotope_errors,
     "MinCharge": lambda to, value: to.charge("min", value),
     "MaxCharge": lambda to, value: to.charge("max", value),
-    "FragmentationMethodID": lambda to, value: to.choose("activation", value, _ACTIVATIONS),
+    "FragmentationMethodID": _Translation.activation,
     "EnzymeID": lambda to, value: to.choose("enzyme", value, _ENZYMES),
     "NTT": lambda to, value: to.choose("specificity", value, _SPECIFICITIES),
     "MaxMissedCleavages": _Translation.missed_cleavages,
