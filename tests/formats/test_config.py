@@ -1,7 +1,8 @@
 import json
-import random
+from contextlib import suppress
 
 import pytest
+from damage import damaged
 
 from pepchord.api.arguments import settings_of
 from pepchord.errors import InputError

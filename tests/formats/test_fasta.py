@@ -1,7 +1,10 @@
 import gzip
 import random
+import re
+from contextlib import suppress
 
 import pytest
+from damage import damaged
 
 from pepchord.errors import InputError
 from pepchord.formats.fasta import is_decoy_accession, read_fasta

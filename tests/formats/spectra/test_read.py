@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from damage import mutated
 from spectrum_files import INTENSITY, MZ, SAMPLES, load, read, saved
 
 from pepchord.errors import InputError
@@ -70,24 +71,6 @@ def test_a_file_cut_anywhere_in_a_spectrum_is_refused(tmp_path, name):
 def test_what_is_not_spectra_is_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, "run.mzML", content)
-
-
-def mutated(rng, data):
-    at, other = rng.randrange(len(data)), rng.randrange(len(data))
-    odd = rng.choice(
-        [b"nan", b"-1", b"1e999", b"9" * 30, b"0", b"", b"\0", b"\n", b'"', b"<", b"&", b"\xff", b"="]
-    )
-    number = rng.choice(list(re.finditer(rb"\d+(?:\.\d+)?", data)))
-    return rng.choice(
-        [
-            data[:at] + bytes([rng.randrange(256)]) + data[at + 1 :],
-            data[:at] + odd + data[at:],
-            data[:at] + data[at + rng.randrange(20) :],
-            data[:at] + data[other : other + 40] + data[at:],
-            data[: number.start()] + odd + data[number.end() :],
-            data[: number.start()] + odd + data[number.end() :],
-        ]
-    )
 
 
 @pytest.mark.parametrize("name", SAMPLES)
