@@ -63,7 +63,12 @@ def test_presets_combine_wherever_they_are_given(tmp_path):
 
 def test_enzymes_combine(tmp_path):
     cuts = settings(tmp_path, "", enzyme=["trypsin", "Asp-N"])[0].protease.cut_table()
-    assert [cuts[ord(one), ord(other)] for one, other in ("KA", "AD", "KP", "AA")] == [True, True, False, False]
+    assert [cuts[ord(one), ord(other)] for one, other in ("KA", "AD", "KP", "AA")] == [
+        True,
+        True,
+        False,
+        False,
+    ]
 
 
 def test_lists_may_be_typed_as_text(tmp_path):

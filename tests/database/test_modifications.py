@@ -74,6 +74,8 @@ def test_a_modification_of_leucine_is_found_behind_a_twin_with_isoleucine():
 
 @pytest.mark.parametrize(("name", "tag"), [("Met-loss", ""), ("Met-loss+Acetyl", "[Acetyl]-")])
 def test_the_loss_of_a_first_methionine_is_searched_by_clipping_it(name, tag):
-    results = Database(PROTEINS, variable=f"{name}@protein-N-term:M").search([scan_of(f"{tag}AGLDNVEFSTQLEK")])
+    results = Database(PROTEINS, variable=f"{name}@protein-N-term:M").search(
+        [scan_of(f"{tag}AGLDNVEFSTQLEK")]
+    )
     assert results.psms["peptide"].to_list() == [f"{tag}AGLDNVEFSTQLEK"]
     assert any(name in note and "methionine" in note for note in results.summary["notes"])

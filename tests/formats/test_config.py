@@ -96,9 +96,13 @@ def test_faults_are_refused(tmp_path, text, message):
 
 
 def test_the_other_names_that_msgf_takes(tmp_path):
-    text = "Enzyme=3\nNumTolerableTermini=1\nFragmentationMethod=4\nMaxNumModsPerPeptide=1\nMinLength=7\nNTT=0"
+    text = (
+        "Enzyme=3\nNumTolerableTermini=1\nFragmentationMethod=4\nMaxNumModsPerPeptide=1\nMinLength=7\nNTT=0"
+    )
     values, notes = read(tmp_path, text)
-    assert Settings.from_mapping(values) == Settings(enzyme="lys-c", specificity="none", max_variable=1, min_length=7)
+    assert Settings.from_mapping(values) == Settings(
+        enzyme="lys-c", specificity="none", max_variable=1, min_length=7
+    )
     assert "UVPD" in notes[0] and "NTT=0 comes last, and replaces 1" in notes[1]
 
 
@@ -109,7 +113,8 @@ def test_a_word_processors_quotes_are_read(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        MODS + "PMTolerance=20ppm\nIsotopeErrorRange=-1,2\nEnzymeID=1\nMaxCharge=3\nModificationFile=config.txt\n",
+        MODS
+        + "PMTolerance=20ppm\nIsotopeErrorRange=-1,2\nEnzymeID=1\nMaxCharge=3\nModificationFile=config.txt\n",
         'preset = ["tmt"]\nenzyme = "lys-c"\ncharge = "2-4"\nvariable = ["Oxidation@M/max=2"]\nms3 = false\n',
         json.dumps({"format_version": 1, "settings": Settings().to_mapping()}),
     ],

@@ -59,7 +59,9 @@ def settings_of(config: Paths | None, options: Mapping[str, Any], progress: Prog
     return settings
 
 
-def _overridden(earlier: Mapping[str, Any], later: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
+def _overridden(
+    earlier: Mapping[str, Any], later: Mapping[str, Any], file: Path | None = None
+) -> dict[str, Any]:
     """A later preset replaces the earlier values that it sets, but adds to an earlier preset."""
     try:
         presets = (*preset_names(earlier.get("preset")), *preset_names(later.get("preset")))
@@ -78,7 +80,10 @@ def _without_effect(values: Mapping[str, Any], settings: Settings) -> Iterator[s
         "infer_ms3": (not settings.ms3, "with --no-ms3"),
         "specificity": (cuts_anywhere and settings.specificity != "none", "with --enzyme none"),
         "enzyme": (settings.specificity == "none" and not cuts_anywhere, "with --specificity none"),
-        "missed_cleavages": (cuts_anywhere or settings.specificity == "none", "without an enzyme's specificity"),
+        "missed_cleavages": (
+            cuts_anywhere or settings.specificity == "none",
+            "without an enzyme's specificity",
+        ),
         "variable": (not settings.max_variable and bool(settings.variable_rules), "with --max-variable 0"),
     }
     usual = Settings()
@@ -97,6 +102,6 @@ def _lost_from_preset(values: Mapping[str, Any], settings: Settings) -> Iterator
         texts = preset_values(values.get("preset")).get(name, ())
         if lost := [text for text in texts if parse_rule(text).modification not in searched]:
             yield (
-                f"--{name} replaces the list of the preset {' and '.join(preset_names(values['preset']))}, which leaves out "
+                f"--{name} replaces the list of the preset {' and '.join(values['preset'])}, which leaves out "
                 f"{', '.join(lost)}. To keep any, give it with --{name} too."
             )

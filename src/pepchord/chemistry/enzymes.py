@@ -35,7 +35,9 @@ class Enzyme:
         """A known name or a rule such as `[KR]|{P}`, or several joined by commas, which all cut."""
         rules = dict.fromkeys(_rule_of(part.strip()) for part in re.split("[,+]", text))
         if len(rules) > 1 and RULES["none"] in rules:
-            raise InputError(f"The enzymes {text!r} include none, which cuts anywhere", "Keep that, or the others.")
+            raise InputError(
+                f"The enzymes {text!r} include none, which cuts anywhere", "Keep that, or the others."
+            )
         rule = ",".join(rules)
         is_named = len(rules) == 1 and "|" not in text
         return cls(next(name for name in RULES if RULES[name] == rule) if is_named else rule, rule)

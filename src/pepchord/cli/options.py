@@ -23,7 +23,8 @@ Config = Annotated[
     option("Settings as TOML, a summary.json, or MS-GF+ parameters or Mods.txt. Repeats.", metavar="FILE"),
 ]
 Preset = Annotated[
-    list[str] | None, option("Modifications: phospho, o-glyco, n-hexnac, tmt or tmtpro. Several combine.", metavar="NAME")
+    list[str] | None,
+    option("Modifications: phospho, o-glyco, n-hexnac, tmt or tmtpro. Several combine.", metavar="NAME"),
 ]
 PrecursorTolerance = Annotated[
     str | None, option("Such as 20ppm or 1.5Da. Default: measured on the run.", metavar="WIDTH")

@@ -141,8 +141,11 @@ class Proteome:
 def _methionine_notes(settings: Settings) -> Iterator[str]:
     for rule in map(parse_rule, sorted({*settings.fixed, *settings.variable} - {"none"})):
         if is_methionine_loss(rule):
-            rest = "".join(f" It is searched as {each.modification.name}@protein-N-term." for each in without_methionine_loss([rule]))
-            yield f"{rule.modification.name} need not remove the first methionine, which is always tried both kept and clipped.{rest}"
+            rest = "".join(
+                f" It is searched as {each.modification.name}@protein-N-term."
+                for each in without_methionine_loss([rule])
+            )
+            yield f"{rule.modification.name} is not needed: a first methionine is always tried clipped too.{rest}"
 
 
 def _unmirrored(proteins: Proteins, is_decoy: Bool) -> Bool | None:

@@ -45,7 +45,9 @@ def find_decoys(accessions: Sequence[str], sequences: Sequence[str], mark: str |
     fewest_pairs = min(_FEWEST_PAIRS, _LEAST_PAIRED_SHARE * len(accessions) / 2)
     if mark is not None and mark.lower() == "none":
         note = f"{len(pairs)} FASTA entries mirror others as decoys do, but are searched as targets."
-        return DecoyEntries(np.zeros(len(accessions), np.bool_), {}, (note,) if len(pairs) >= fewest_pairs else ())
+        return DecoyEntries(
+            np.zeros(len(accessions), np.bool_), {}, (note,) if len(pairs) >= fewest_pairs else ()
+        )
     if mark is not None:
         is_decoy = np.array([mark in accession for accession in accessions], np.bool_)
         if is_decoy.all() or not is_decoy.any():
@@ -88,9 +90,12 @@ def _reverse_strands(
     accessions: Sequence[str], sequences: Sequence[str], is_marked: Bool, pairs: Sequence[tuple[int, int]]
 ) -> list[int]:
     """Entries whose "rev" names a strand of DNA, as most of them mirror nothing by name or by sequence."""
-    marks = {int(entry): _MARK.search(accessions[entry]) for entry in np.flatnonzero(is_marked)}
+    marks = {entry: _MARK.search(accessions[entry]) for entry in np.flatnonzero(is_marked).tolist()}
     doubtful = [entry for entry, mark in marks.items() if mark and "rev" in mark[0].lower()]
-    paired, lengths = {entry for pair in pairs for entry in pair}, dict(zip(accessions, map(len, sequences), strict=True))
+    paired, lengths = (
+        {entry for pair in pairs for entry in pair},
+        dict(zip(accessions, map(len, sequences), strict=True)),
+    )
     # Some programs drop or add a first methionine as they reverse.
     alone = [
         entry
@@ -154,4 +159,4 @@ def _mirrors(one: str, other: str) -> bool:
     if one == other[::-1]:
         return True
     same = np.frombuffer(one.encode(), np.uint8) == np.frombuffer(other.encode(), np.uint8)
-    return len(one) >= _SHORTEST_SHUFFLED and 2 * np.count_nonzero(same) < len(one)
+    return len(one) >= _SHORTEST_SHUFFLED and 2 * int(same.sum()) < len(one)
