@@ -1,14 +1,17 @@
 """Everything that a user can set for a search, checked at once and saved with the results."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 from pepchord.chemistry.enzymes import Enzyme
+from pepchord.chemistry.occupancy import without_methionine_loss
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.chemistry.rules import ModificationRule, parse_rule
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.errors import InputError, unknown_name
+from pepchord.number_lists import numbers_in
 from pepchord.spectra.scan import Activation
 
 METHODS = ("joint", "single", "intersection", "union", "olsen-mann", "hierarchical", "two-stage", "linked")
@@ -71,6 +74,7 @@ class Settings:
     fixed: tuple[str, ...] = ("Carbamidomethyl@C",)
     variable: tuple[str, ...] = ("Oxidation@M",)
     max_variable: int = 3
+    decoy_mark: str | None = None
 
     method: str = "joint"
     ms1: bool = True
@@ -106,16 +110,14 @@ class Settings:
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
-        """Settings by name. A `preset` supplies values for whatever is not given."""
+        """Settings by name. One `preset` or several supply values for whatever is not given."""
         given = {key.replace("-", "_"): value for key, value in values.items()}
         names = [field.name for field in fields(cls)]
-        preset = given.pop("preset", None)
-        if preset is not None and str(preset) not in PRESETS:
-            raise unknown_name("preset", str(preset), PRESETS)
+        preset = preset_values(given.pop("preset", None))
         for key in given:
             if key not in names:
                 raise unknown_name("setting", key, [*names, "preset"])
-        return cls(**{**PRESETS.get(str(preset), {}), **given})
+        return cls(**{**preset, **given})
 
     def to_mapping(self) -> dict[str, Any]:
         return asdict(self)
@@ -130,11 +132,51 @@ class Settings:
 
     @property
     def fixed_rules(self) -> tuple[ModificationRule, ...]:
-        return tuple(parse_rule(text) for text in self.fixed if text != "none")
+        return _rules_of(self.fixed)
 
     @property
     def variable_rules(self) -> tuple[ModificationRule, ...]:
-        return tuple(parse_rule(text) for text in self.variable if text != "none")
+        return _rules_of(self.variable)
+
+
+def preset_names(given: Any) -> tuple[str, ...]:
+    """The presets in None, a name, names with commas between them, or a list."""
+    names = tuple(dict.fromkeys(name.lower() for name in map(str, _items("preset", given or ()))))
+    for name in names:
+        if name not in PRESETS:
+            raise unknown_name("preset", name, PRESETS)
+    return names
+
+
+def preset_values(given: Any) -> dict[str, Any]:
+    """What some presets set together: their lists are joined, and of two limits the higher holds."""
+    values: dict[str, Any] = {}
+    for preset in preset_names(given):
+        for name, value in PRESETS[preset].items():
+            earlier = values.get(name, value)
+            values[name] = (
+                tuple(dict.fromkeys(earlier + value)) if isinstance(value, tuple) else max(earlier, value)
+            )
+    return values
+
+
+def _rules_of(texts: Iterable[str]) -> tuple[ModificationRule, ...]:
+    return tuple(without_methionine_loss([parse_rule(text) for text in texts if text != "none"]))
+
+
+def _items(name: str, value: Any) -> list[Any]:
+    """The items of a list. A text among them may hold several, as in `2-4` or `mzid,pin`."""
+    if isinstance(value, list | tuple | range):
+        return [item for each in value for item in _items(name, each)]
+    if not isinstance(value, str):
+        return [value]
+    if name in ("isotope_errors", "charges"):
+        return [int(item) if re.fullmatch(r"[+-]?[0-9]{1,9}", item) else item for item in numbers_in(value)]
+    # The sites of one modification have commas too, so only a comma before another modification separates.
+    separator = {"preset": "[,+]", "formats": ","}.get(name)
+    if name in ("fixed", "variable") and value.count("@") > 1:
+        separator = "[,;](?=[^,;@]+@)"
+    return [item.strip() for item in re.split(separator, value)] if separator else [value]
 
 
 def _checked(name: str, annotation: str, value: Any) -> Any:
@@ -142,8 +184,10 @@ def _checked(name: str, annotation: str, value: Any) -> Any:
     if value is None and "None" in annotation:
         return None
     if annotation.startswith("tuple"):
-        items = value if isinstance(value, list | tuple) else [value]
+        items = _items(name, value)
         return tuple(dict.fromkeys(_checked(name, annotation.removeprefix("tuple"), item) for item in items))
+    if name == "enzyme" and isinstance(value, list | tuple):
+        value = ",".join(map(str, value))
     kind, wording = next(entry for word, entry in _TYPES.items() if word in annotation)
     if kind is float and type(value) is int:
         value = float(value)

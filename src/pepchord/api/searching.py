@@ -81,7 +81,7 @@ def search(
             discard(work / "index")  # left behind if an earlier attempt was killed
             stack.callback(discard, work / "index")
         with progress.stage("Digesting proteins"):
-            proteins = read_fasta([*own, *traps])
+            proteins = read_fasta([*own, *traps], settings.decoy_mark)
             space = SearchSpace(Proteome(proteins, settings))
         workers = stack.enter_context(closing(Workers(space, threads, resources)))
         workers.prepare()

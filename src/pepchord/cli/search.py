@@ -20,11 +20,11 @@ def search(
     preset: options.Preset = None,
     precursor_tolerance: options.PrecursorTolerance = None,
     isotope_errors: Annotated[
-        list[int] | None, option("Repeats. Default: 0 and 1.", "--isotope-error", metavar="N")
+        list[int] | None, option("Such as 0,1,2. Default: 0,1.", "--isotope-error", metavar="N")
     ] = None,
     charges: Annotated[
         list[int] | None,
-        option("To try where none is stated. Repeats. Default: 1 to 4.", "--charge", metavar="N"),
+        option("To try where none is stated. Default: 1-4.", "--charge", metavar="N"),
     ] = None,
     fragment_resolution: options.FragmentResolution = None,
     activation: options.ActivationName = None,
@@ -58,6 +58,12 @@ def search(
         bool | None, option("Calibrate and adapt the models to each run. Default: yes.")
     ] = None,
     rescoring: Annotated[bool | None, option("Rescore the top candidates. Default: yes.")] = None,
+    decoy_mark: Annotated[
+        str | None,
+        option(
+            "What only the accessions of the FASTA's decoys hold. Default: found out.", metavar="TEXT|none"
+        ),
+    ] = None,
     entrapment: Annotated[
         list[Path] | None, option("Proteins absent from the sample, to measure the FDR.", metavar="FILE")
     ] = None,

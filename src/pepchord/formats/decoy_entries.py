@@ -96,11 +96,13 @@ def _reverse_strands(
         {entry for pair in pairs for entry in pair},
         dict(zip(accessions, map(len, sequences), strict=True)),
     )
+    known = set(sequences) if doubtful else set()
     # Some programs drop or add a first methionine as they reverse.
     alone = [
         entry
         for entry in doubtful
         if entry not in paired
+        and sequences[entry][::-1] not in known
         and abs(lengths.get(target_accession(accessions[entry]).lstrip("_"), -2) - len(sequences[entry])) > 1
     ]
     return alone if 2 * len(alone) > len(doubtful) else []

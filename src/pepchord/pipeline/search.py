@@ -9,7 +9,6 @@ from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.sites import sites_of
 from pepchord.confidence.tables import peptides_of
 from pepchord.execution.workers import Workers
-from pepchord.formats.fasta import target_accession
 from pepchord.learning.rescoring_features import features_of
 from pepchord.localisation.localise import localise
 from pepchord.matches import MATCH_SCHEMA, proforma_of
@@ -58,7 +57,7 @@ def search_runs(
     psms = psms.with_columns(peptide=proforma_of(psms))
     sites = sites_of(psms, site_candidates)
     peptides, sequences = peptides_of(psms), protein_sequences_of(psms, proteome)
-    proteins = infer_proteins(psms, peptides, sequences, target_accession)
+    proteins = infer_proteins(psms, peptides, sequences, proteome.proteins.target_of)
 
     notes = [
         *database_notes(proteome),
