@@ -2,9 +2,9 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from itertools import count, cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from pyteomics import mgf, ms2, mzxml
 
 from pepchord.formats.mzml_writer import write_mzml
+from pepchord.formats.spectra.read import read_scans as read_run
 from pepchord.spectra.scan import Activation, Scan
 
 PROTEOMES = ("ecoli", "pyrococcus", "shewanella", "standards-and-sorangium", "yeast")
@@ -32,6 +33,7 @@ class Case:
     enzyme: str = "trypsin"
     specificity: str = "full"
     phospho: bool = False
+    chimeric: bool = False  # with MS1 scans for pepchord, and for Sage its wide window and two matches a scan
 
     @property
     def is_ppm(self) -> bool:
@@ -63,6 +65,37 @@ def real_cases(data: Path) -> list[Case]:
         )
         for name, run in runs.items()
     ]
+
+
+def human_runs(data: Path) -> list[Path]:
+    return sorted((data / "runs").glob("human-*.mzML"))
+
+
+def whole_runs_case(data: Path, work: Path, spectra: int, chimeric: bool = False) -> Case:
+    """Every MS2 scan of seven real Orbitrap runs, weak ones included, repeated, against the human proteome."""
+    name = "chimeric" if chimeric else "whole-runs"
+    path = work / f"{name}-{spectra}.mzML"
+    if not path.exists():
+        sources = [*human_runs(data), data / "runs/shewanella-hcd.mzXML"]
+        runs = [
+            [scan for scan in read_run(source, chimeric) if chimeric or scan.level > 1] for source in sources
+        ]
+        draft = path.with_suffix(".part")
+        write_mzml(draft, _end_to_end(runs, spectra))
+        draft.replace(path)
+    return Case(name, path, (data / "fasta/human.fasta",), "20ppm", "hcd", True, chimeric=chimeric)
+
+
+def _end_to_end(runs: Sequence[Sequence[Scan]], spectra: int) -> Iterator[Scan]:
+    """The runs one after another, again and again, until there are so many MS2 scans."""
+    numbers, time_s = count(1), 0.0
+    for run in cycle(runs):
+        shift_s = time_s + _SCAN_INTERVAL_S - (run[0].retention_time_s or 0.0)
+        for scan in run:
+            if spectra == 0:
+                return
+            spectra, time_s = spectra - (scan.level > 1), (scan.retention_time_s or 0.0) + shift_s
+            yield replace(scan, number=next(numbers), retention_time_s=time_s, parent_number=None)
 
 
 def hcd_case(data: Path, work: Path, spectra: int, proteomes: Iterable[str] = PROTEOMES) -> Case:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from benchmarks.cases import Case, hcd_case, ion_trap_case, real_cases
+from benchmarks.cases import Case, hcd_case, ion_trap_case, real_cases, whole_runs_case
 from benchmarks.peers import ours
 from benchmarks.peers.bench import Bench, open_bench, parser, print_table
 from benchmarks.peers.measure import Cost, EngineError, Outcome, measure
@@ -35,6 +35,14 @@ class Comparison:
 def _beside_peers(bench: Bench, case: Case) -> list[Trial]:
     engines = sorted(bench.engines, key=lambda engine: engine != "sage")
     return [Trial(engine, engine, bench, case) for engine in engines]
+
+
+def _whole_runs(bench: Bench, spectra: int) -> list[Trial]:
+    return _beside_peers(bench, whole_runs_case(bench.data, bench.work, spectra))
+
+
+def _chimeric(bench: Bench, spectra: int) -> list[Trial]:
+    return _beside_peers(bench, whole_runs_case(bench.data, bench.work, spectra, chimeric=True))
 
 
 def _hcd(bench: Bench, spectra: int) -> list[Trial]:
@@ -74,7 +82,7 @@ def _groups(bench: Bench, precursors: int) -> list[Trial]:
 
 
 def _threads(bench: Bench, spectra: int) -> list[Trial]:
-    case = hcd_case(bench.data, bench.work, spectra)
+    case = whole_runs_case(bench.data, bench.work, spectra)
     return [
         Trial(
             f"threads: {n}", "pepchord", replace(bench, resources=replace(bench.resources, threads=n)), case
@@ -94,13 +102,16 @@ def _no_enzyme(bench: Bench, spectra: int) -> list[Trial]:
 
 
 _HUMAN = "real human HCD spectra, repeated,"
+_WHOLE_RUNS = "real Orbitrap spectra as whole runs hold them, repeated, against the human proteome"
 COMPARISONS = {
+    "whole-runs": Comparison(_WHOLE_RUNS, 50_000, _whole_runs),
+    "chimeric": Comparison(f"{_WHOLE_RUNS}, with co-isolated peptides", 50_000, _chimeric),
     "hcd": Comparison(f"{_HUMAN} against five proteomes", 50_000, _hcd),
     "ion-trap": Comparison("real ion-trap CID spectra, repeated, against yeast at 3 Da", 10_000, _ion_trap),
     "phospho": Comparison(f"{_HUMAN} against E. coli with up to 3 phosphates", 10_000, _phospho),
     "semi": Comparison(f"{_HUMAN} against semi-tryptic E. coli", 10_000, _semi),
     "groups": Comparison("simulated precursors with one scan, a pair or an MS3", 10_000, _groups),
-    "threads": Comparison(f"{_HUMAN} against five proteomes", 50_000, _threads),
+    "threads": Comparison(_WHOLE_RUNS, 50_000, _threads),
     "scaling": Comparison(f"{_HUMAN} against five proteomes, and ten times as many", 20_000, _scaling),
     "no-enzyme": Comparison(f"{_HUMAN} against yeast with no enzyme", 1_000, _no_enzyme),
 }

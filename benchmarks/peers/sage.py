@@ -36,6 +36,7 @@ def search(case: Case, folder: Path, resources: Resources) -> Outcome:
         "precursor": {"ppm" if case.is_ppm else "da": case.tolerance},
         "high_resolution": case.high_resolution,
         "phospho": case.phospho,
+        "chimeric": case.chimeric,
         "threads": resources.threads,
     }
     job_path, answer_path = folder / "job.json", folder / "answer.json"

@@ -38,6 +38,7 @@ def search(job: dict[str, Any]) -> dict[str, Any]:
         annotate_matches=False,
         score_type=ScoreType("hyperscore"),
         max_fragment_charge=None,
+        **({"wide_window": True, "chimera": True, "report_psms": 2} if job["chimeric"] else {}),
     )
     spectra = read_processed_spectra(
         job["spectra"], deisotope=job["high_resolution"], num_threads=job["threads"]
