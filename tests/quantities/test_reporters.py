@@ -6,7 +6,7 @@ import pytest
 
 from pepchord.errors import InputError
 from pepchord.formats.spectra.load import build_run, load_runs
-from pepchord.quantities.reporters import KITS, kit_for, reporter_intensities
+from pepchord.quantities.reporters import KITS, kit_for, reporter_intensities, reporter_notes
 from pepchord.settings import Settings
 from pepchord.spectra.scan import Activation, Scan
 
@@ -20,6 +20,9 @@ from pepchord.spectra.scan import Activation, Scan
         ("tmt11", "131C", 131.14450),
         ("tmtpro16", "134N", 134.14825),
         ("tmtpro18", "135N", 135.15160),
+        ("tmtpro32", "127D", 127.13400),
+        ("tmtpro32", "135ND", 135.15452),
+        ("tmtpro35", "135CD", 135.16084),
         ("itraq4", "115", 115.1077),
         ("itraq8", "121", 121.1215),
     ],
@@ -83,3 +86,40 @@ def test_real_runs_agree_with_a_plain_search_of_the_ms3_peaks(data, name, kit, g
         assert (ms3["level"], run.scans["group"][ms3["parent_row"]]) == (3, group)
         mz, intensity, _ = run.peaks(np.array([ms3["row"]]))
         assert intensities == [intensity[abs(mz - wanted) <= 0.003].max(initial=0) for wanted in KITS[kit].mz]
+
+
+def tmtpro_run(heights, error_mz=0.0):
+    all_mz = dict(zip(KITS["tmtpro35"].channels, KITS["tmtpro35"].mz, strict=True))
+    peaks = {all_mz[channel] + error_mz: height for channel, height in heights.items()}
+    return build_run("run", Path("run"), [scan(1, 500.0, peaks)], Settings())
+
+
+def channels_of(run, kit):
+    row = reporter_intensities(run, KITS[kit]).row(0, named=True)
+    return {channel: row[f"reporter_{channel}"] for channel in KITS[kit].channels}
+
+
+@pytest.mark.parametrize("error_mz", [-0.002, 0.0, 0.002])
+def test_each_tmtpro_channel_gets_its_own_peak(error_mz):
+    heights = {name: 1e4 + i + 4e4 * name.endswith("D") for i, name in enumerate(KITS["tmtpro35"].channels)}
+    heights["129C"] = 0.0
+    run = tmtpro_run(heights, error_mz)
+    for kit, count in (("tmtpro18", 18), ("tmtpro32", 32), ("tmtpro35", 35)):
+        found = channels_of(run, kit)
+        assert len(found) == count and found.items() <= heights.items()
+    assert "deuterated TMTpro channels, which are not reported" in reporter_notes([run], KITS["tmtpro18"])[0]
+    assert reporter_notes([run], KITS["tmtpro35"]) == []
+
+
+def test_plain_channels_that_are_measured_high_are_not_taken_for_deuterated_ones():
+    heights = dict.fromkeys(KITS["tmtpro18"].channels, 100.0)
+    run = tmtpro_run(heights, 0.0025)
+    assert channels_of(run, "tmtpro18") == heights
+    assert reporter_notes([run], KITS["tmtpro18"]) == []
+    assert "resolution is too low" in reporter_notes([run], KITS["tmtpro32"])[0]
+
+
+def test_a_taller_peak_that_is_farther_off_is_not_taken():
+    peaks = dict.fromkeys(KITS["tmt11"].mz, 10.0) | {mz + 0.002: 900.0 for mz in KITS["tmt11"].mz}
+    run = build_run("run", Path("run"), [scan(1, 500.0, peaks)], Settings())
+    assert set(channels_of(run, "tmt11").values()) == {10.0}

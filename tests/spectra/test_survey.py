@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from spectrum_files import MZ, array, encoded, mzml, precursor, saved, spectrum, term
 
 from pepchord.formats.spectra.load import load_runs
 from pepchord.settings import Settings
-from tests.spectrum_files import MZ, array, encoded, mzml, precursor, saved, spectrum, term
 
 
 def ms1(number, time_s, params="", **more):

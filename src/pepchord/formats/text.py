@@ -1,8 +1,9 @@
-"""The one place that opens a user's file: gzip, byte-order marks, encodings and line ends."""
+"""The one place that opens a user's file: gzip, zstd, byte-order marks, encodings and line ends."""
 
 import codecs
 import io
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,11 @@ from typing import Any, TextIO, cast
 from isal import igzip, isal_zlib
 
 from pepchord.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd as zstd
+else:
+    from backports import zstd as zstd
 
 # Spectra and sequences shrink to a half or a tenth; only a compression bomb comes near this ratio.
 MAX_EXPANSION = 200
@@ -26,7 +32,6 @@ _OTHER_ARCHIVES = {
     b"PK\x03\x04": "zip",
     b"BZh91AY": "bzip2",
     b"\xfd7zXZ\x00": "xz",
-    b"\x28\xb5\x2f\xfd": "zstd",
     b"7z\xbc\xaf": "7z",
 }
 
@@ -44,12 +49,14 @@ codecs.register_error("pepchord.western", _as_western)
 
 
 class _Source(io.RawIOBase):
-    """A file's bytes with gzip undone, watched for damage and for expansion without end."""
+    """A file's bytes with gzip or zstd undone, watched for damage and for expansion without end."""
 
     def __init__(self, path: Path, file: io.BufferedReader, advance: Advance | None) -> None:
         self._path, self._file, self._advance = path, file, advance
         is_gzip = file.peek(2).startswith(b"\x1f\x8b")
         self._stream: Any = igzip.IGzipFile(fileobj=file) if is_gzip else file  # type: ignore[no-untyped-call]
+        if file.peek(4).startswith(b"\x28\xb5\x2f\xfd"):
+            self._stream = zstd.ZstdFile(file)
         self._stored_bytes = self._plain_bytes = 0
 
     def readable(self) -> bool:
@@ -58,7 +65,7 @@ class _Source(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             count: int = self._stream.readinto(buffer)
-        except (EOFError, OSError, ZlibError) as error:
+        except (EOFError, OSError, ZlibError, zstd.ZstdError) as error:
             raise InputError(
                 f"The file is truncated or corrupt ({error})",
                 "Copy or download it again.",
@@ -81,7 +88,7 @@ class _Source(io.RawIOBase):
 
 @contextmanager
 def open_binary(path: str | os.PathLike[str], advance: Advance | None = None) -> Iterator[io.BufferedReader]:
-    """The bytes of a file, with gzip undone whatever its name. `advance` is told the stored bytes read."""
+    """The bytes of a file, with gzip or zstd undone whatever its name. `advance` is told the stored bytes read."""
     path = Path(path)
     if path.is_dir():
         raise InputError("This is a folder, not a file", "Name the files in it.", path)
@@ -92,7 +99,9 @@ def open_binary(path: str | os.PathLike[str], advance: Advance | None = None) ->
     with file:
         for signature, kind in _OTHER_ARCHIVES.items():
             if file.peek(8).startswith(signature):
-                raise InputError(f"This is a {kind} archive", "Unpack it; only gzip is read directly.", path)
+                raise InputError(
+                    f"This is a {kind} archive", "Unpack it; only gzip and zstd are read directly.", path
+                )
         yield io.BufferedReader(_Source(path, file, advance), 1 << 16)
 
 

@@ -1,7 +1,8 @@
 """The reporter ions of isobaric labels. Intensities are raw: not corrected for isotopic impurity."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,10 +14,14 @@ from pepchord.settings import Settings
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Activation, Skip
+from pepchord.spectra.table import sample_of
 
 _HEAVY_NITROGEN_STEP_DA = 0.9970348934  # 15N less 14N
+_DEUTERIUM_STEP_DA = 1.0062767459  # 2H less 1H
 _TOLERANCE_MZ, _LOW_RESOLUTION_TOLERANCE_MZ = 0.01, 0.3
 _CLOSE_TOLERANCE_MZ = 0.003  # under half the 6.3 mDa between an N and a C channel
+_LEAST_SPLIT_SHARE = 0.1  # of scans with both a plain channel and the deuterated one 2.9 mDa above it
+_SIDE_LOBE_SHARE = 0.05  # an Orbitrap shows small false peaks beside a tall one
 _BATCH_SCANS = 2048
 
 
@@ -31,20 +36,42 @@ class Kit:
         return bool(np.diff(self.mz).min() < 0.5)
 
 
-def _kit(name: str, formula: str, heavy_atoms: dict[str, tuple[int, int]]) -> Kit:
-    """`heavy_atoms` gives each channel's counts of 13C and 15N."""
+class _Calibration(NamedTuple):
+    """What a sample of a run's scans shows of its reporters."""
+
+    error_mz: float
+    has_deuterated: bool
+
+
+def _kit(name: str, formula: str, heavy_atoms: dict[str, tuple[int, ...]]) -> Kit:
+    """`heavy_atoms` gives each channel's counts of 13C, 15N and, if it has any, 2H."""
+    steps_da = (ISOTOPE_STEP_DA, _HEAVY_NITROGEN_STEP_DA, _DEUTERIUM_STEP_DA)
     light_mz = formula_mass_da(formula) - ELECTRON_DA
-    mz = (light_mz + c * ISOTOPE_STEP_DA + n * _HEAVY_NITROGEN_STEP_DA for c, n in heavy_atoms.values())
-    return Kit(name, tuple(heavy_atoms), tuple(mz))
+    mz = {
+        label: light_mz + float(np.dot(counts, steps_da[: len(counts)]))
+        for label, counts in heavy_atoms.items()
+    }
+    return Kit(name, tuple(sorted(mz, key=mz.__getitem__)), tuple(sorted(mz.values())))
 
 
-def _tmt(name: str, steps: Iterable[int]) -> Kit:
-    """The channels in order of mass are 126, 127N, 127C, 128N and so on; `steps` picks from them."""
-    labels = {step: f"{126 + (step + 1) // 2}{'CN'[step % 2] if step else ''}" for step in steps}
-    return _kit(name, "C8H16N", {label: divmod(step, 2) for step, label in labels.items()})
+def _tmt(name: str, steps: Iterable[int], deuterated_steps: Iterable[int] = ()) -> Kit:
+    """The plain channels in order of mass are 126, 127N, 127C, 128N and so on; `steps` picks from them.
+
+    A deuterated channel is a plain one with a deuterium more: 126 gives 127D, and 127N gives 128ND.
+    """
+
+    def label(step: int, deuterium: int) -> str:
+        return f"{126 + (step + 1) // 2 + deuterium}{'CN'[step % 2] if step else ''}{'D' * deuterium}"
+
+    channels = [(step, 0) for step in steps] + [(step, 1) for step in deuterated_steps]
+    return _kit(
+        name,
+        "C8H16N",
+        {label(step, deuterium): (*divmod(step, 2), deuterium) for step, deuterium in channels},
+    )
 
 
-_ITRAQ_4 = {"114": (1, 0), "115": (1, 1), "116": (2, 1), "117": (3, 1)}
+_ITRAQ_4: dict[str, tuple[int, ...]] = {"114": (1, 0), "115": (1, 1), "116": (2, 1), "117": (3, 1)}
 _ITRAQ_8 = {"113": (0, 0), **_ITRAQ_4, "118": (3, 2), "119": (4, 2), "121": (6, 2)}
 KITS = {
     kit.name: kit
@@ -54,13 +81,16 @@ KITS = {
         _tmt("tmt11", range(11)),
         _tmt("tmtpro16", range(16)),
         _tmt("tmtpro18", range(18)),
+        _tmt("tmtpro32", range(16), range(16)),
+        _tmt("tmtpro35", range(18), range(17)),
         _kit("itraq4", "C6H13N2", _ITRAQ_4),
         _kit("itraq8", "C6H13N2", _ITRAQ_8),
     )
 }
-# A label's mass does not tell how many channels were used, so it stands for its largest kit.
+# A label's mass does not tell how many channels were used, so it stands for its largest kit without deuterium.
 _KIT_OF_LABEL = {"TMT6plex": "tmt11", "TMTpro": "tmtpro18", "iTRAQ4plex": "itraq4", "iTRAQ8plex": "itraq8"}
-_OTHER_NAMES = {"tmt": "tmt11", "tmtpro": "tmtpro18", "tmt16": "tmtpro16", "tmt18": "tmtpro18"}
+_OTHER_NAMES = {"tmt": "tmt11", "tmtpro": "tmtpro18"} | {f"tmt{n}": f"tmtpro{n}" for n in (16, 18, 32, 35)}
+_ALL_TMTPRO = KITS["tmtpro35"]
 
 
 def reporter_kit(settings: Settings) -> Kit | None:
@@ -90,10 +120,15 @@ def reporter_intensities(run: Run, kit: Kit) -> pl.DataFrame:
     names = [f"reporter_{channel}" for channel in kit.channels]
     sources = _sources(run.scans, kit)
     rows, is_sharp = sources["row"].to_numpy(), sources["high_resolution"].to_numpy()
+    calibration = _calibrate(run, sources, kit)
+    # A peak of a channel that is not reported must not pass for that of its neighbour.
+    present = _ALL_TMTPRO if calibration.has_deuterated else kit
+    columns = [present.channels.index(channel) for channel in kit.channels]
     intensities = np.zeros((len(rows), len(names)))
     for start in range(0, len(rows), _BATCH_SCANS):
         batch = slice(start, start + _BATCH_SCANS)
-        intensities[batch] = _channel_intensities(run.peaks(rows[batch]), is_sharp[batch], kit)
+        found, _ = _channel_peaks(run.peaks(rows[batch]), is_sharp[batch], present, calibration.error_mz)
+        intensities[batch] = found[:, columns]
     best = (
         sources.with_columns(
             pl.Series(name, column) for name, column in zip(names, intensities.T, strict=True)
@@ -104,6 +139,52 @@ def reporter_intensities(run: Run, kit: Kit) -> pl.DataFrame:
     )
     groups = run.scans.select("group").drop_nulls().unique()
     return groups.join(best, on="group", how="left").sort("group")
+
+
+def reporter_notes(runs: Sequence[Run], kit: Kit | None) -> list[str]:
+    """A note for each run in which the deuterated channels of TMTpro are not as the kit has them."""
+    if kit is None or not _is_tmtpro(kit):
+        return []
+    is_expected = "127D" in kit.channels
+    problem = (
+        "no peaks of deuterated channels were seen apart from the others. Either the kit is not "
+        f"{kit.name}, or the resolution is too low and each peak mixes two samples."
+        if is_expected
+        else "it has deuterated TMTpro channels, which are not reported. Give --reporters tmtpro32 or tmtpro35."
+    )
+    seen = (_calibrate(run, _sources(run.scans, kit), kit).has_deuterated for run in runs)
+    return [
+        f"{run.name}: {problem}" for run, is_seen in zip(runs, seen, strict=True) if is_seen != is_expected
+    ]
+
+
+def _is_tmtpro(kit: Kit) -> bool:
+    return kit.name.startswith("tmtpro")
+
+
+def _calibrate(run: Run, sources: pl.DataFrame, kit: Kit) -> _Calibration:
+    peaks = run.peaks(sample_of(sources.filter("high_resolution")["row"].to_numpy()))
+    is_sharp = np.ones(len(peaks.offsets) - 1, bool)
+    _, errors_mz = _channel_peaks(peaks, is_sharp, kit, 0.0)
+    # Of TMTpro's channels, only 126 and 127N have no deuterated one beside them.
+    errors_mz = errors_mz[:, :2] if _is_tmtpro(kit) else errors_mz
+    error_mz = 0.0 if np.isnan(errors_mz).all() else float(np.nanmedian(errors_mz))
+    has_deuterated = _is_tmtpro(kit) and _has_deuterated(
+        _channel_peaks(peaks, is_sharp, _ALL_TMTPRO, error_mz)[0]
+    )
+    return _Calibration(error_mz, has_deuterated)
+
+
+def _has_deuterated(intensities: F64) -> bool:
+    """From the intensities of all 35 channels: whether deuterated ones stand beside plain ones, or alone."""
+    heavy = np.flatnonzero([channel.endswith("D") for channel in _ALL_TMTPRO.channels])
+    plain, deuterated = intensities[:, heavy - 1], intensities[:, heavy]
+    # An ND channel lies between an N and a C channel, so a C peak that is measured low could pass for it.
+    is_between = np.diff(_ALL_TMTPRO.mz, append=np.inf)[heavy] < _TOLERANCE_MZ
+    is_split = (plain > 0) & (deuterated > _SIDE_LOBE_SHARE * plain)
+    is_split[:, is_between] &= intensities[:, heavy[is_between] + 1] > 0
+    is_beside = is_split.any(axis=1).sum() > _LEAST_SPLIT_SHARE * intensities.any(axis=1).sum()
+    return bool(is_beside or np.count_nonzero(deuterated) > 10 * np.count_nonzero(plain))
 
 
 def _sources(scans: pl.DataFrame, kit: Kit) -> pl.DataFrame:
@@ -126,15 +207,26 @@ def _sources(scans: pl.DataFrame, kit: Kit) -> pl.DataFrame:
     )
 
 
-def _channel_intensities(peaks: Peaks, is_sharp: Bool, kit: Kit) -> F64:
-    """The tallest peak at each channel of each scan: (scans, channels)."""
+def _channel_peaks(peaks: Peaks, is_sharp: Bool, kit: Kit, error_mz: float) -> tuple[F64, F64]:
+    """The intensity and the m/z error (NaN for none) of each channel's peak: (scans, channels).
+
+    A peak belongs to the nearest channel, and a channel takes its nearest peak. In an ion trap the m/z is
+    too rough for that, and a channel takes its tallest.
+    """
     channel_mz = np.array(kit.mz)
     near = np.flatnonzero((peaks.mz > channel_mz[0] - 1) & (peaks.mz < channel_mz[-1] + 1))
     scan: I64 = np.searchsorted(peaks.offsets, near, "right") - 1
-    channel = np.searchsorted((channel_mz[:-1] + channel_mz[1:]) / 2, peaks.mz[near])
+    mz, intensity = peaks.mz[near] - error_mz * is_sharp[scan], peaks.intensity[near]
+    channel = np.searchsorted((channel_mz[:-1] + channel_mz[1:]) / 2, mz)
+    off_mz = mz - channel_mz[channel]
     sharp_mz = _CLOSE_TOLERANCE_MZ if kit.has_close_channels else _TOLERANCE_MZ
-    tolerance_mz = np.where(is_sharp[scan], sharp_mz, _LOW_RESOLUTION_TOLERANCE_MZ)
-    inside = np.abs(peaks.mz[near] - channel_mz[channel]) <= tolerance_mz
-    tallest = np.zeros((len(is_sharp), len(channel_mz)))
-    np.maximum.at(tallest, (scan[inside], channel[inside]), peaks.intensity[near[inside]])
-    return tallest
+    order = np.argsort(np.where(is_sharp[scan], np.abs(off_mz), -intensity), kind="stable")
+    order = order[(np.abs(off_mz) <= np.where(is_sharp[scan], sharp_mz, _LOW_RESOLUTION_TOLERANCE_MZ))[order]]
+    best = order[np.unique((scan * len(channel_mz) + channel)[order], return_index=True)[1]]
+    shape = (len(is_sharp), len(channel_mz))
+    intensities, errors_mz = np.zeros(shape), np.full(shape, np.nan)
+    intensities[scan[best], channel[best]], errors_mz[scan[best], channel[best]] = (
+        intensity[best],
+        off_mz[best],
+    )
+    return intensities, errors_mz

@@ -160,7 +160,8 @@ def test_parameter_groups(tmp_path):
         ({"arrays": array(1000514, "AA?A", 1000523)}, "corrupt"),
         ({"arrays": array(1000514, encoded(MZ, compress=True)[:-8], 1000523, 1000574)}, "cut short"),
         ({"arrays": array(1000514, encoded(bytes(10**5), compress=True), 1000523, 1000574)}, "expands"),
-        ({"arrays": array(1000514, encoded(MZ), 1000523, 1003780)}, "not supported"),
+        ({"arrays": array(1000514, encoded(MZ), 1000523, 1003780)}, "corrupt"),
+        ({"arrays": array(1000514, encoded(MZ), 1000523, 1003090)}, "not supported"),
     ],
 )
 def test_a_bad_array_is_refused_with_its_scan(tmp_path, monkeypatch, parts, message):

@@ -34,6 +34,30 @@ def test_a_failing_converter_is_quoted(tmp_path, monkeypatch):
         read(tmp_path, "a.raw", thermo.THERMO_SIGNATURE)
 
 
+_LOG = "echo 'ERROR Failed finding precursor for 7'; echo 'INFO Processing completed 1 errors, 0 warnings'; exit 1"
+
+
+@needs_a_shell
+def test_a_whole_conversion_is_kept_despite_errors_and_a_cut_one_names_the_cause(tmp_path, monkeypatch):
+    raw = saved(tmp_path, "a.raw", thermo.THERMO_SIGNATURE)
+    converted = saved(tmp_path, "converted", SAMPLES["run.mzML"])
+    install_converter(tmp_path, monkeypatch, f'cp "{converted}" "${{2#-b=}}"; {_LOG}')
+    run = load(raw)
+    assert len(run.scans) == 2 and "Failed finding precursor for 7" in run.notes[0]
+    converted.write_text(SAMPLES["run.mzML"][:-30], "utf-8")
+    with pytest.raises(InputError, match=r"failed \(ERROR Failed finding precursor for 7\)"):
+        load(raw)
+
+
+@needs_a_shell
+def test_a_windows_release_is_run_by_mono(tmp_path, monkeypatch):
+    converted = saved(tmp_path, "converted", SAMPLES["run.mzML"])
+    saved(tmp_path, "ThermoRawFileParser.exe", "MZ")
+    saved(tmp_path, "mono", f'#!/bin/sh\ntest -f "$1" && /bin/cp "{converted}" "${{3#-b=}}"\n').chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert len(read(tmp_path, "a.raw", thermo.THERMO_SIGNATURE)) == 2
+
+
 def test_without_either_reader_the_extra_is_named(tmp_path, monkeypatch, no_converter):
     monkeypatch.setitem(sys.modules, "opentfraw", None)
     with pytest.raises(InputError, match=r"pepchord\[thermo\]"):

@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from pepchord.spectra.scan import Activation, Scan
 from pepchord.spectra.store import PeakStore
 from pepchord.spectra.table import ScanTable, tabulate
 
-_ENDING = re.compile(r"(?i)(?<=.)(\.(mzml|mzxml|mzdata|mgf|ms2|msp|dta|pkl|raw|txt))?(\.xml)?(\.gz)?$")
+_ENDING = re.compile(r"(?i)(?<=.)(\.(mzml|mzxml|mzdata|mgf|ms2|msp|dta|pkl|raw|txt))?(\.xml)?(\.gz|\.zst)?$")
 
 
 def load_runs(
@@ -32,13 +33,15 @@ def load_runs(
 ) -> tuple[Run, ...]:
     """A run for each file, or one for them all if `settings.join_runs`. With `ms1`, each gets its survey."""
     paths = [Path(path) for path in paths]
-    readers = [find_reader(path, ms1) for path in paths]  # a wrong last file should not wait for the others
+    notes: list[list[str]] = [[] for _ in paths]
+    # All the formats are found first, so that a wrong last file does not wait for the others.
+    readers = [find_reader(path, ms1, own.append) for path, own in zip(paths, notes, strict=True)]
     _refuse_repeats(paths)
     names, choices, store = run_names(paths), _choices(settings, ms1), PeakStore()
     with progress.stage("Reading spectra", sum(path.stat().st_size for path in paths)) as advance:
         sources = [read(path, advance) for read, path in zip(readers, paths, strict=True)]
         copies = CopyFinder()
-        tables = map(copies.noting, _tables(sources, store, threads), names)
+        tables = map(copies.noting, _tables(sources, notes, store, threads), names)
         if settings.join_runs and paths:
             return (assemble(names[0], paths, list(tables), choices),)
         return tuple(
@@ -47,16 +50,19 @@ def load_runs(
         )
 
 
-def _tables(sources: Sequence[Iterator[Scan]], store: PeakStore, threads: int) -> Iterator[ScanTable]:
+def _tables(
+    sources: Sequence[Iterator[Scan]], notes: Sequence[list[str]], store: PeakStore, threads: int
+) -> Iterator[ScanTable]:
     """One thread reads one file. After an error or an interrupt, the others stop at their next scan."""
     stopped = threading.Event()
 
-    def read(scans: Iterator[Scan]) -> ScanTable:
-        return tabulate(takewhile(lambda _: not stopped.is_set(), scans), store)
+    def read(scans: Iterator[Scan], noted: list[str]) -> ScanTable:
+        table = tabulate(takewhile(lambda _: not stopped.is_set(), scans), store)
+        return replace(table, notes=tuple(noted))
 
     with ThreadPoolExecutor(threads) as pool:
         try:
-            yield from pool.map(read, sources)
+            yield from pool.map(read, sources, notes)
         finally:
             stopped.set()
 

@@ -2,27 +2,22 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from pepchord.errors import InputError
 from pepchord.formats.spectra.binary import (
     as_charges,
     as_intensity,
     as_mz,
-    as_values,
     check_count,
     checked_length,
-    decode_bytes,
     unreadable,
 )
 from pepchord.formats.spectra.labels import parse_label
 from pepchord.formats.spectra.lineage import Lineage, Precursor, Spectrum
+from pepchord.formats.spectra.mzml_arrays import array_decoder
 from pepchord.formats.spectra.mzml_templates import SpectrumStream, Texts
-from pepchord.formats.spectra.numpress import decode_linear, decode_pic, decode_slof
 from pepchord.formats.spectra.peaklist import optional_number, optional_range, parse_charges, parse_number
 from pepchord.formats.spectra.terms import (
     ACTIVATION_TERMS,
@@ -49,21 +44,6 @@ SIM_SPECTRUM, ZOOM_SCAN = "MS:1000582", "MS:1000497"
 MZ_ARRAY, INTENSITY_ARRAY, CHARGE_ARRAY = "MS:1000514", "MS:1000515", "MS:1000516"
 PEAK_LIST_SCANS = "MS:1000797"
 
-_DTYPES = {
-    "MS:1000521": "<f4",
-    "MS:1000523": "<f8",
-    "MS:1000519": "<i4",
-    "MS:1000522": "<i8",
-    "MS:1000520": "<f2",
-}
-_NUMPRESS = {
-    **dict.fromkeys(("MS:1002312", "MS:1002746"), decode_linear),
-    **dict.fromkeys(("MS:1002313", "MS:1002747"), decode_pic),
-    **dict.fromkeys(("MS:1002314", "MS:1002748"), decode_slof),
-}
-_ZLIB = {"MS:1000574", "MS:1003088", "MS:1002746", "MS:1002747", "MS:1002748"}
-# Prediction, grids and the zstd family: read as plain numbers they would be nonsense.
-_OTHER_COMPRESSIONS = {"MS:1003089", "MS:1003090", "MS:1003826", *(f"MS:100378{digit}" for digit in range(6))}
 _NOT_OF_THE_SCAN = ("precursorList", "productList", "binaryDataArrayList")
 # Waters, Bruker and SCIEX count scans anew in each function, frame, collection or spot.
 _COUNTED_ANEW = re.compile("function=|frame=|collection=|spotLabel=|cycle=")
@@ -300,7 +280,7 @@ def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Nu
 def _set_peaks(spectrum: Spectrum, shape: _Shape, texts: Texts) -> None:
     for array in shape.arrays:
         length = checked_length(texts[array.length])
-        values = _decoder(array.terms)(texts[array.data])
+        values = array_decoder(array.terms)(texts[array.data])
         if array.meaning == CHARGE_ARRAY:
             # Some writers leave this array empty where they know no charge.
             spectrum.peak_charges = as_charges(values) if len(values) else None
@@ -327,16 +307,3 @@ def _precursor(ion: _Ion, texts: Texts, numbers: _Numbers) -> Precursor:
         level=int(texts[ion.level] or 0),
         window_offsets_mz=optional_range(texts[ion.lower_offset_mz], texts[ion.upper_offset_mz]),
     )
-
-
-@lru_cache(64)
-def _decoder(terms: frozenset[str]) -> Callable[[str], NDArray[Any]]:
-    if unknown := terms & _OTHER_COMPRESSIONS:
-        raise ValueError(f"its compression, {min(unknown)}, is not supported")
-    is_zlib = bool(terms & _ZLIB)
-    if numpress := terms & _NUMPRESS.keys():
-        return lambda text: _NUMPRESS[min(numpress)](decode_bytes(text, is_zlib))
-    if len(precisions := terms & _DTYPES.keys()) != 1:
-        raise ValueError("an array does not state one precision")
-    dtype = _DTYPES[min(precisions)]
-    return lambda text: as_values(decode_bytes(text, is_zlib), dtype)

@@ -1,8 +1,8 @@
 """The spectra of an mzML file, mostly without parsing them.
 
 Building a tree for every spectrum costs more than all the rest of reading. But one program wrote them
-all, so they come in a few shapes that differ only in their values. A stencil is a spectrum that the
-parser has accepted, turned into a regular expression with holes for the values. Whatever fits no stencil,
+all, so they come in a few shapes that differ only in their values. A template is a spectrum that the
+parser has accepted, turned into a regular expression with holes for the values. Whatever fits no template,
 to the character, goes to the parser, which thus stays the only judge of structure.
 """
 

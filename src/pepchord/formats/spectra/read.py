@@ -13,7 +13,7 @@ from pepchord.formats.spectra.msp import read_msp
 from pepchord.formats.spectra.mzdata import read_mzdata
 from pepchord.formats.spectra.mzml import read_mzml
 from pepchord.formats.spectra.mzxml import read_mzxml
-from pepchord.formats.spectra.thermo import THERMO_SIGNATURE, read_raw
+from pepchord.formats.spectra.thermo import THERMO_SIGNATURE, Note, read_raw
 from pepchord.formats.text import Advance, open_binary, open_text
 from pepchord.formats.xml import check_prolog
 from pepchord.spectra.scan import Scan
@@ -44,14 +44,14 @@ def read_scans(path: Path, ms1: bool = False) -> Iterator[Scan]:
     return find_reader(path, ms1)(path, None)
 
 
-def find_reader(path: Path, ms1: bool = False) -> Reader:
-    if path.is_dir() and path.suffix.lower() in (".d", ".raw"):
-        raise InputError("This vendor's format cannot be read directly", _CONVERT, path)
+def find_reader(path: Path, ms1: bool = False, note: Note = lambda _: None) -> Reader:
+    """The reader of a file. It calls `note` with anything that the user should know of the reading."""
+    _refuse_vendor_format(path)
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError("Spectra cannot be read from a pipe or a device", "Save them to a file.", path)
     with open_binary(path) as stream:
         if stream.read(len(THERMO_SIGNATURE)) == THERMO_SIGNATURE:
-            return partial(read_raw, ms1=ms1)
+            return partial(read_raw, ms1=ms1, note=note)
     with open_text(path) as text:
         head = text.read(1 << 16).lstrip()
     if not head:
@@ -64,10 +64,20 @@ def find_reader(path: Path, ms1: bool = False) -> Reader:
     for line, reader in _BY_LINE.items():
         if re.search(rf"(?im)^[ \t]*{line}", head):
             return reader
-    if named := re.search(r"[._](dta|pkl|mgf)(\.txt)?(\.gz)?$", path.name.lower()):
+    if named := re.search(r"[._](dta|pkl|mgf)(\.txt)?(\.gz|\.zst)?$", path.name.lower()):
         return _BY_NAME[named[1]]
     if head.startswith(">"):
         raise InputError(
             "This is a FASTA file, not spectra", "Give each FASTA after a --fasta of its own.", path
         )
     raise InputError("This is not a spectrum file of a known format", _CONVERT, path)
+
+
+def _refuse_vendor_format(path: Path) -> None:
+    ending = path.suffix.lower()
+    if ending in (".tdf", ".tdf_bin") or (ending == ".d" and any(path.glob("*.tdf"))):
+        remedy = "Export an MGF from DataAnalysis, or convert it: msconvert RUN.d --combineIonMobilitySpectra"
+        raise InputError("Bruker's timsTOF format cannot be read directly", remedy, path)
+    if (path.is_dir() and ending in (".d", ".raw")) or ending in (".baf", ".wiff", ".wiff2", ".lcd"):
+        remedy = 'Convert it: msconvert RUN --mzML --zlib --filter "peakPicking vendor"'
+        raise InputError("This vendor's format cannot be read directly", remedy, path)

@@ -1,9 +1,11 @@
 """Thermo raw files: by ThermoRawFileParser where it is installed, else by opentfraw, checked."""
 
+import os
+import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,29 +25,66 @@ _CONVERT = (
 )
 _NO_HCD = -1.0  # the trailer's HCD energy where the collision cell was not used
 
+Note = Callable[[str], None]
 
-def read_raw(path: Path, advance: Advance | None = None, ms1: bool = False) -> Iterator[Scan]:
-    converter = next(filter(None, map(shutil.which, _CONVERTERS)), None)
-    yield from _read_converted(path, converter, ms1) if converter else _read_directly(path, ms1)
+
+def read_raw(
+    path: Path, advance: Advance | None = None, ms1: bool = False, note: Note = lambda _: None
+) -> Iterator[Scan]:
+    converter = _find_converter()
+    yield from _read_converted(path, converter, ms1, note) if converter else _read_directly(path, ms1)
     if advance:
         advance(path.stat().st_size)
 
 
-def _read_converted(path: Path, converter: str, ms1: bool) -> Iterator[Scan]:
+def _find_converter() -> list[str] | None:
+    """The command that starts ThermoRawFileParser. Its older releases are Windows programs, which Mono runs."""
+    if program := next(filter(None, map(shutil.which, _CONVERTERS)), None):
+        return [program]
+    mono, program = shutil.which("mono"), shutil.which("ThermoRawFileParser.exe", os.R_OK)
+    return [mono, program] if mono and program else None
+
+
+def _read_converted(path: Path, converter: list[str], ms1: bool, note: Note) -> Iterator[Scan]:
+    """The converter's exit status counts its errors, and after many of them it still writes the whole run."""
     with tempfile.TemporaryDirectory(prefix="pepchord-") as folder:
         mzml = Path(folder) / "run.mzML"
-        command = [converter, f"-i={path.resolve()}", f"-b={mzml}", "-f=1"]
+        command = [*converter, f"-i={path.resolve()}", f"-b={mzml}", "-f=1"]
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
         )
-        if done.returncode or not mzml.is_file():
-            said = (done.stderr.strip() or done.stdout.strip()).rpartition("\n")[2]
+        cause = _first_error(done.stdout, done.stderr)
+        if not mzml.is_file() or (done.returncode and not _is_whole(mzml)):
             raise InputError(
-                f"ThermoRawFileParser failed ({said[:200]})",
+                f"ThermoRawFileParser failed ({cause})",
                 "Check that the file is complete, or use msconvert.",
                 path,
             )
-        yield from read_mzml(mzml, ms1=ms1)
+        try:
+            yield from read_mzml(mzml, ms1=ms1)
+        except InputError as error:
+            raise InputError(
+                f"Cannot read what ThermoRawFileParser wrote: {error.problem}",
+                "Convert the file with msconvert.",
+                path,
+            ) from error
+        if done.returncode:
+            note(
+                f"ThermoRawFileParser converted it with errors, so some scans may be lost. The first: {cause}"
+            )
+
+
+def _first_error(*outputs: str) -> str:
+    """The last line of the log only counts the errors."""
+    lines = [line.strip() for output in outputs for line in output.splitlines() if line.strip()]
+    lines = [line for line in lines if "Processing completed" not in line] or ["no message"]
+    return next((line for line in lines if re.search(r"ERROR|FATAL|Exception", line)), lines[-1])[:200]
+
+
+def _is_whole(mzml: Path) -> bool:
+    with mzml.open("rb") as file:
+        file.seek(max(mzml.stat().st_size - 200, 0))
+        return file.read().rstrip().endswith((b"</mzML>", b"</indexedmzML>"))
 
 
 def _read_directly(path: Path, ms1: bool) -> Iterator[Scan]:
