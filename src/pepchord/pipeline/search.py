@@ -17,7 +17,7 @@ from pepchord.pipeline.methods import METHODS, Request
 from pepchord.pipeline.ms1 import trace_features, with_coisolated
 from pepchord.progress import Progress
 from pepchord.quantities.label_free import check_quantifiable, with_amounts
-from pepchord.quantities.reporters import reporter_kit
+from pepchord.quantities.reporters import reporter_kit, reporter_notes
 from pepchord.results import Results
 from pepchord.settings import METHODS_WITH_MS1, Settings
 from pepchord.spectra.run import Run
@@ -62,6 +62,7 @@ def search_runs(
     notes = [
         *database_notes(proteome),
         *run_notes(runs, adaptations),
+        *reporter_notes(runs, kit),
         *scored.notes,
         *site_notes(psms, settings),
     ]
