@@ -104,6 +104,23 @@ def human(data: Path, plot: Path | None) -> None:
         _plot(curves, plot)
 
 
+def wrong_masses(data: Path) -> Iterator[Row]:
+    """The labelled spectra with all their precursors moved, or only every tenth, among which it is harder to see."""
+    scans = list(read_scans(data / "labelled" / "human-hcd.mgf"))
+    labels = pl.DataFrame([{"scan": scan.number, "peptide": scan.label} for scan in scans])
+    for shift_da, step in ((1, 1), (2, 1), (16, 1), (2, 10), (16, 10)):
+        moved = list(scans)
+        moved[::step] = [
+            replace(scan, precursor_mz=scan.precursor_mz + shift_da / scan.charges[0])
+            for scan in scans[::step]
+        ]
+        table = judged(sequence(moved), labels)
+        for name, part in (("moved", table[::step]), ("all", table))[: 1 + (step > 1)]:
+            sure = part.filter(pl.col("probability") >= 0.9)["is_right"]
+            shares = (f"{part[column].mean():.1%}" for column in ("is_right", "probability"))
+            yield f"+{shift_da} Da, 1 in {step}: {name}", part.height, len(sure), sure.sum(), *shares
+
+
 def _calibration(table: pl.DataFrame) -> pl.DataFrame:
     band = pl.Series("band", np.digitize(table["probability"], _EDGES))
     bands = table.with_columns(band).group_by("band").agg(pl.len(), pl.col("probability", "is_right").mean())
@@ -254,6 +271,17 @@ def main() -> None:
     complete = ("Complete", "Right", "Right by the paper's rule", "Completed, of those with full information")
     parts = {
         "human": lambda: human(given.data, given.plot),
+        "wrong-mass": lambda: print_table(
+            (
+                "human-hcd (rearranged)",
+                "Peptides",
+                "Given 0.9",
+                "Of those, right",
+                "Right",
+                "Mean probability",
+            ),
+            wrong_masses(given.data),
+        ),
         "pairs": lambda: print_table(("cid-hcd-pairs (rearranged)", *_ACCURACY), pairs(given.data)),
         "partners": lambda: print_table(("Simulated", *_ACCURACY), partners(given.size // 4)),
         "published": lambda: print_table(("Simulated", *complete, "SEQ2", "Right"), published(given.size)),

@@ -5,7 +5,7 @@ the calibration is fitted on those scores. Run it after `python -m fitting`; it 
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from fitting import training_sets
 from fitting.__main__ import fit_networks
-from fitting.denovo_examples import ALPHABET, Examples, examples_of
+from fitting.denovo_examples import ALPHABET, WITH_GAP, WRONG_MASS, Examples, examples_of
 from fitting.denovo_reranker import fit_reranker
 from fitting.intensity_networks import as_networks, tabulated
 from fitting.ion_models import fit_ion_models
 from fitting.rescoring_weights import half_of
 from pepchord.arrays import F64, Bool
+from pepchord.denovo.mass_check import mass_evidence
 from pepchord.denovo.parameters import SHIPPED_PARAMETERS, Parameters, parameters_to_json
 from pepchord.denovo.probabilities import (
     Calibration,
@@ -29,7 +30,7 @@ from pepchord.denovo.probabilities import (
     ranking_of,
     residue_features,
 )
-from pepchord.denovo.reranking import rerank
+from pepchord.denovo.reranking import Reranker, rerank
 from pepchord.models.logistic import fit_logistic, sigmoid
 
 _CALIBRATED_RANKS = 3
@@ -47,34 +48,57 @@ def held_out_examples(train: Path) -> list[Examples]:
     return examples
 
 
+def reranker_of(examples: Iterable[Examples]) -> Reranker:
+    return fit_reranker([each for each in examples if not each.name.endswith((WITH_GAP, WRONG_MASS))])
+
+
 def held_out_rankings(examples: Sequence[Examples]) -> list[Ranking]:
-    rerankers = [fit_reranker([each for each in examples if each.half != half]) for half in range(2)]
+    rerankers = [reranker_of(each for each in examples if each.half != half) for half in range(2)]
     return [ranking_of(each.candidates, rerank(rerankers[each.half], each.candidates)) for each in examples]
 
 
 def fit_calibration(examples: Sequence[Examples], rankings: Sequence[Ranking]) -> Calibration:
-    pairs = list(zip(examples, rankings, strict=True))
+    """The weights for peptides and residues assume a right precursor mass, and so are fitted without wrong ones."""
+    every_pair = list(zip(examples, rankings, strict=True))
+    pairs = [(each, ranking) for each, ranking in every_pair if not each.name.endswith(WRONG_MASS)]
     parts = []
     for each, ranking in pairs:
         is_best = ranking.rank == 1
         is_right = each.is_right[ranking.path[is_best]]
-        parts.append((peptide_features(each.candidates, ranking), ranking.share[is_best], is_right))
-    peptide = _fit_listed(*map(np.concatenate, zip(*parts, strict=True)))
-    residues = [_residues(Calibration(peptide, peptide), *pair) for pair in pairs]
+        parts.append((peptide_features(each.candidates, ranking), is_right, ranking.share[is_best]))
+    peptide = _fit_chances(*map(np.concatenate, zip(*parts, strict=True)))
+    so_far = Calibration(peptide, np.zeros(0), np.zeros(0))
+    residues = [_residues(so_far, *pair) for pair in pairs]
     features, is_right = map(np.concatenate, zip(*residues, strict=True))
     zeros = np.zeros(features.shape[1])
-    return Calibration(
-        peptide, fit_logistic(features, is_right.astype(float), zeros, zeros + _SPREAD, steps=30)
-    )
+    residue = fit_logistic(features, is_right.astype(float), zeros, zeros + _SPREAD, steps=30)
+    return Calibration(peptide, residue, _fit_mass_check(so_far, every_pair))
 
 
-def _fit_listed(features: F64, share: F64, is_right: Bool) -> F64:
+def _fit_mass_check(calibration: Calibration, pairs: Sequence[tuple[Examples, Ranking]]) -> F64:
+    """The weights that give the log-likelihood ratio of a right mass.
+
+    Each best sequence counts by the probability that it would get unchecked, since the likely ones do the harm.
+    """
+    parts = []
+    for each, ranking in pairs:
+        best = ranking.path[ranking.rank == 1]
+        probability = peptide_probabilities(calibration, each.candidates, ranking)[ranking.rank == 1]
+        parts.append((mass_evidence(each.candidates, best).features, each.mass_is_right[best], probability))
+    features, is_right, weight = map(np.concatenate, zip(*parts, strict=True))
+    weights = _fit_chances(features, is_right, counts=weight)
+    # The share of wrong masses here is arbitrary, so its odds are taken out of the intercept.
+    weights[0] -= np.log(weight[is_right].sum() / weight[~is_right].sum())
+    return weights
+
+
+def _fit_chances(features: F64, is_right: Bool, share: F64 | float = 1.0, counts: F64 | float = 1.0) -> F64:
     """The weights under which share * sigmoid(features @ weights) best foretells the right answers."""
 
     def loss(weights: F64) -> float:
         probability = share * sigmoid(features @ weights)
         likelihood = np.where(is_right, probability, 1 - probability)
-        return float(((weights / _SPREAD) ** 2).sum() / 2 - np.log(likelihood + 1e-9).sum())
+        return float(((weights / _SPREAD) ** 2).sum() / 2 - (counts * np.log(likelihood + 1e-9)).sum())
 
     return np.asarray(minimize(loss, np.zeros(features.shape[1]), method="L-BFGS-B").x)
 
@@ -91,7 +115,7 @@ def _residues(calibration: Calibration, examples: Examples, ranking: Ranking) ->
 
 def write_parameters(examples: Sequence[Examples]) -> None:
     rankings = held_out_rankings(examples)
-    parameters = Parameters(fit_reranker(examples), fit_calibration(examples, rankings))
+    parameters = Parameters(reranker_of(examples), fit_calibration(examples, rankings))
     sources = (
         f"{training_sets.BEAM_SOURCES}; {training_sets.TRAP_SOURCES}; and altered copies of their spectra"
     )

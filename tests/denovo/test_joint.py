@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import Peptide
 from pepchord.denovo.notation import agrees, stretches_of
 from pepchord.errors import InputError
+from pepchord.formats.spectra.read import read_scans
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.spectra.scan import Activation
@@ -36,7 +38,7 @@ def test_long_unseen_stretches_are_written_as_masses(scan_of, sequence):
     row = best(sequence([scan_of("VLDSEFTYLDAVEHR", without=(3, 4, 5, 10, 11, 12))]))
     assert row["peptide"] == "VLX[+478.1700]TYLX[+414.1751]HR"
     assert len(row["residue_probabilities"]) == len(stretches_of(row["peptide"]))
-    assert agrees(row["peptide"], row["best_guess"]) and row["probability"] < 0.5
+    assert agrees(row["peptide"], row["best_guess"]) and row["probability"] < 0.2
 
 
 def test_a_partner_scan_fills_a_gap(scan_of, sequence):
@@ -65,6 +67,24 @@ def test_charge_and_isotope_are_found(scan_of, sequence):
     scan = scan_of(PEPTIDE, charges=())
     row = best(sequence([replace(scan, precursor_mz=scan.precursor_mz + ISOTOPE_STEP_DA / 2)]))
     assert (row["peptide"], row["charge"], row["isotope_error"]) == (PEPTIDE, 2, 1)
+
+
+@pytest.mark.parametrize("shift_da", [15.9949, 14.0157, -14.0157])
+def test_a_residue_that_takes_up_a_wrong_mass_is_not_believed(scan_of, sequence, shift_da):
+    """S, for one, weighs as much as A and an oxygen, so that every y ion fits the wrong peptide."""
+    scan = scan_of("A" + PEPTIDE[1:])
+    row = best(sequence([replace(scan, precursor_mz=scan.precursor_mz + shift_da / 2)]))
+    assert row["mass_probability"] < 0.9 < 0.99 < best(sequence([scan]))["mass_probability"]
+    assert row["probability"] < 0.5
+
+
+def test_a_run_with_wrong_masses_gives_no_confident_answer_and_says_why(data, sequence):
+    scans = list(islice(read_scans(data / "labelled" / "human-hcd.mgf"), 300))
+    moved = [replace(scan, precursor_mz=scan.precursor_mz + 2 / scan.charges[0]) for scan in scans]
+    right, wrong = sequence(scans), sequence(moved)
+    assert (right.sequences["probability"] >= 0.9).sum() > 50
+    assert wrong.sequences["probability"].max() < 0.5
+    assert "stated mass" in wrong.summary["notes"][-1] and "stated mass" not in str(right.summary["notes"])
 
 
 def test_a_wide_tolerance_takes_an_inaccurate_precursor(scan_of, sequence):

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
+from pepchord.denovo.mass_check import with_mass_check, wrong_share_of
 from pepchord.denovo.sequencer import Sequencer
 from pepchord.spectra.folds import fold_of
 from pepchord.spectra.precursors import Precursors
@@ -17,19 +18,25 @@ def sequence_run(
 ) -> pl.DataFrame:
     """The sequences of every group, in order. There is a sequencer for each fold, or one for all."""
 
-    def sequence(task: tuple[Sequencer, pl.DataFrame]) -> pl.DataFrame:
-        sequencer, batch = task
-        sequences = sequencer.sequence(precursors.fetch(batch))
+    def sequence(task: tuple[int, pl.DataFrame]) -> pl.DataFrame:
+        fold, batch = task
+        sequences = sequencers[fold].sequence(precursors.fetch(batch))
         advance(batch["group"].n_unique())
-        return sequences
+        return sequences.with_columns(fold=fold)
 
     tasks = [
-        (sequencer, batch)
-        for fold, sequencer in enumerate(sequencers)
+        (fold, batch)
+        for fold in range(len(sequencers))
         for batch in batches_of(precursors.table.filter(fold_of(len(sequencers)) == fold))
     ]
     with ThreadPoolExecutor(threads) as pool:
-        return pl.concat(pool.map(sequence, tasks)).sort("group", "rank")
+        found = pl.concat(pool.map(sequence, tasks)).sort("group", "rank")
+    # How often the run's precursor masses are wrong is learned from the other folds, like all else.
+    checked = [
+        with_mass_check(found.filter(fold=fold), wrong_share_of(found.filter(pl.col("fold") != fold)))
+        for fold in range(len(sequencers))
+    ]
+    return pl.concat(checked).drop("fold").sort("group", "rank")
 
 
 def batches_of(table: pl.DataFrame) -> Iterator[pl.DataFrame]:

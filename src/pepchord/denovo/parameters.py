@@ -7,12 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pepchord.denovo.mass_check import MASS_FEATURES
 from pepchord.denovo.probabilities import PEPTIDE_FEATURES, RESIDUE_FEATURES, Calibration
 from pepchord.denovo.reranking import Reranker
 from pepchord.denovo.residue_features import FEATURES
 
 SHIPPED_PARAMETERS = Path(__file__).with_name("parameters.json")
-_LAYERS = {"hidden": (*FEATURES, "bias"), "peptide": PEPTIDE_FEATURES, "residue": RESIDUE_FEATURES}
+_LAYERS = {
+    "hidden": (*FEATURES, "bias"),
+    "peptide": PEPTIDE_FEATURES,
+    "residue": RESIDUE_FEATURES,
+    "mass": MASS_FEATURES,
+}
 
 
 class Parameters(NamedTuple):
@@ -23,12 +29,10 @@ class Parameters(NamedTuple):
 @cache
 def shipped_parameters() -> Parameters:
     stored = json.loads(SHIPPED_PARAMETERS.read_bytes())
-    hidden, peptide, residue = (
-        np.array([stored[layer][name] for name in _LAYERS[layer]]) for layer in _LAYERS
-    )
+    hidden, *calibration = (np.array([stored[layer][name] for name in _LAYERS[layer]]) for layer in _LAYERS)
     network = hidden.astype(np.float32), np.array(stored["output"], np.float32)
     reranker = Reranker(stored["per_ladder_bit"], stored["per_sequence_bit"], *network)
-    return Parameters(reranker, Calibration(peptide, residue))
+    return Parameters(reranker, Calibration(*calibration))
 
 
 def parameters_to_json(parameters: Parameters, trained_on: str) -> str:

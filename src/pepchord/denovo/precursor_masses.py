@@ -11,7 +11,7 @@ from pepchord.chemistry.tolerance import Tolerance
 from pepchord.models.ion_models import MassError
 from pepchord.scoring.grid import NOMINAL
 
-_WRONG_ISOTOPE_BITS = 4.0
+WRONG_ISOTOPE_BITS = 4.0
 _SCALES_IN_TOLERANCE = 5.0
 _WIDEST_DA = 4.0
 _MASS_DEFECT_SPREAD_DA = 0.08
@@ -55,7 +55,7 @@ class PrecursorModel:
             centre_da - WATER_DA - isotope * ISOTOPE_STEP_DA,
             self.tolerance.da + self.tolerance.ppm * 1e-6 * mass_da,
             np.hypot(error.scale_da, error.scale_ppm * 1e-6 * mass_da),
-            _WRONG_ISOTOPE_BITS * np.abs(isotope).astype(np.float64),
+            WRONG_ISOTOPE_BITS * np.abs(isotope).astype(np.float64),
             isotope,
         )
 

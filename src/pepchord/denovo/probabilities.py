@@ -14,13 +14,13 @@ from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.denovo.beam import Paths
 from pepchord.denovo.candidates import Candidates
 from pepchord.denovo.reranking import shares_of
-from pepchord.denovo.residue_features import GAIN
+from pepchord.denovo.residue_features import FEATURES
 from pepchord.jit import lean
 from pepchord.models.logistic import sigmoid
 
 PEPTIDE_FEATURES = (
     *("one", "entropy", "weakest bond", "mean bond", "unseen bonds", "length", "explained", "sequence bits"),
-    *("wrong isotope", "low resolution"),
+    *("wrong isotope", "adjacent unseen bonds", "low resolution"),
 )
 RESIDUE_FEATURES = (
     *("one", "ln share", "ln not share", "ln peptide", "ln not peptide", "entropy"),
@@ -34,8 +34,11 @@ _SAME_BOND_DA = 0.1
 
 
 class Calibration(NamedTuple):
+    """Weights for PEPTIDE_FEATURES, RESIDUE_FEATURES and the MASS_FEATURES of `mass_check`."""
+
     peptide: F64
     residue: F64
+    mass: F64
 
 
 class Ranking(NamedTuple):
@@ -60,12 +63,17 @@ class Ranking(NamedTuple):
 
 
 def ranking_of(candidates: Candidates, score: F64) -> Ranking:
-    offsets, rows = candidates.offsets, candidates.rows
+    offsets = candidates.offsets
     order = np.lexsort((-score, np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))))
-    width = candidates.paths.length.max()
-    bits = np.bincount(rows.candidate * width + rows.residue, rows.features[:, GAIN], len(score) * width)
-    bond_bits = np.asarray(bits, np.float64).reshape(-1, width)
-    return Ranking(order, offsets, shares_of(score, offsets)[order], bond_bits[order])
+    return Ranking(order, offsets, shares_of(score, offsets)[order], bond_totals(candidates, "gain")[order])
+
+
+def bond_totals(candidates: Candidates, *features: str) -> F64:
+    """(candidates, residues): the sum of some of FEATURES over all scans, for the bond after each residue."""
+    rows, length = candidates.rows, candidates.paths.length
+    values, width = sum(rows.features[:, FEATURES.index(name)] for name in features), length.max()
+    totals = np.bincount(rows.candidate * width + rows.residue, values, len(length) * width)
+    return np.asarray(totals, np.float64).reshape(-1, width)
 
 
 def peptide_features(candidates: Candidates, ranking: Ranking) -> F64:
@@ -74,18 +82,21 @@ def peptide_features(candidates: Candidates, ranking: Ranking) -> F64:
     path, bits = ranking.path[best], ranking.bond_bits[best]
     length = paths.length[path]
     is_bond = np.arange(bits.shape[1]) < length[:, None] - 1
+    is_unseen = is_bond & (bits < SEEN_BITS)
     return np.column_stack(
         [
             np.ones(len(best)),
             ranking.entropy,
-            np.where(is_bond, _support(bits), np.inf).min(axis=1),
-            _support(bits).sum(axis=1) / (length - 1),
-            np.sqrt((is_bond & (bits < SEEN_BITS)).sum(axis=1)),
+            np.where(is_bond, support_of(bits), np.inf).min(axis=1),
+            support_of(bits).sum(axis=1) / (length - 1),
+            np.sqrt(is_unseen.sum(axis=1)),
             np.log(length / 12),
             candidates.rows.explained[path],
             paths.sequence_bits[path] / length + 4,
             paths.isotope[path] != 0,
-            _is_low_resolution(candidates, path),
+            # Each further residue of a gap multiplies the ways to fill it, of which few are candidates.
+            (is_unseen[:, 1:] & is_unseen[:, :-1]).sum(axis=1),
+            is_low_resolution(candidates, path),
         ]
     )
 
@@ -110,8 +121,8 @@ def residue_features(
     index = np.arange(len(row)) - offsets[row]
     # The two ends of a peptide are as sure as any bond.
     bits = np.pad(ranking.bond_bits[chosen], ((0, 0), (2, 1)), constant_values=_SURE_BITS)
-    mean = _support(bits[:, 2:-1]).sum(axis=1) / (length - 1)
-    support = _support(np.where(np.arange(bits.shape[1]) > length[:, None], _SURE_BITS, bits))
+    mean = support_of(bits[:, 2:-1]).sum(axis=1) / (length - 1)
+    support = support_of(np.where(np.arange(bits.shape[1]) > length[:, None], _SURE_BITS, bits))
     far_left, left, right, far_right = (support[row, index + step] for step in range(4))
     return np.column_stack(
         [
@@ -125,7 +136,7 @@ def residue_features(
             index == 0,
             index == length[row] - 1,
             index / length[row],
-            _is_low_resolution(candidates, ranking.path[chosen])[row],
+            is_low_resolution(candidates, ranking.path[chosen])[row],
         ]
     )
 
@@ -134,11 +145,12 @@ def _log_odds(share: F64) -> tuple[F64, F64]:
     return np.log(share + _LEAST_SHARE), np.log(1 - share + _LEAST_SHARE)
 
 
-def _support(bits: F64) -> F64:
+def support_of(bits: F64) -> F64:
+    """The bits of a bond on a scale that levels off, since one sure bond cannot make up for a doubtful one."""
     return np.log1p(np.minimum(bits, _SURE_BITS))
 
 
-def _is_low_resolution(candidates: Candidates, path: I64) -> Bool:
+def is_low_resolution(candidates: Candidates, path: I64) -> Bool:
     return ~candidates.prepared.spectra.precursors["fine_grid"].to_numpy()[candidates.paths.precursor[path]]
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
+from pepchord.arrays import F64, I64, Bool, listed, offsets_of
 from pepchord.denovo.beam import Paths
 from pepchord.denovo.candidates import Candidates, Proposer
+from pepchord.denovo.mass_check import mass_evidence
 from pepchord.denovo.notation import ambiguity_text, gap_text, spelt
 from pepchord.denovo.parameters import Parameters, shipped_parameters
 from pepchord.denovo.probabilities import (
@@ -32,6 +33,9 @@ SEQUENCE_SCHEMA: dict[str, pl.DataType] = {
     "ambiguity": pl.String(),
     "charge": pl.Int64(),
     "isotope_error": pl.Int64(),
+    # `with_mass_check` replaces these two by `mass_probability`, once the whole run has been sequenced.
+    "mass_log_ratio": pl.Float64(),
+    "is_suspect": pl.List(pl.Boolean),
 }
 _SHORTEST_GAP = 3
 # This many residues with no peak between them can be filled in more ways than there are candidates.
@@ -47,9 +51,14 @@ class Sequencer:
     parameters: Parameters = field(default_factory=shipped_parameters)
 
     def rank(self, candidates: Candidates) -> tuple[Ranking, F64]:
-        """The candidates in order, and their probabilities. There must be at least one."""
+        """The candidates in order, and their probabilities if the mass is right. There must be at least one."""
         ranking = ranking_of(candidates, rerank(self.parameters.reranker, candidates))
         return ranking, peptide_probabilities(self.parameters.calibration, candidates, ranking)
+
+    def check_masses(self, candidates: Candidates, path: I64) -> tuple[F64, Bool]:
+        """For some candidates, the log-likelihood ratio of a right mass; and for their residues, `is_suspect`."""
+        features, is_suspect = mass_evidence(candidates, path)
+        return features @ self.parameters.calibration.mass, is_suspect
 
     def sequence(self, spectra: Spectra) -> pl.DataFrame:
         """The `top` sequences of each group, with SEQUENCE_SCHEMA."""
@@ -66,17 +75,19 @@ class Sequencer:
         by_residue = np.maximum(by_residue, np.repeat(probability[chosen], paths.length)).round(4)
         has_ms3 = candidates.ms3_bits[ranking.path[chosen]] > 0
         gaps = _gaps(paths.length, ranking.bond_bits[chosen], by_residue, has_ms3)
+        mass_log_ratio, is_suspect = self.check_masses(candidates, ranking.path[chosen])
         table = spectra.precursors.select("group", "charge")[paths.precursor].with_columns(
-            *self._texts(paths, gaps, by_residue),
+            *self._texts(paths, gaps, by_residue, is_suspect),
             self._ambiguities(candidates.paths, ranking, chosen),
             rank=ranking.rank[chosen],
             probability=probability[chosen].round(4),
             isotope_error=paths.isotope,
+            mass_log_ratio=mass_log_ratio,
         )
         return table.select(*SEQUENCE_SCHEMA)
 
-    def _texts(self, paths: Paths, gaps: I64, by_residue: F64) -> list[pl.Series]:
-        """The columns best_guess, and peptide and residue_probabilities, in which a gap is one residue."""
+    def _texts(self, paths: Paths, gaps: I64, by_residue: F64, is_suspect: Bool) -> list[pl.Series]:
+        """The column best_guess, and those in which a gap is one residue: peptide and the two lists."""
         alphabet, offsets = self.proposer.alphabet, offsets_of(paths.length)
         names, sequences = list(map(str, alphabet.blocks)), _sequences(paths)
         guesses = [spelt(blocks, names) for blocks in sequences]
@@ -89,12 +100,12 @@ class Sequencer:
             head, gap = spelt(before, names), gap_text(alphabet.table.mass_da[list(inside)].sum())
             peptides[own] = head + gap + peptides[own][len(head + spelt(inside, names)) :]
             by_residue[start], is_written[start + 1 : stop] = by_residue[start:stop].max(), False
-        listed = pl.DataFrame({"row": row[is_written], "residue_probabilities": by_residue[is_written]})
-        listed = listed.group_by("row", maintain_order=True).agg("residue_probabilities")
+        written = offsets_of(np.bincount(row[is_written]))
         return [
             pl.Series("best_guess", guesses),
             pl.Series("peptide", peptides),
-            listed["residue_probabilities"],
+            listed(pl.Series("residue_probabilities", by_residue[is_written]), written),
+            listed(pl.Series("is_suspect", is_suspect[is_written]), written),
         ]
 
     def _ambiguities(self, paths: Paths, ranking: Ranking, chosen: I64) -> pl.Series:

@@ -11,6 +11,7 @@ from pepchord.denovo.beam import Paths
 from pepchord.denovo.blocks import Alphabet
 from pepchord.denovo.candidates import Proposer
 from pepchord.denovo.joint import batches_of
+from pepchord.denovo.mass_check import mass_probability
 from pepchord.denovo.precursor_masses import PrecursorModel, default_tolerance
 from pepchord.denovo.sequencer import Sequencer
 from pepchord.learning.examples import Examples, examples_of, ms2_scan_charges
@@ -66,8 +67,10 @@ def _trained(precursors: Precursors, table: pl.DataFrame, start: Sequencer) -> S
         candidates = pilot.propose(precursors.fetch(batch))
         if len(candidates.paths.length):
             ranking, probability = start.rank(candidates)
-            is_sure = (ranking.rank == 1) & (probability >= _LEAST_PILOT_PROBABILITY)
-            found.append(candidates.paths.take(ranking.path[is_sure]))
+            best = ranking.path[ranking.rank == 1]
+            mass_log_ratio, _ = start.check_masses(candidates, best)
+            probability = probability[ranking.rank == 1] * mass_probability(mass_log_ratio)
+            found.append(candidates.paths.take(best[probability >= _LEAST_PILOT_PROBABILITY]))
             rows.append(batch[found[-1].precursor])
         if sum(map(len, rows)) >= 3 * FEWEST_SCANS:
             break

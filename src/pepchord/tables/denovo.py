@@ -19,6 +19,7 @@ from pepchord.version import __version__
 
 DENOVO_VERSION = 1
 CONFIDENT = 0.95
+_NOTABLE_DOUBTED_SHARE = 0.5
 
 
 def only_with(wanted: Modification | None, sequences: pl.DataFrame) -> pl.DataFrame:
@@ -39,6 +40,13 @@ def run_notes(
         notes.append(f"{too_heavy.sum()} precursors weigh more than {HEAVIEST_DA:g} Da and have no sequence.")
     if (unread := len(too_heavy) - int(too_heavy.sum()) - sequenced) > 0:
         notes.append(f"{unread} precursors have no row: no sequence within --max-length fits their peaks.")
+    if "mass_probability" in found.columns:
+        doubted = found.filter(pl.col("rank") == 1, pl.col("mass_probability") < 0.5).height
+        if doubted > sequenced * _NOTABLE_DOUBTED_SHARE:
+            notes.append(
+                f"the fragments of {doubted} of {sequenced} precursors do not bear out the stated mass. "
+                "Check the isotope errors, the modifications and the charges."
+            )
     if not proposer.precursor.is_accurate:
         notes.append("the probabilities were fitted with accurate precursors, and may be too high without.")
     if own.method == "savitski" and not run.scans.drop_nulls("group")["high_resolution"].all():
