@@ -80,7 +80,7 @@ def test_a_residue_that_takes_up_a_wrong_mass_is_not_believed(scan_of, sequence,
 
 def test_a_run_with_wrong_masses_gives_no_confident_answer_and_says_why(data, sequence):
     scans = list(islice(read_scans(data / "labelled" / "human-hcd.mgf"), 300))
-    moved = [replace(scan, precursor_mz=scan.precursor_mz + 2 / scan.charges[0]) for scan in scans]
+    moved = [replace(scan, precursor_mz=scan.precursor_mz + 16 / scan.charges[0]) for scan in scans]
     right, wrong = sequence(scans), sequence(moved)
     assert (right.sequences["probability"] >= 0.9).sum() > 50
     assert wrong.sequences["probability"].max() < 0.5

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
-from pepchord.denovo.mass_check import with_mass_check, wrong_share_of
+from pepchord.denovo.mass_check import with_mass_check
 from pepchord.denovo.sequencer import Sequencer
 from pepchord.spectra.folds import fold_of
 from pepchord.spectra.precursors import Precursors
@@ -31,9 +31,8 @@ def sequence_run(
     ]
     with ThreadPoolExecutor(threads) as pool:
         found = pl.concat(pool.map(sequence, tasks)).sort("group", "rank")
-    # How often the run's precursor masses are wrong is learned from the other folds, like all else.
     checked = [
-        with_mass_check(found.filter(fold=fold), wrong_share_of(found.filter(pl.col("fold") != fold)))
+        with_mass_check(found.filter(fold=fold), found.filter(pl.col("fold") != fold))
         for fold in range(len(sequencers))
     ]
     return pl.concat(checked).drop("fold").sort("group", "rank")

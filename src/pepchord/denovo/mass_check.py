@@ -22,7 +22,7 @@ MASS_FEATURES = (
     *("precursor error", "explained", "mean bond", "length", "low resolution"),
 )
 # The share of wrong masses that is assumed for a run, and for how many precursors that assumption counts.
-USUAL_WRONG_SHARE, _PRIOR_PRECURSORS = 0.05, 2.0
+_USUAL_WRONG_SHARE, _PRIOR_PRECURSORS = 0.05, 2.0
 _AMPLE_COVER_BITS = 30.0
 # A residue may be the one that takes up an error if its cover is this close to the least.
 _SUSPECT_BITS = 3.0
@@ -67,26 +67,30 @@ def _cover(prefix_bits: F64, suffix_bits: F64, is_residue: Bool) -> F64:
     return np.where(is_residue, later_prefixes + earlier_suffixes, np.inf)
 
 
-def mass_probability(log_ratio: ArrayLike, wrong_share: float = USUAL_WRONG_SHARE) -> F64:
+def mass_probability(log_ratio: ArrayLike, wrong_share: float) -> F64:
     """The chance that each mass is right, from its log-likelihood ratio and the run's share of wrong masses."""
     return np.asarray(sigmoid(np.asarray(log_ratio) + np.log((1 - wrong_share) / wrong_share)), np.float64)
 
 
-def wrong_share_of(sequences: pl.DataFrame) -> float:
+def wrong_share_of(log_ratio: F64, probability: F64) -> float:
     """The share of wrong masses among a run's best sequences, by expectation-maximisation.
 
     Each counts by its probability, as in the fit of the ratios: a poor spectrum says little about its mass.
     """
-    best, share = sequences.filter(rank=1), USUAL_WRONG_SHARE
-    log_ratio, weight = best["mass_log_ratio"].to_numpy(), best["probability"].to_numpy()
+    share = _USUAL_WRONG_SHARE
     for _ in range(_STEPS):
-        wrong = weight @ (1 - mass_probability(log_ratio, share))
-        share = (wrong + _PRIOR_PRECURSORS * USUAL_WRONG_SHARE) / (weight.sum() + _PRIOR_PRECURSORS)
+        wrong = probability @ (1 - mass_probability(log_ratio, share))
+        share = (wrong + _PRIOR_PRECURSORS * _USUAL_WRONG_SHARE) / (probability.sum() + _PRIOR_PRECURSORS)
     return float(share)
 
 
-def with_mass_check(sequences: pl.DataFrame, wrong_share: float) -> pl.DataFrame:
-    """Lower the probabilities, which so far assume a right mass, by the chance that it is wrong."""
+def with_mass_check(sequences: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    """Lower the probabilities, which so far assume a right mass, by the chance that it is wrong.
+
+    The share of wrong masses is learned from `others`, the sequences of the run's other folds.
+    """
+    best = others.filter(rank=1)
+    wrong_share = wrong_share_of(best["mass_log_ratio"].to_numpy(), best["probability"].to_numpy())
     chance = pl.col("mass_probability")
     factors = 1 - pl.col("is_suspect").cast(pl.List(pl.Float64)) * (1 - chance)
     return (

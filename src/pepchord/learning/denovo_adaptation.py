@@ -11,7 +11,7 @@ from pepchord.denovo.beam import Paths
 from pepchord.denovo.blocks import Alphabet
 from pepchord.denovo.candidates import Proposer
 from pepchord.denovo.joint import batches_of
-from pepchord.denovo.mass_check import mass_probability
+from pepchord.denovo.mass_check import mass_probability, wrong_share_of
 from pepchord.denovo.precursor_masses import PrecursorModel, default_tolerance
 from pepchord.denovo.sequencer import Sequencer
 from pepchord.learning.examples import Examples, examples_of, ms2_scan_charges
@@ -20,7 +20,7 @@ from pepchord.models.ion_models import KINDS, IonModel, MassError
 from pepchord.models.mass_errors import fit_mass_error
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
-from pepchord.spectra.folds import fold_of
+from pepchord.spectra.folds import outside_fold
 from pepchord.spectra.peaks import Spectra
 from pepchord.spectra.precursors import Precursors
 
@@ -49,10 +49,8 @@ def sequencers_for(
 
 def calibrate(precursors: Precursors, start: Sequencer) -> list[Sequencer]:
     """A sequencer for each fold, with the ion models and mass errors of the other folds."""
-    return [
-        _trained(precursors, precursors.table.filter(fold != fold_of(_FOLDS)), start)
-        for fold in range(_FOLDS)
-    ]
+    table = precursors.table
+    return [_trained(precursors, outside_fold(table, table, fold, _FOLDS), start) for fold in range(_FOLDS)]
 
 
 def _trained(precursors: Precursors, table: pl.DataFrame, start: Sequencer) -> Sequencer:
@@ -67,9 +65,10 @@ def _trained(precursors: Precursors, table: pl.DataFrame, start: Sequencer) -> S
         candidates = pilot.propose(precursors.fetch(batch))
         if len(candidates.paths.length):
             ranking, probability = start.rank(candidates)
-            best = ranking.path[ranking.rank == 1]
-            mass_log_ratio, _ = start.check_masses(candidates, best)
-            probability = probability[ranking.rank == 1] * mass_probability(mass_log_ratio)
+            best, probability = ranking.path[ranking.rank == 1], probability[ranking.rank == 1]
+            # From wrong masses the models would learn shifted ion types, which would then confirm those masses.
+            log_ratio, _ = start.check_masses(candidates, best)
+            probability *= mass_probability(log_ratio, wrong_share_of(log_ratio, probability))
             found.append(candidates.paths.take(best[probability >= _LEAST_PILOT_PROBABILITY]))
             rows.append(batch[found[-1].precursor])
         if sum(map(len, rows)) >= 3 * FEWEST_SCANS:
