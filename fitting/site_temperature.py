@@ -1,7 +1,7 @@
 """The temperature of site probabilities: `python -m fitting.site_temperature ../shared/data/train`.
 
 No training spectrum has a site that is known beyond doubt, so there are two stand-ins. In the first, part of
-one residue's mass is called a modification, and a rival isomer has that mass up to four residues away; the ion
+one residue's mass is called a modification, and a wrong isomer has that mass up to four residues away; the ion
 models have not seen these peptides. The second is a library of phosphopeptides, whose sites came from a search.
 """
 
@@ -23,32 +23,32 @@ from pepchord.arrays import F64
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import formula_mass_da, mz_of
 from pepchord.chemistry.peptides import Peptide
-from pepchord.models.ion_models import Models, ScanKind
+from pepchord.models.ion_models import Models, ScanKind, shipped_models
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain
 from pepchord.spectra.scan import Scan
 
 _MOVED_DA = formula_mass_da("HPO3")
 _LIGHTEST_SITE_DA = 110.0
-_RIVALS = 8
+_WRONG_ISOMERS = 8
 _LIBRARY_STEP = 5
 _CALLED = 0.95
 
 
 def leads_bits(scans: Sequence[Scan], kind: ScanKind, models: Models) -> F64:
-    """How far the true isomer is ahead of each rival, in whole and in weakened spectra."""
+    """How far the true isomer is ahead of each wrong one, in whole and in weakened spectra."""
     rng = np.random.default_rng(0)
     training_psms = training_sets.training_psms_of_scans([*scans, *training_sets.weakened(scans, rng)], kind)
     scorer, peptides = training_psms.for_scoring(models)
-    prepared, owner = scorer.prepare(training_psms.spectra), np.repeat(peptides.precursor, _RIVALS)
+    prepared, owner = scorer.prepare(training_psms.spectra), np.repeat(peptides.precursor, _WRONG_ISOMERS)
     site = rng.integers(peptides.length[owner] - 1)
     other = site + rng.choice([-4, -3, -2, -1, 1, 2, 3, 4], len(site))
     fits = (other >= 0) & (other < peptides.length[owner] - 1)
     fits &= peptides.residue_da[owner, site] >= _LIGHTEST_SITE_DA
-    rivals, rows = peptides.take(owner[fits]), np.arange(fits.sum())
-    rivals.residue_da[rows, site[fits]] -= _MOVED_DA
-    rivals.residue_da[rows, other[fits]] += _MOVED_DA
-    return explain(prepared, peptides).bits[owner[fits]] - explain(prepared, rivals).bits
+    wrong, rows = peptides.take(owner[fits]), np.arange(fits.sum())
+    wrong.residue_da[rows, site[fits]] -= _MOVED_DA
+    wrong.residue_da[rows, other[fits]] += _MOVED_DA
+    return explain(prepared, peptides).bits[owner[fits]] - explain(prepared, wrong).bits
 
 
 def phospho_scans(train: Path) -> Iterator[Scan]:
@@ -71,13 +71,17 @@ def phospho_leads_bits(scans: Sequence[Scan], models: Models) -> F64:
     """How far the library's site is ahead of each other S, T or Y."""
     training_psms = training_sets.training_psms_of_scans(scans, HCD_HIGH)
     scorer, peptides = training_psms.for_scoring(models)
-    moved = [(row, rival) for row, peptide in enumerate(training_psms.peptides) for rival in _rivals(peptide)]
+    moved = [
+        (row, isomer)
+        for row, peptide in enumerate(training_psms.peptides)
+        for isomer in _moved_phosphates(peptide)
+    ]
     owner, prepared = np.array([row for row, _ in moved]), scorer.prepare(training_psms.spectra)
-    rivals = batch_of([rival for _, rival in moved], owner, scorer.labiles, scorer.most)
-    return explain(prepared, peptides).bits[owner] - explain(prepared, rivals).bits
+    wrong = batch_of([isomer for _, isomer in moved], owner, scorer.labiles, scorer.most)
+    return explain(prepared, peptides).bits[owner] - explain(prepared, wrong).bits
 
 
-def _rivals(peptide: Peptide) -> Iterator[Peptide]:
+def _moved_phosphates(peptide: Peptide) -> Iterator[Peptide]:
     site, phosphate = next(placed for placed in peptide.modifications if placed[1].name == "Phospho")
     others = [placed for placed in peptide.modifications if placed != (site, phosphate)]
     for index, residue in enumerate(peptide.sequence):
@@ -102,7 +106,12 @@ def main(train: Path) -> None:
     models = fit_ion_models(*([scan for scan in scans if half_of(scan) == 0] for scans in sets.values()))
     for kind, scans in sets.items():
         report(str(kind), leads_bits([scan for scan in scans if half_of(scan) == 1], kind, models))
-    report("phosphate", phospho_leads_bits(list(phospho_scans(train)), models))
+    # The fit depends on the ion models, and a search adapts them. So two sets are pooled; neither saw the library.
+    scans = list(phospho_scans(train))
+    leads = [phospho_leads_bits(scans, each) for each in (shipped_models(), models)]
+    report("phosphate, shipped models", leads[0])
+    report("phosphate, models of half the training spectra", leads[1])
+    report("phosphate, pooled (the shipped temperature)", np.concatenate(leads))
 
 
 if __name__ == "__main__":

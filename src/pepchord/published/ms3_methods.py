@@ -142,7 +142,7 @@ class Ms3Method:
 MS3_METHODS = {
     "olsen-mann": Ms3Method(_olsen_mann, ("ms3_score",)),
     "hierarchical": Ms3Method(_hierarchical, ("pp", "site_lead", "called_peptide")),
-    "two-title": Ms3Method(_two_stage),
+    "two-stage": Ms3Method(_two_stage),
     "linked": Ms3Method(_linked, linked.COLUMNS),
 }
 
