@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test
+.PHONY: demo test interop lowest
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -22,3 +22,23 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+# Other programs read the exports of real searches. It needs the real data, and Debian's libpwiz-tools.
+interop:
+	@command -v idconvert >/dev/null || { echo "idconvert is missing: apt-get install libpwiz-tools"; exit 1; }
+	@test -d ../shared/data || { echo "The real data is missing from ../shared/data"; exit 1; }
+	$(PYTHON) -m venv $(VENV)-interop
+	$(VENV)-interop/bin/pip install --quiet --editable . --requirement tests/interop/requirements.txt
+	$(VENV)-interop/bin/pytest --quiet --capture no tests/interop/check_readers.py
+
+# The help, a search, every export and the report, with the oldest version of each dependency that is allowed.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
+		| sed 's/>=/==/' > $(VENV)-lowest/oldest.txt
+	$(VENV)-lowest/bin/pip install --quiet --only-binary :all: --editable . --requirement $(VENV)-lowest/oldest.txt
+	cd $(VENV)-lowest && bin/pepchord --help >/dev/null && bin/pepchord search --help >/dev/null
+	cd $(VENV)-lowest && bin/pepchord simulate --out simulated --precursors 300
+	cd $(VENV)-lowest && bin/pepchord search simulated/*.mzML --fasta simulated/*.fasta --out results --threads 1 \
+		--preset phospho $(foreach format,mzid mzid-1.2 pepxml pin parquet msgf-tsv,--format $(format))
+	test -s $(VENV)-lowest/results/report.html
