@@ -5,7 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from pepchord.errors import InputError
-from pepchord.formats.identifications.engine_tables import is_engine_table, read_engine_table
+from pepchord.formats.delimited import column_key, find_header
+from pepchord.formats.identifications.engine_tables import is_engine_header, read_engine_table
 from pepchord.formats.identifications.mascot import read_mascot
 from pepchord.formats.identifications.mzidentml import read_mzidentml
 from pepchord.formats.identifications.pepxml import read_pepxml
@@ -17,7 +18,7 @@ from pepchord.results import PSM_SCHEMA
 
 _HEAD_CHARACTERS = 16_384
 _BY_ROOT = {"msms_pipeline_analysis": read_pepxml, "MzIdentML": read_mzidentml}
-_OWN_COLUMNS = {"run", "scan", "charge", "peptide", "proteins", "is_decoy", "score", "pep"}
+_OWN_KEYS = {column_key("peptide"), column_key("is_decoy")}
 _KNOWN = "pepXML, mzIdentML, Mascot .dat, or a table from pepchord, Comet, Sage, MS-GF+ or MetaMorpheus"
 
 
@@ -27,25 +28,35 @@ def read_identifications(path: Path) -> pl.DataFrame:
         if not (path / "psms.tsv").is_file():
             raise InputError("The folder holds no psms.tsv", "Give the --out folder of a search.", path)
         path = path / "psms.tsv"
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(
+            "This is a spreadsheet's own file", "Save the sheet as CSV or as text with tabs.", path
+        )
     with open_text(path) as file:
         head = file.read(_HEAD_CHARACTERS).lstrip()
-    first_line = head.partition("\n")[0]
-    if {name.strip('" ') for name in first_line.split("\t")} >= _OWN_COLUMNS:
-        return _read_own(path)
-    if is_engine_table(first_line):
-        return tabulate(read_engine_table(path), path)
+    if not head:
+        raise InputError("The file is empty", "Copy or export it again.", path)
     if "application/x-Mascot" in head:
         return tabulate(read_mascot(path), path)
-    if head.startswith("<") and (reader := _BY_ROOT.get(check_prolog(path, head))):
-        return tabulate(reader(path), path)
+    if head.startswith("<"):
+        if reader := _BY_ROOT.get(check_prolog(path, head)):
+            return tabulate(reader(path), path)
+    elif header := find_header(path, lambda keys: is_engine_header(keys) or keys >= _OWN_KEYS):
+        return (
+            tabulate(read_engine_table(path, header), path)
+            if is_engine_header(header.keys)
+            else _read_own(path)
+        )
     raise InputError("This is not a search result that pepchord knows", f"Give {_KNOWN}.", path)
 
 
 def _read_own(path: Path) -> pl.DataFrame:
-    psms = read_tsv(path, PSM_SCHEMA).with_columns(rank=1, probability=1 - pl.col("pep"))
-    psms = psms.rename({"spectrum_id": "title"}, strict=False)
-    if psms.select(pl.any_horizontal(pl.col("score", "is_decoy").is_null()).any()).item():
-        raise InputError("A row lacks score or is_decoy", "Give the file as pepchord wrote it.", path)
+    psms = read_tsv(path, PSM_SCHEMA, filled=("scan", "charge", "peptide", "is_decoy", "score"))
+    if missing := [name for name in ("run", "proteins", "pep") if name not in psms.columns]:
+        raise InputError(f"The column {missing[0]} is missing", "Give the psms.tsv of a search.", path)
+    psms = psms.with_columns(rank=1, probability=1 - pl.col("pep"))
+    if "spectrum_id" in psms.columns:  # It is the file's own identifier or title.
+        psms = psms.with_columns(native_id="spectrum_id")
     return psms.select(
         (pl.col(name) if name in psms.columns else pl.lit(None)).cast(dtype).alias(name)
         for name, dtype in IDENTIFICATION_SCHEMA.items()

@@ -1,14 +1,17 @@
 """Tab-separated tables that are safe in a spreadsheet and have one row a line."""
 
 from collections.abc import Collection, Mapping
+from itertools import islice
 from pathlib import Path
 
 import polars as pl
 
 from pepchord.errors import InputError
-from pepchord.formats.text import open_text
+from pepchord.formats.delimited import REMEDY, column_key, find_header, read_number, read_rows
 
 _SEPARATOR, _ESCAPED_SEPARATOR = ";", "%3B"
+_ROWS_AT_ONCE = 20_000
+_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 _BREAKS = r"[\x00-\x1f\x85\u2028\u2029]"
 # What a spreadsheet would take for a formula gets an apostrophe; so does an apostrophe, to stay reversible.
 _NEEDS_GUARD = r"^(?:\s*[=+@-]|')"
@@ -27,18 +30,38 @@ def write_tsv(frame: pl.DataFrame, path: Path, verbatim: Collection[str] = ()) -
         cells.write_csv(file, separator="\t")
 
 
-def read_tsv(path: Path, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
-    """Undo `write_tsv`. Columns that `schema` lacks stay text; those that the file lacks stay absent."""
-    with open_text(path) as file:
-        text = file.read()
-    try:
-        cells = pl.read_csv(text.encode(), separator="\t", infer_schema=False).rename(str.strip)
-        cells = cells.select(pl.all().str.strip_chars().replace("", None))
-        cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()))
-        return cells.select(_from_cell(name, schema.get(name, pl.String())) for name in cells.columns)
-    except pl.exceptions.PolarsError as error:
-        problem = f"Cannot read the table: {str(error).splitlines()[0]}"
-        raise InputError(problem, "Give the file as pepchord wrote it.", path) from None
+def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[str] = ()) -> pl.DataFrame:
+    """Undo `write_tsv`, even after a spreadsheet has saved the table again.
+
+    Columns that `schema` lacks stay text, and those that the file lacks stay absent. The columns named in
+    `filled` must be there, with a value in every row.
+    """
+    known = {column_key(name): name for name in schema}
+    # Under the wrong separator a header is one cell, and a title row has hardly a column's name.
+    header = find_header(path, lambda keys: len(keys & known.keys()) >= min(len(keys), 2) > 0)
+    if header is None:
+        raise InputError("The table has no row of column names", "Give the file as pepchord wrote it.", path)
+    names = {key: known.get(key, name) for name in reversed(header.names) if (key := column_key(name))}
+    names = {key: names[key] for key in map(column_key, header.names) if key}
+    if missing := [name for name in filled if name not in names.values()]:
+        raise InputError(f"The column {missing[0]} is missing", "Give the file as pepchord wrote it.", path)
+    rows, parts = read_rows(path, header), []
+    while not parts or parts[-1].height == _ROWS_AT_ONCE:
+        some = list(islice(rows, _ROWS_AT_ONCE))
+        columns = []
+        for key, name in names.items():
+            texts = pl.Series(name, [row.cells[key] or None for row in some], pl.String)
+            try:
+                columns.append(_from_cells(texts, schema.get(name, pl.String()), header.decimal_mark))
+                if name in filled and columns[-1].has_nulls():
+                    raise _BadCell(f"the column {name} has no value", columns[-1].is_null().arg_true()[0])
+            except _BadCell as error:
+                why, row = error.args
+                raise InputError(
+                    f"Cannot read the row: {why}", REMEDY, path, f"line {some[row].line}"
+                ) from None
+        parts.append(pl.DataFrame(columns))
+    return pl.concat(parts)
 
 
 def _as_cell(name: str, dtype: pl.DataType) -> pl.Expr:
@@ -59,11 +82,39 @@ def _guarded(text: pl.Expr) -> pl.Expr:
     return pl.when(is_plain).then(text).otherwise(pl.lit("'") + text)
 
 
-def _from_cell(name: str, dtype: pl.DataType) -> pl.Expr:
-    text = pl.col(name).str.strip_prefix("'")
+class _BadCell(ValueError):
+    """Its arguments are what is wrong, and the number of the row."""
+
+
+def _from_cells(texts: pl.Series, dtype: pl.DataType, decimal_mark: str) -> pl.Series:
+    texts = texts.str.strip_prefix("'")
+    if dtype.is_numeric():
+        return _numbers(texts, dtype, decimal_mark)
     if isinstance(dtype, pl.List):
-        items = text.str.split(_SEPARATOR).fill_null(pl.lit([], pl.List(pl.String)))
-        return items.list.eval(pl.element().str.replace_all(_ESCAPED_SEPARATOR, _SEPARATOR)).cast(dtype)
-    if dtype == pl.Boolean:
-        return text.str.to_lowercase().replace_strict({"true": True, "false": False}, return_dtype=dtype)
-    return text.cast(dtype)
+        items = texts.str.split(_SEPARATOR).fill_null(pl.lit([], pl.List(pl.String)))
+        items = items.list.eval(pl.element().str.replace_all(_ESCAPED_SEPARATOR, _SEPARATOR))
+        if dtype != pl.List(pl.String):  # A spreadsheet takes a list of one for a number.
+            items = items.list.eval(pl.element().str.replace(",", ".").str.replace(r"\.0$", ""))
+        values, kind = items.cast(dtype, strict=False), "a list of numbers"
+        is_bad = values.list.drop_nulls().list.len() < items.list.len()
+    elif dtype == pl.Boolean:
+        values = texts.str.to_lowercase().replace_strict(_TRUTHS, default=None, return_dtype=dtype)
+        is_bad, kind = values.is_null() & texts.is_not_null(), "true or false"
+    else:
+        return texts.cast(dtype)
+    for row in is_bad.arg_true().head(1):
+        raise _BadCell(f"the column {texts.name} holds {texts[row][:40]!r}, which is not {kind}", row)
+    return values
+
+
+def _numbers(texts: pl.Series, dtype: pl.DataType, decimal_mark: str) -> pl.Series:
+    """Polars reads numbers in the form that we write. The other cells are read one by one."""
+    values = texts.cast(dtype, strict=False)
+    rows = (texts.is_not_null() & (values.is_null() | (decimal_mark != "."))).arg_true()
+    numbers = []
+    for row, text in zip(rows, texts.gather(rows), strict=True):
+        try:
+            numbers.append(read_number(text, texts.name, decimal_mark, dtype.is_integer()))
+        except ValueError as error:
+            raise _BadCell(str(error), row) from None
+    return values.scatter(rows, pl.Series(numbers, dtype=pl.Float64).cast(dtype, strict=False))
