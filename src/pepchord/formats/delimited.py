@@ -26,7 +26,7 @@ _LARGEST_WHOLE = 2**53
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 # Three digits after a mark, as in 1,234, may be thousands or decimals.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 

@@ -1,4 +1,7 @@
+from contextlib import suppress
+
 import pytest
+from damaged_text import damaged
 
 from pepchord.errors import InputError
 from pepchord.formats.identifications import read_identifications, read_mascot_scans
@@ -64,3 +67,11 @@ def test_the_spectra_come_sorted_and_numbered_by_query(tmp_path):
 def test_faults_are_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_identifications(saved(tmp_path, text))
+
+
+def test_damage_never_gives_another_exception(tmp_path):
+    for text in damaged(TEXT, 80):
+        with suppress(InputError):
+            assert read_identifications(saved(tmp_path, text)).height <= 3
+        with suppress(InputError):
+            assert len(list(read_mascot_scans(saved(tmp_path, text)))) <= 2

@@ -1,9 +1,12 @@
+import csv
 import gzip
+import io
+import re
+from contextlib import suppress
 
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from damaged_text import damaged
 
 from pepchord.chemistry.peptides import Peptide
 from pepchord.errors import InputError
@@ -44,6 +47,11 @@ METAMORPHEUS = (
     "AC[Common Fixed:Carbamidomethyl on C]"
     f"M[Common Variable:Oxidation on M]K|{MASS}|9|T\nD:\\liver.raw|7|{MZ}|2|P3|GGK|260.1485|2|D\n"
 ).translate({ord("|"): "\t", ord("&"): "|"})
+OWN = table(
+    "run scan charge peptide proteins is_decoy score pep precursor_mz",
+    f"liver 7 2 {PEPTIDE} P1;P2 false 9.5 0.01 {MZ}",
+    f"liver 8 2 GGK DECOY_P1 true -0.5 1 {MZ}",
+)
 PEPXML = f"""<?xml version="1.0"?>
 <msms_pipeline_analysis xmlns="http://regis-web.systemsbiology.net/pepXML">
 <msms_run_summary base_name="/data/liver"><search_summary>
@@ -200,20 +208,71 @@ def test_faults_are_refused(tmp_path, text, message):
         read(tmp_path, text)
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
-@given(
-    st.sampled_from(list(FILES.values())),
-    st.floats(0, 1),
-    st.integers(0, 9),
-    st.text('09.-"[<\t\nKx', max_size=3),
+def saved_again(text, separator="\t", title="", header=str, cell=str):
+    """A table as a spreadsheet saves it. `header` and `cell` change the column names and the values."""
+    rows = list(csv.reader(text.splitlines(), delimiter="\t"))
+    start = int(text.startswith("Comet"))
+    changed = [
+        *rows[:start],
+        list(map(header, rows[start])),
+        *(list(map(cell, row)) for row in rows[start + 1 :]),
+    ]
+    buffer = io.StringIO(title)
+    buffer.seek(len(title))
+    csv.writer(buffer, delimiter=separator).writerows(changed)
+    return buffer.getvalue()
+
+
+def with_decimal_comma(cell):
+    return cell.replace(".", ",") if re.fullmatch(r"-?\d+\.\d+", cell) else cell
+
+
+TABLES = {"comet": COMET, "sage": SAGE, "msgf": MSGF, "mm": METAMORPHEUS, "own": OWN}
+FORMS = {
+    "commas": {"separator": ","},
+    "semicolons and decimal commas": {"separator": ";", "cell": with_decimal_comma},
+    "commas and decimal commas": {"separator": ",", "cell": with_decimal_comma},
+    "capitals": {"header": str.upper},
+    "words": {"header": lambda name: name.replace("_", " ").title()},
+    "title": {"separator": ";", "title": "sep=;\nSearch of 3 May, liver;;\n\n"},
+    "charge 2.0": {"cell": lambda cell: f"{cell}.0" if re.fullmatch(r"-?\d+", cell) else cell},
+    "typographic minus": {"cell": lambda cell: re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", cell)},
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_table_that_a_spreadsheet_saved_gives_the_same_matches(tmp_path, form):
+    for text in TABLES.values():
+        assert read(tmp_path, saved_again(text, **FORMS[form])).equals(read(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (COMET.replace("7\t2\t2", "7\t2\t2.5"), "line 4.*charge holds '2.5', which is not a whole number"),
+        (
+            COMET.replace("260.1485", "#DIV/0!"),
+            "line 4.*calc_neutral_mass holds '#DIV/0!', which is not a number",
+        ),
+        (COMET.replace("260.1485", "260,148"), "line 4.*may stand for decimals or thousands"),
+        (COMET.replace("\tP1,P2", '\t"P1,P2'), "line 3: A quotation mark is never closed"),
+        (COMET.replace("\t", ","), "line 3: The row has 13 cells, but the header has 10"),
+        (SAGE.replace("\trank", "\torder"), "line 2.*the column rank is missing"),
+        (OWN.replace("true", "WAHR"), "line 3.*is_decoy holds 'WAHR', which is not true or false"),
+        (OWN + "Total" + "\t" * 8 + "\n", "line 4.*the column is_decoy has no value"),
+    ],
+    ids=range(8),
 )
-def test_damage_never_gives_another_exception(tmp_path_factory, text, where, cut, inserted):
-    at = int(where * len(text))
-    try:
-        found = read(tmp_path_factory.getbasetemp(), text[:at] + inserted + text[at + cut :])
-    except InputError:
-        return
-    assert found.schema == IDENTIFICATION_SCHEMA
+def test_a_cell_that_cannot_be_read_is_named_with_its_line(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", [*FILES, "own"])
+def test_damage_never_gives_another_exception(tmp_path, name):
+    for text in damaged((FILES | TABLES)[name], 80):
+        with suppress(InputError):
+            assert read(tmp_path, text).schema == IDENTIFICATION_SCHEMA
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -66,3 +67,29 @@ def test_results_of_another_file_are_refused():
 def test_real_results_find_their_scans(data, result, spectra, unmatched):
     (run,) = load_runs([data / "runs" / spectra], Settings())
     assert match_to_run(read_identifications(data / "results" / result), run)["row"].null_count() == unmatched
+
+
+def two_runs(first, second, other_mz=900.0):
+    """A result whose first run has the precursors of RUN, and whose second has others."""
+    columns = {"scan": [5, 2, 6] * 4, "charge": [2, 2, 3] * 4, "run": [first] * 6 + [second] * 6}
+    return identifications(
+        **columns,
+        precursor_mz=[other_mz or mz if at > 5 else mz for at, mz in enumerate([600.3, 400.2, 700.7] * 4)],
+    )
+
+
+@pytest.mark.parametrize("names", [("control_liver", "treated_liver"), ("before", "liver")])
+def test_a_renamed_run_is_known_by_its_precursors(names):
+    found = match_to_run(two_runs(*names), RUN)
+    assert found.select("run", "row").rows() == [(names[0], row) for row in [2, 0, 3] * 2]
+
+
+def test_of_two_runs_that_fit_only_the_name_can_choose():
+    assert set(match_to_run(two_runs("a", "liver", None), RUN)["run"]) == {"liver"}
+    with pytest.raises(InputError, match=r"Several runs of the results fit this file \(a, b\)"):
+        match_to_run(two_runs("a", "b", None), RUN)
+
+
+def test_a_joined_run_takes_the_matches_of_each_of_its_files():
+    joined = replace(RUN, joined_paths=(Path("ms3.mgf"),))
+    assert match_to_run(two_runs("liver", "ms3", None), joined).height == 12

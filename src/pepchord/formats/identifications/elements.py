@@ -24,6 +24,6 @@ def _handled(element: Element, handlers: Mapping[str, Handler], path: Path) -> l
         problem, remedy = error.problem, error.remedy
     except KeyError as error:
         problem, remedy = f"{error} is missing for <{name}>", "Export the file again."
-    except (ValueError, ZeroDivisionError) as error:
+    except (ValueError, ArithmeticError) as error:
         problem, remedy = f"Cannot read <{name}> ({error})", "Export the file again."
     raise InputError(problem, remedy, path, f"line {element.sourceline}")

@@ -104,7 +104,7 @@ def _reading(path: Path, place: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (KeyError, IndexError, ValueError) as error:
+    except (KeyError, IndexError, ValueError, ArithmeticError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else f"Cannot read the entry ({error})"
         raise InputError(problem, "Export the result from Mascot again.", path, place) from None
 

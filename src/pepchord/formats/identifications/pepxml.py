@@ -70,7 +70,9 @@ class _Reader:
 
     def _match(self, query: Element, hit: Element, declared: list[_Declared]) -> Match:
         charge = int(query.attrib["assumed_charge"])
-        scores = {score.attrib["name"].lower(): score.get("value") for score in hit.iter("{*}search_score")}
+        scores = {
+            score.attrib["name"].lower(): score.get("value", "") for score in hit.iter("{*}search_score")
+        }
         proteins = (hit, *hit.iter("{*}alternative_protein"))
         return Match(
             run=_location(query.getparent()),

@@ -51,12 +51,11 @@ def read_identifications(path: Path) -> pl.DataFrame:
 
 
 def _read_own(path: Path) -> pl.DataFrame:
-    psms = read_tsv(path, PSM_SCHEMA, filled=("scan", "charge", "peptide", "is_decoy", "score"))
-    if missing := [name for name in ("run", "proteins", "pep") if name not in psms.columns]:
+    psms = read_tsv(path, PSM_SCHEMA, filled=("is_decoy", "score"))
+    if missing := [name for name in ("run", "scan", "charge", "proteins", "pep") if name not in psms.columns]:
         raise InputError(f"The column {missing[0]} is missing", "Give the psms.tsv of a search.", path)
     psms = psms.with_columns(rank=1, probability=1 - pl.col("pep"))
-    if "spectrum_id" in psms.columns:  # It is the file's own identifier or title.
-        psms = psms.with_columns(native_id="spectrum_id")
+    psms = psms.rename({"spectrum_id": "title"}, strict=False)
     return psms.select(
         (pl.col(name) if name in psms.columns else pl.lit(None)).cast(dtype).alias(name)
         for name, dtype in IDENTIFICATION_SCHEMA.items()

@@ -1,5 +1,7 @@
 """Finding the scans that a result file speaks of."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
@@ -11,40 +13,59 @@ from pepchord.spectra.run import Run
 _SAME_PRECURSOR_MZ = 0.06
 _MOST_ISOTOPE_STEPS = 3  # some engines report the monoisotopic peak in place of the one that was picked
 _LEAST_AGREEING = 0.8
+_FEWEST_TO_RECOGNISE = 5  # Fewer matches may fit another run by chance.
 _MOST_NAMESAKES = 10  # a title that more scans share identifies nothing
 
 
 def match_to_run(identifications: pl.DataFrame, run: Run) -> pl.DataFrame:
     """The identifications of this run, with `row`: their scan's row in `run.scans`, or null if it has none.
 
-    Engines name a spectrum in many ways. Each is tried, and the one under which most precursors agree wins.
+    Among the runs of a result, it is the one of this name. Files get renamed, so if that one is missing or
+    does not fit, it is the one whose precursors fit.
     """
-    own = _of_run(identifications, run)
-    if own.is_empty():
-        return own.with_columns(row=pl.lit(None, pl.Int64))
-    rows = min((_rows(own, run.scans, *keys) for keys in _keys()), key=pl.Series.null_count)
-    if rows.count() < _LEAST_AGREEING * own.height:
+    if identifications.is_empty():
+        return identifications.with_columns(row=pl.lit(None, pl.Int64))
+    parts = {name: part for (name,), part in identifications.group_by("run", maintain_order=True)}
+    own_names = {run.name, *(run_name(path.name) for path in run.paths)}
+    names = [name for name in parts if name in own_names or len(parts) == 1]
+    named = [_with_rows(parts.pop(name), run) for name in names]
+    found = list(filter(_fits, named))
+    if len(found) < len(run.paths):
+        others = [_with_rows(part, run) for part in parts.values() if part.height >= _FEWEST_TO_RECOGNISE]
+        renamed = list(filter(_fits, others))
+        if len(found) + len(renamed) > len(run.paths):
+            problem = (
+                f"Several runs of the results fit this file ({_listed(part['run'][0] for part in renamed)})"
+            )
+            raise InputError(problem, "Give it the name of the right one.", run.path)
+        found += renamed
+    if len(found) < max(len(named), 1):
+        if not named:
+            problem = f"The results are of other runs ({_listed(parts)})"
+            raise InputError(problem, "Give the spectrum file of one of those.", run.path)
+        worst = next(part for part in named if not _fits(part))
         raise InputError(
-            f"Only {rows.count()} of {own.height} matches have a scan here with their precursor m/z, "
+            f"Only {worst['row'].count()} of {worst.height} matches have a scan here with their precursor m/z, "
             "by scan number, title or position",
             "Give the spectrum file that was searched.",
             run.path,
         )
-    return own.with_columns(rows)
+    return pl.concat(found)
 
 
-def _of_run(identifications: pl.DataFrame, run: Run) -> pl.DataFrame:
-    """A result of one run is taken whatever its name, since files get renamed."""
-    names = identifications["run"].unique(maintain_order=True).to_list()
-    if len(names) <= 1:
-        return identifications
-    for name in (run.name, run_name(run.path.name)):
-        if name in names:
-            return identifications.filter(pl.col("run").eq_missing(name))
-    listed = ", ".join(map(str, names[:5])) + (", ..." if len(names) > 5 else "")
-    raise InputError(
-        f"The results are of other runs ({listed})", "Give one of those, under that name.", run.path
-    )
+def _with_rows(identifications: pl.DataFrame, run: Run) -> pl.DataFrame:
+    """Engines name a spectrum in many ways. Each is tried, and the one under which most precursors agree wins."""
+    tried = (_rows(identifications, run.scans, *keys) for keys in _keys())
+    return identifications.with_columns(min(tried, key=pl.Series.null_count))
+
+
+def _fits(with_rows: pl.DataFrame) -> bool:
+    return with_rows["row"].count() >= _LEAST_AGREEING * with_rows.height
+
+
+def _listed(names: Iterable[object]) -> str:
+    texts = list(map(str, names))
+    return ", ".join(texts[:5]) + (", ..." if len(texts) > 5 else "")
 
 
 def _keys() -> list[tuple[pl.Expr, pl.Expr]]:

@@ -89,7 +89,13 @@ def tabulate(matches: Iterable[Match], path: Path) -> pl.DataFrame:
             columns["is_decoy"][-1] = True
     if len(disagreeing) > _MOST_DISAGREEING * len(columns["peptide"]):
         raise _disagreement(disagreeing, path)
-    frame = pl.DataFrame(columns, IDENTIFICATION_SCHEMA).with_columns(pl.col("score").fill_nan(-math.inf))
+    try:
+        frame = pl.DataFrame(columns, IDENTIFICATION_SCHEMA)
+    except (OverflowError, TypeError):
+        raise InputError(
+            "A scan number, charge or rank is far too large", "Export the file again.", path
+        ) from None
+    frame = frame.with_columns(pl.col("score").fill_nan(-math.inf))
     names = _run_names(frame["run"].drop_nulls().unique(maintain_order=True).to_list())
     frame = frame.with_columns(pl.col("run").replace_strict(names, default=None, return_dtype=pl.String))
     order = pl.struct(-pl.col("score"), ~pl.col("is_decoy")).rank("ordinal").over(SPECTRUM_COLUMNS)

@@ -1,6 +1,6 @@
 """Peptides and the searched modifications, in the form that all the exchange formats need."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import polars as pl
@@ -39,25 +39,6 @@ def searched_sites(settings: Settings) -> Iterator[SearchedSite]:
             for site in rule.sites:
                 for residue in site.residues or [""]:
                     yield SearchedSite(rule.modification, is_fixed, site.position, residue)
-
-
-def with_residue_modifications(peptide: Peptide, sites: Sequence[SearchedSite]) -> Peptide:
-    """Move a terminal modification that needs a certain residue, such as pyro-Glu, onto that residue.
-
-    The formats declare such a modification on its residue, and readers look for it there.
-    """
-    last = len(peptide.sequence) - 1
-
-    def place(index: int, modification: Modification) -> int:
-        if 0 <= index <= last:
-            return index
-        terminus, inner = ("N-term", 0) if index < 0 else ("C-term", last)
-        residues = {
-            site.residue for site in sites if (site.modification, site.terminus) == (modification, terminus)
-        }
-        return inner if peptide.sequence[inner] in residues and "" not in residues else index
-
-    return Peptide(peptide.sequence, tuple((place(*placed), placed[1]) for placed in peptide.modifications))
 
 
 def one_per_site(peptide: Peptide) -> dict[int, Modification]:

@@ -20,12 +20,7 @@ from pepchord.chemistry.masses import PROTON_DA, mass_of, mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.fasta import is_decoy_accession
 from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
-from pepchord.formats.output.matches import (
-    THRESHOLD_Q_VALUE,
-    one_per_site,
-    searched_sites,
-    with_residue_modifications,
-)
+from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, one_per_site
 from pepchord.formats.output.mzid_protocol import (
     SECONDS,
     SOFTWARE_ID,
@@ -153,11 +148,7 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
             searchDatabase_ref=_DATABASE_ID,
         )
     distinct = psms.unique("peptide_id", keep="first").sort("peptide_id")
-    sites = list(searched_sites(results.settings))
-    for number, peptide in zip(
-        distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]), strict=True
-    ):
-        yield _peptide(number, with_residue_modifications(peptide, sites))
+    yield from map(_peptide, distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]))
     for place in evidence.iter_rows(named=True):
         yield element(
             "PeptideEvidence",

@@ -5,16 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from pepchord.chemistry.masses import mass_of
+from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import N_TERMINUS, Peptide
 from pepchord.chemistry.rules import Position
 from pepchord.formats.identifications.pepxml import BARE_DA
 from pepchord.formats.output.markup import document, element, named_value, opened, timestamp
-from pepchord.formats.output.matches import (
-    SearchedSite,
-    one_per_site,
-    searched_sites,
-    with_residue_modifications,
-)
+from pepchord.formats.output.matches import SearchedSite, one_per_site, searched_sites
 from pepchord.formats.output.spectrum_ids import psms_with_spectrum_ids, spectrum_files
 from pepchord.formats.output.vocabulary import Term, enzyme_term
 from pepchord.formats.spectra.load import run_names
@@ -31,8 +27,8 @@ _ENZYME_NAMES = {
     Term.TRYPSIN: "trypsin",
     Term.UNSPECIFIC: "nonspecific",
     Term.ALPHA_LYTIC: "Alpha-lytic protease",
-    Term.LYSARGINASE: "unknown_enzyme",
-    None: "unknown_enzyme",
+    Term.LYSARGINASE: "nonspecific",
+    None: "nonspecific",
 }
 _ACTIVATIONS = {"cid": "CID", "hcd": "HCD", "etd": "ETD", "ecd": "ECD", "etcid": "ETD/CID"}
 _SCORES = {
@@ -70,15 +66,23 @@ def _split_ending(path: Path) -> tuple[str, str]:
 
 
 def _as_readers_expect(peptide: Peptide, sites: Sequence[SearchedSite]) -> Peptide:
-    """ProteoWizard drops a terminus whose whole mass is not above zero, so such a loss goes to the residue."""
-    peptide, last = with_residue_modifications(peptide, sites), len(peptide.sequence) - 1
-    ends = {N_TERMINUS: (0, BARE_DA["n"]), last + 1: (last, BARE_DA["c"])}
-    moved = {
-        index: ends[index][0]
-        for index, modification in one_per_site(peptide).items()
-        if index in ends and ends[index][1] + modification.mass_da <= 0
-    }
-    return Peptide(peptide.sequence, tuple((moved.get(at, at), each) for at, each in peptide.modifications))
+    """Move to its residue a terminal modification that is declared on one, as pyro-Glu is.
+
+    A loss that leaves the terminus no mass moves too, since ProteoWizard would drop it.
+    """
+    last = len(peptide.sequence) - 1
+
+    def place(index: int, modification: Modification) -> int:
+        if 0 <= index <= last:
+            return index
+        end, inner = ("N-term", 0) if index < 0 else ("C-term", last)
+        residues = {
+            site.residue for site in sites if (site.modification, site.terminus) == (modification, end)
+        }
+        needs_residue = peptide.sequence[inner] in residues and "" not in residues
+        return inner if needs_residue or BARE_DA[end[0].lower()] + modification.mass_da <= 0 else index
+
+    return Peptide(peptide.sequence, tuple((place(*placed), placed[1]) for placed in peptide.modifications))
 
 
 def _declared(sites: Sequence[SearchedSite], peptides: Sequence[Peptide]) -> list[SearchedSite]:
@@ -118,7 +122,10 @@ def _indices(site: SearchedSite, sequence: str) -> list[int]:
 
 
 def _enzyme_name(settings: Settings) -> str:
-    """OpenMS refuses a file whose enzyme it does not know by name. The rule itself is in `sample_enzyme`."""
+    """OpenMS refuses a name that it does not know, so a rule that it lacks is named as the one that allows any cut.
+
+    The rule itself is always in `sample_enzyme`.
+    """
     term = enzyme_term(settings.protease.rule)
     return _ENZYME_NAMES[term] if term in _ENZYME_NAMES else str(term and term.label)
 

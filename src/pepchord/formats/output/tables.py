@@ -45,7 +45,8 @@ def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[s
     names = {key: names[key] for key in map(column_key, header.names) if key}
     if missing := [name for name in filled if name not in names.values()]:
         raise InputError(f"The column {missing[0]} is missing", "Give the file as pepchord wrote it.", path)
-    rows, parts = read_rows(path, header), []
+    rows = read_rows(path, header)
+    parts: list[pl.DataFrame] = []
     while not parts or parts[-1].height == _ROWS_AT_ONCE:
         some = list(islice(rows, _ROWS_AT_ONCE))
         columns = []
