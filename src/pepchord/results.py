@@ -31,6 +31,8 @@ PSM_SCHEMA: dict[str, pl.DataType] = {
     "sequence": pl.String(),
     "starts": pl.List(pl.Int64),  # in each of the proteins, from 1
     "flanks": pl.List(pl.String),  # in each of the proteins, the residue before and after; "-" at an end
+    "later_proteins": pl.List(pl.String),  # where a protein holds the peptide again: that protein,
+    "later_starts": pl.List(pl.Int64),  # and the start there
     "group": pl.Int64(),
     "ladder_score": pl.Float64(),  # bits
     "candidates": pl.Int64(),
@@ -131,6 +133,11 @@ ION_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
     "amount": pl.Float64(),  # the area over the run's loading factor
     "transfer_q_value": pl.Float64(),  # null if the run identified the ion itself
 }
+
+
+def every_start() -> list[pl.Expr]:
+    """`proteins` and `starts` of a table of matches, with a protein's later places after the first of each."""
+    return [pl.concat_list(name, pl.col(f"later_{name}").fill_null([])) for name in ("proteins", "starts")]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ def psm(scan, proteins=None, start=11, score=10.0, q_value=0.0, is_decoy=False):
     names = {"run": "run", "scan": scan, "peptide": "GSTAK", "sequence": "GSTAK", "proteins": proteins}
     return names | {
         "starts": [start] * len(proteins),
+        **{"later_proteins": [], "later_starts": []},
         "is_decoy": is_decoy,
         "fdr_class": "primary",
         "score": score,

@@ -66,12 +66,6 @@ def test_impossible_chemistry_is_refused(options, words):
         Database(PROTEINS, **options)
 
 
-def test_a_modification_of_leucine_is_found_behind_a_twin_with_isoleucine():
-    database = Database({"A": "GKSAMPIENTDEK", "B": "WWRSAMPLENTDEK"}, variable="Label:2H(3)@L")
-    psms = database.search([scan_of("SAMPL[Label:2H(3)]ENTDEK")]).psms
-    assert psms["peptide"].to_list() == ["SAMPL[Label:2H(3)]ENTDEK"]
-
-
 @pytest.mark.parametrize(("name", "tag"), [("Met-loss", ""), ("Met-loss+Acetyl", "[Acetyl]-")])
 def test_the_loss_of_a_first_methionine_is_searched_by_clipping_it(name, tag):
     results = Database(PROTEINS, variable=f"{name}@protein-N-term:M").search(

@@ -5,7 +5,7 @@ import polars as pl
 
 from pepchord.arrays import F64
 from pepchord.confidence.qvalues import q_values_of
-from pepchord.results import SITE_SCHEMA
+from pepchord.results import SITE_SCHEMA, every_start
 
 _SITE = ("protein", "position", "residue", "modification")
 # Among matches this good, the one that places a site best is reported for it.
@@ -98,10 +98,10 @@ def _in_proteins(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
     site_slot = pl.when(pl.col("is_called") & ~pl.col("is_decoy_residue")).then(slot)
     gaps = (slot - site_slot.forward_fill(), site_slot.backward_fill() - slot)
     distance = pl.min_horizontal(*(gap.over("match", "family") for gap in gaps), _FAR_RESIDUES)
-    columns = ("run", "scan", "peptide", "sequence", "proteins", "starts", "is_decoy", "score", "q_value")
+    columns = ("run", "scan", "peptide", "sequence", "is_decoy", "score", "q_value")
     candidates = candidates.sort("match", "slot", "modification").with_columns(distance=distance)
     return (
-        candidates.hstack(psms.select(columns)[candidates["match"]])
+        candidates.hstack(psms.select(*columns, *every_start())[candidates["match"]])
         .explode("proteins", "starts")
         .with_columns(
             protein="proteins",

@@ -112,7 +112,7 @@ class Proteome:
         return at_n, at_c
 
     def locate(self, matches: pl.DataFrame) -> pl.DataFrame:
-        """proteins, starts and flanks, from each match's `places` in `residues`, `length` and `is_swapped`."""
+        """The columns of psms.tsv that name proteins, from each match's `places`, `length` and `is_swapped`."""
         places = matches.select("places", "length", "is_swapped").with_row_index("match").explode("places")
         place: I64 = places["places"].to_numpy()
         protein = np.searchsorted(self.offsets, place) - 1
@@ -131,9 +131,13 @@ class Proteome:
             .with_columns(
                 proteins=pl.when("is_swapped").then(DECOY_PREFIX + pl.col("proteins")).otherwise("proteins")
             )
-            .unique(["match", "protein"], keep="first", maintain_order=True)
+            .with_columns(is_first=pl.struct("match", "protein").is_first_distinct())
             .group_by("match", maintain_order=True)
-            .agg("proteins", "starts", "flanks", protein_numbers="protein")
+            .agg(
+                pl.col("proteins", "starts", "flanks").filter("is_first"),
+                pl.col("proteins", "starts").filter(~pl.col("is_first")).name.prefix("later_"),
+                protein_numbers=pl.col("protein").filter("is_first"),
+            )
             .drop("match")
         )
 

@@ -25,7 +25,9 @@ def with_likeliest_spelling(matches: pl.DataFrame, proteome: Proteome) -> pl.Dat
         pl.len().over("match") > 1, pl.col("sequence").str.contains("[IJL]")
     )
     text = proteome.residues.data
-    spellings = [bytes(text[start : start + length]).decode() for start, length in shared["places", "length"].rows()]
+    spellings = [
+        bytes(text[start : start + length]).decode() for start, length in shared["places", "length"].rows()
+    ]
     twins = shared.with_columns(spelling=pl.Series(spellings, dtype=pl.String))
     twins = twins.filter(pl.col("spelling").n_unique().over("match") > 1)
     if twins.is_empty():
@@ -53,5 +55,7 @@ def _take_modifications(twins: pl.DataFrame, matches: pl.DataFrame, proteome: Pr
             for index in (each["index"] for each in placed)
             if 0 <= index < len(sequence)
         )
-        for (sequence, spelling), placed in zip(twins["sequence", "spelling"].rows(), modifications, strict=True)
+        for (sequence, spelling), placed in zip(
+            twins["sequence", "spelling"].rows(), modifications, strict=True
+        )
     )

@@ -7,6 +7,7 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.confidence.tables import best_of
 from pepchord.database.proteome import Proteome
+from pepchord.database.twins import with_likeliest_spelling
 from pepchord.formats.fasta import DECOY_PREFIX
 from pepchord.matches import MATCH_KEY, Source
 from pepchord.quantities.reporters import Kit, reporter_intensities
@@ -16,7 +17,7 @@ from pepchord.spectra.run import Run
 
 def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
     """The best match of each scan group, with its error rates, its scans and its proteins."""
-    best = best_of(matches, MATCH_KEY)
+    best = with_likeliest_spelling(best_of(matches, MATCH_KEY), proteome)
     groups = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
         .group_by("group", maintain_order=True)

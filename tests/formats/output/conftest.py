@@ -62,7 +62,7 @@ def _psm(number, run, proforma, places, scans):
         },
         **{"q_value": 0.004 * number, "pep": 0.25 * number, "ladder_score": 30.4, "candidates": 100},
         **{"precursor_mz": mz_of(peptide.mass_da, 2), "isotope_error": 0, "precursor_error_ppm": -0.5},
-        "missed_cleavages": 0,
+        **{"missed_cleavages": 0, "later_proteins": [], "later_starts": []},
     }
 
 

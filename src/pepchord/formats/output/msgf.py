@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.fasta import is_decoy_accession, target_accession
+from pepchord.formats.decoy_entries import target_accession
 from pepchord.formats.output.matches import flanked_peptides
 from pepchord.formats.output.spectrum_ids import psms_with_spectrum_ids, spectrum_files
 from pepchord.formats.output.tables import write_tsv
@@ -55,7 +55,7 @@ def _file_names(results: Results) -> list[str]:
 
 def _accession(accession: str, is_decoy: bool) -> str:
     """Scripts for MS-GF+ know a decoy by its `XXX_`, whatever mark it had in the search."""
-    return f"XXX_{target_accession(accession)}" if is_decoy or is_decoy_accession(accession) else accession
+    return f"XXX_{target_accession(accession)}" if is_decoy else accession
 
 
 def _notation(peptide: Peptide) -> str:

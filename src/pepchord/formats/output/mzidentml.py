@@ -18,7 +18,6 @@ import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA, mass_of, mz_of
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.fasta import is_decoy_accession
 from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, one_per_site
 from pepchord.formats.output.mzid_protocol import (
@@ -30,6 +29,7 @@ from pepchord.formats.output.mzid_protocol import (
     score_param,
     search_protocol,
 )
+from pepchord.formats.output.occurrences import with_every_occurrence
 from pepchord.formats.output.spectrum_ids import matched_scans, spectrum_files
 from pepchord.formats.output.vocabulary import Term, file_format, id_format
 from pepchord.matches import Source, peptides_in
@@ -57,7 +57,7 @@ _NOTES = {
 
 
 def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
-    results = _with_coisolated(results)
+    results = with_every_occurrence(_with_coisolated(results))
     psms, evidence = _numbered(results.psms)
     has_groups = version == "1.3"
     items = _items(results, psms, has_groups)
@@ -159,7 +159,7 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
             end=place["starts"] + len(place["sequence"]) - 1,
             pre=place["flanks"][0],
             post=place["flanks"][1],
-            isDecoy=place["is_decoy"] or is_decoy_accession(place["accession"]),
+            isDecoy=place["is_decoy"],
         )
 
 

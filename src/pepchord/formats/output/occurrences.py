@@ -15,16 +15,23 @@ def with_every_occurrence(results: Results) -> Results:
     """
     psms = results.psms.with_row_index("match")
     places = psms.select("match", "sequence", "is_decoy", *every_start()).explode("proteins", "starts")
-    first_flanks = psms.select("match", "proteins", "starts", "flanks").explode("proteins", "starts", "flanks")
+    first_flanks = psms.select("match", "proteins", "starts", "flanks").explode(
+        "proteins", "starts", "flanks"
+    )
     places = places.join(first_flanks, on=["match", "proteins", "starts"], how="left", maintain_order="left")
     spellings, flanks = [], []
     for _, sequence, is_decoy, protein, start, known_flanks in places.iter_rows():
         text, stop = results.protein_sequences[protein][1], start - 1 + len(sequence)
         own = text[start - 1 : stop]
         spellings.append(own if not is_decoy and _folded(own) == _folded(sequence) else sequence)
-        flanks.append(known_flanks or ((text[start - 2 : start - 1] or "-") + (text[stop : stop + 1] or "-")).replace("*", "-"))
+        flanks.append(
+            known_flanks
+            or ((text[start - 2 : start - 1] or "-") + (text[stop : stop + 1] or "-")).replace("*", "-")
+        )
     spelt = (
-        places.with_columns(sequence=pl.Series(spellings, dtype=pl.String), flanks=pl.Series(flanks, dtype=pl.String))
+        places.with_columns(
+            sequence=pl.Series(spellings, dtype=pl.String), flanks=pl.Series(flanks, dtype=pl.String)
+        )
         .group_by("match", "sequence", maintain_order=True)
         .agg("proteins", "starts", "flanks")
     )
