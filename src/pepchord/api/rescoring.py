@@ -15,8 +15,9 @@ from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.formats.output.tables import write_tsv
 from pepchord.formats.spectra.load import load_runs
 from pepchord.models.ion_models import models_for
-from pepchord.pipeline.rescore import RESCORING_METHODS, Rescoring, rescore_run
+from pepchord.pipeline.rescore import RESCORING_METHODS, rescore_run
 from pepchord.progress import SILENT, Progress
+from pepchord.results import Rescoring
 from pepchord.settings import Settings
 
 
