@@ -17,8 +17,8 @@ from pepchord.formats.spectra.load import load_runs
 from pepchord.models.ion_models import models_for
 from pepchord.pipeline.rescore import RESCORING_METHODS, rescore_run
 from pepchord.progress import SILENT, Progress
-from pepchord.results import Rescoring
 from pepchord.settings import Settings
+from pepchord.tables.rescored import Rescoring
 
 
 def rescore(

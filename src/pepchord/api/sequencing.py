@@ -103,5 +103,4 @@ def _write(sequenced: Sequenced, method: Denovo, folder: Path) -> None:
     write_tsv(sequenced.sequences, folder / "denovo.tsv")
     (folder / "summary.json").write_text(json.dumps(sequenced.summary, indent=2) + "\n", encoding="utf-8")
     if "mztab" in method.own.formats:
-        paths = {run.name: run.path for run in sequenced.runs}
-        write_denovo_mztab(sequenced.sequences, paths, folder / "denovo.mztab", method.settings)
+        write_denovo_mztab(sequenced, folder / "denovo.mztab", method.settings)

@@ -7,11 +7,10 @@ from pepchord.models.ion_models import Models
 from pepchord.published.given_matches import score_given
 from pepchord.published.levels import down_to
 from pepchord.published.ms3_methods import ms3_notes
-from pepchord.results import Rescoring
 from pepchord.search.given_candidates import scorer_and_null, usable_candidates
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
-from pepchord.tables.rescored import rescoring_of
+from pepchord.tables.rescored import Rescoring, rescoring_of
 
 RESCORING_METHODS = ("joint", "olsen-mann", "linked")
 

@@ -1,6 +1,7 @@
 """The tables and the summary of `pepchord rescore`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -8,7 +9,7 @@ import polars as pl
 from pepchord.published.levels import skipping
 from pepchord.published.ms3_methods import MS3_METHODS
 from pepchord.published.pairs import as_reported
-from pepchord.results import RESULTS_VERSION, Rescoring
+from pepchord.results import RESULTS_VERSION
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.psms import scans_of
@@ -21,6 +22,15 @@ _COLUMNS = (
     *("engine_rank", "engine_score", "engine_e_value", "engine_probability"),
 )
 _Q_VALUE = 0.01
+
+
+@dataclass(frozen=True)
+class Rescoring:
+    """What psms.tsv, scans.tsv and summary.json of `pepchord rescore` hold."""
+
+    psms: pl.DataFrame
+    scans: pl.DataFrame
+    summary: dict[str, Any]
 
 
 def rescoring_of(

@@ -20,6 +20,7 @@ from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.output.vocabulary import Term
 from pepchord.formats.output.write import write_results
 from pepchord.matches import chains_of
+from pepchord.results import Sequenced
 
 VOCABULARY = distribution("psims").locate_file("psims/controlled_vocabulary/vendor/psi-ms.obo.gz")
 
@@ -243,13 +244,13 @@ def test_the_msgf_table_speaks_its_dialect(folder):
     assert (first["Protein"], pair["FragMethod"]) == ("P1(pre=-,post=Q)", "HCD/ETHCD")
 
 
-def test_de_novo_sequences_as_mztab(tmp_path):
+def test_de_novo_sequences_as_mztab(results, tmp_path):
     frame = pl.DataFrame(
         {
-            "run": ["b", "a"],
+            "run": ["liver", "heart é"],
+            "group": [1, 0],
             "scan": [4, 7],
             "scans": [[4, 6], [7, 8]],
-            "native_id": ["controllerType=0 scan=4", "index=6"],
             "rank": [1, 2],
             "peptide": ["[Acetyl]-X[+114.0429](?M[Oxidation]A)S[Hex(1)HexNAc(1)]K", "PEPK"],
             "probability": [0.9, 0.25],
@@ -259,18 +260,24 @@ def test_de_novo_sequences_as_mztab(tmp_path):
             "retention_time_s": [12.5, None],
         }
     )
-    write_denovo_mztab(frame, {"a": tmp_path / "a b.mgf", "b": tmp_path / "b.mzML"}, tmp_path / "d.mztab")
+    runs = [
+        replace(run, path=tmp_path / "a b.mgf", scans=run.scans.with_columns(group=pl.Series(groups)))
+        for run, groups in zip(results.runs, ([0, 0, 0, 1, 1], [0, 1]), strict=True)
+    ]
+    write_denovo_mztab(Sequenced(frame, {}, tuple(runs)), tmp_path / "d.mztab", results.settings)
     lines = [line.split("\t") for line in (tmp_path / "d.mztab").read_text().splitlines()]
     header, *psms = (line[1:] for line in lines if line[0] in ("PSH", "PSM"))
     first, second = (dict(zip(header, cells, strict=True)) for cells in psms)
     assert ["MTD", "ms_run[1]-location", (tmp_path / "a b.mgf").as_uri()] in lines
     assert first["sequence"] == "XMASK"
     assert first["modifications"] == "0-UNIMOD:1,1-CHEMMOD:+114.042900,2-UNIMOD:35,4-UNIMOD:793"
-    assert first["spectra_ref"] == "ms_run[2]:controllerType=0 scan=4|ms_run[2]:controllerType=0 scan=6"
+    assert re.fullmatch(
+        r"ms_run\[1]:controllerType.* scan=6\|ms_run\[1]:controllerType.* scan=9", first["spectra_ref"]
+    )
     same_mass = Peptide.parse("[Acetyl]-NM[Oxidation]AS[Hex(1)HexNAc(1)]K")
     assert float(first["calc_mass_to_charge"]) == pytest.approx(same_mass.mass_da / 2 + 1.00728, abs=1e-4)
     assert (second["spectra_ref"], second["modifications"], second["retention_time"]) == (
-        "ms_run[1]:index=6",
+        "ms_run[2]:index=1",
         "null",
         "null",
     )

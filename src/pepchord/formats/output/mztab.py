@@ -1,7 +1,7 @@
 """De novo sequences as mzTab 1.0, in its summary mode."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,9 @@ from pepchord.chemistry.modifications import Modification, find_modification
 from pepchord.chemistry.rules import Position
 from pepchord.formats.identifications.naming import split_tags
 from pepchord.formats.output.matches import searched_sites
+from pepchord.formats.output.spectrum_ids import scan_identities, spectrum_files
 from pepchord.formats.output.vocabulary import Term
+from pepchord.results import Sequenced
 from pepchord.settings import Settings
 from pepchord.version import __version__
 
@@ -33,28 +35,31 @@ _POSITIONS = {
 }
 
 
-def write_denovo_mztab(
-    frame: pl.DataFrame, run_paths: Mapping[str, Path], path: Path, settings: Settings | None = None
-) -> None:
-    """A PSM line for each row. `settings` gives the modifications that were sought, if not the usual ones.
-
-    A mass gap is an X that carries its mass as a modification.
-    """
-    run_numbers = {name: number for number, name in enumerate(run_paths, 1)}
+def write_denovo_mztab(sequenced: Sequenced, path: Path, settings: Settings) -> None:
+    """A PSM line for each sequence. A mass gap is an X that carries its mass as a modification."""
+    rows = sequenced.sequences.join(_spectra_refs(sequenced), on=["run", "group"], maintain_order="left")
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        for key, value in _metadata(run_paths, settings or Settings()):
+        for key, value in _metadata([spectra for _, spectra in spectrum_files(sequenced)], settings):
             print("MTD", key, value, sep="\t", file=file)
         print("\nPSH", *_COLUMNS, sep="\t", file=file)
-        for number, row in enumerate(frame.iter_rows(named=True), 1):
-            cells = _cells(row, number, run_numbers[row["run"]])
+        for number, row in enumerate(rows.iter_rows(named=True), 1):
+            cells = _cells(row, number)
             print("PSM", *(_cell(cells.get(column)) for column in _COLUMNS), sep="\t", file=file)
+
+
+def _spectra_refs(sequenced: Sequenced) -> pl.DataFrame:
+    """For each group, the file and identifier of each of its scans."""
+    groups = pl.concat(run.scans.select("group") for run in sequenced.runs)
+    reference = pl.format("ms_run[{}]:{}", pl.col("file_id") + 1, "id_in_file")
+    scans = scan_identities(sequenced).hstack(groups)
+    return scans.group_by("run", "group").agg(spectra_ref=reference.str.join("|"))
 
 
 def _param(term: Term) -> str:
     return f"[MS, {term.accession}, {term.label}, ]"
 
 
-def _metadata(run_paths: Mapping[str, Path], settings: Settings) -> Iterator[tuple[str, str]]:
+def _metadata(run_paths: Sequence[Path], settings: Settings) -> Iterator[tuple[str, str]]:
     yield "mzTab-version", "1.0.0"
     yield "mzTab-mode", "Summary"
     yield "mzTab-type", "Identification"
@@ -72,8 +77,8 @@ def _metadata(run_paths: Mapping[str, Path], settings: Settings) -> Iterator[tup
             yield f"{kind}_mod[{number}]", f"[{accession.partition(':')[0]}, {accession}, {name}, ]"
             yield f"{kind}_mod[{number}]-site", site.residue or str(site.terminus)
             yield f"{kind}_mod[{number}]-position", _POSITIONS[site.position]
-    for number, path in enumerate(run_paths.values(), 1):
-        yield f"ms_run[{number}]-location", Path(path).absolute().as_uri()
+    for number, path in enumerate(run_paths, 1):
+        yield f"ms_run[{number}]-location", path.absolute().as_uri()
 
 
 def _accession(modification: Modification) -> str:
@@ -81,7 +86,7 @@ def _accession(modification: Modification) -> str:
     return f"UNIMOD:{number}" if number else f"CHEMMOD:{modification.mass_da:+.6f}"
 
 
-def _cells(row: dict[str, Any], number: int, run_number: int) -> dict[str, object]:
+def _cells(row: dict[str, Any], number: int) -> dict[str, object]:
     sequence, tags = split_tags(re.sub(r"(\[[^\]]*\])|\(\?|\)", r"\1", row["peptide"]))
     placed = [(index, find_modification(tag)) for index, tag in tags]
     mass_da = sum(RESIDUE_DA[letter] for letter in sequence.replace("X", "")) + WATER_DA
@@ -97,19 +102,12 @@ def _cells(row: dict[str, Any], number: int, run_number: int) -> dict[str, objec
         "charge": row["charge"],
         "exp_mass_to_charge": row["precursor_mz"],
         "calc_mass_to_charge": round(mz_of(mass_da, row["charge"]), 6),
-        "spectra_ref": "|".join(f"ms_run[{run_number}]:{native_id}" for native_id in _native_ids(row)),
+        "spectra_ref": row["spectra_ref"],
         proforma: row["peptide"],
         rank: row["rank"],
         residue_probabilities: ",".join(f"{value:.5g}" for value in row["residue_probabilities"]),
         scans: "|".join(map(str, row["scans"])),
     }
-
-
-def _native_ids(row: dict[str, Any]) -> list[str]:
-    """The other scans' identifiers follow from the first's only where that ends in its scan number."""
-    first = row["native_id"] or f"scan={row['scan']}"
-    stem = first.removesuffix(f"scan={row['scan']}")
-    return [first] if stem == first else [f"{stem}scan={scan}" for scan in row["scans"]]
 
 
 def _cell(value: object) -> str:

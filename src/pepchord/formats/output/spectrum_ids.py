@@ -5,24 +5,28 @@ from pathlib import Path
 
 import polars as pl
 
-from pepchord.results import Results
+from pepchord.results import Results, Sequenced
 from pepchord.spectra.run import Run
 
 
-def spectrum_files(results: Results) -> list[tuple[str, Path]]:
+def spectrum_files(results: Results | Sequenced) -> list[tuple[str, Path]]:
     """Each file with the name of its run, in the order of `file_id`. A joined run has several."""
     return [(run.name, path) for run in results.runs for path in run.paths]
+
+
+def scan_identities(results: Results | Sequenced) -> pl.DataFrame:
+    """By `run` and `row`, each scan's `file_id`, and its `id_in_file` and `number_in_file`, which are unique there."""
+    first_files = accumulate((len(run.paths) for run in results.runs), initial=0)
+    return pl.concat(map(_identities, results.runs, first_files))
 
 
 def matched_scans(results: Results) -> pl.DataFrame:
     """The rows of `results.scans` that support a match. `match` is that match's row in `results.psms`.
 
     A group's first scan is always included, even if it was scored as unrelated, since the match is listed
-    under it. `id_in_file` and `number_in_file` each identify the spectrum within the file `file_id`.
+    under it. The columns of `scan_identities` are added.
     """
     is_first = pl.col("row") == pl.col("row").min().over("run", "group")
-    first_files = accumulate((len(run.paths) for run in results.runs), initial=0)
-    identities = pl.concat(map(_identities, results.runs, first_files))
     return (
         results.scans.select(
             "run", "group", "row", "scan", "level", "activation", "precursor_mz", "isolated", "score"
@@ -30,7 +34,7 @@ def matched_scans(results: Results) -> pl.DataFrame:
         .filter(results.scans["skipped"].is_null())
         .filter(pl.col("isolated").ne_missing("unrelated") | is_first)
         .join(results.psms.select("run", "group", match=pl.int_range(pl.len())), on=["run", "group"])
-        .join(identities, on=["run", "row"])
+        .join(scan_identities(results), on=["run", "row"])
         .sort("match", "row")
     )
 
@@ -68,4 +72,5 @@ def _identities(run: Run, first_file_id: int) -> pl.DataFrame:
             id_in_file=pl.when(is_unique(own_id)).then(own_id).otherwise(pl.format("index={}", index)),
             number_in_file=pl.when(is_unique(pl.col("scan"))).then("scan").otherwise(index + 1),
         )
+        .sort("row")
     )
