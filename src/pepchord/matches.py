@@ -28,6 +28,8 @@ class FdrClass(StrEnum):
 
     PRIMARY = "primary"
     COISOLATED = "co-isolated"
+    COMMON_SHIFT = "common shift"
+    RARE_SHIFT = "rare shift"
 
 
 # `index` counts residues from 0. It is -1 for the N-terminus, and the peptide's length for the C-terminus.
@@ -64,7 +66,7 @@ CHAIN_SCHEMA: dict[str, pl.DataType] = {
     "modifications": pl.List(MODIFICATION),  # fixed and variable, from the N-terminus on
     "variable_count": pl.Int64(),
     "peptide_mass_da": pl.Float64(),
-    "mass_shift_da": pl.Float64(),  # a further mass, in neither the modifications nor the peptide's mass; or null
+    "mass_shift_da": pl.Float64(),  # a further mass, or null; only tables/ add it to the two columns above
     "shift_position": pl.Int64(),  # the residue that carries it, from 1; null if it has fallen off
     "places": pl.List(pl.Int64),  # where it starts in `Proteome.residues`
     "at_protein_n": pl.Boolean(),  # in any of those places

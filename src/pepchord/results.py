@@ -167,6 +167,7 @@ class Results:
     matches: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=MATCH_SCHEMA))
     chimeras: pl.DataFrame | None = None
     chimera_matches: pl.DataFrame | None = None
+    shifts: pl.DataFrame | None = None  # with --open or --mass-offset
     peptide_amounts: pl.DataFrame | None = None
     protein_amounts: pl.DataFrame | None = None
     ion_amounts: pl.DataFrame | None = None

@@ -46,8 +46,10 @@ _RANGES = {
     "max_variable": (0, 6),
     "isotope_errors": (-3, 5),
     "charges": (1, 12),
+    **dict.fromkeys(("min_shift", "max_shift", "mass_offsets"), (-500, 5000)),
     "transfer_fdr": (0, 0.05),
 }
+_MOST_OFFSETS = 500
 _TYPES = {
     "str": (str, "text"),
     "int": (int, "a whole number"),
@@ -75,6 +77,10 @@ class Settings:
     variable: tuple[str, ...] = ("Oxidation@M",)
     max_variable: int = 3
     decoy_mark: str | None = None
+    open: bool = False
+    min_shift: float = -150.0
+    max_shift: float = 500.0
+    mass_offsets: tuple[float, ...] = ()
 
     method: str = "joint"
     ms1: bool = True
@@ -105,6 +111,12 @@ class Settings:
             )
         if self.quantify and not (self.ms1 and self.method in METHODS_WITH_MS1):
             raise InputError("--quantify needs the MS1 scans", "Leave out --no-ms1 and --method.")
+        if self.min_shift >= self.max_shift:
+            raise InputError("min_shift is not below max_shift", "Give the lower end of the range first.")
+        if len(self.mass_offsets) > _MOST_OFFSETS:
+            raise InputError(f"There are over {_MOST_OFFSETS} mass offsets", "Use --open instead.")
+        if self.has_shifts and self.method not in ("joint", "single"):
+            raise InputError(f"--method {self.method} cannot search for mass shifts", "Leave out --method.")
         # Parsed here so that a typing error stops the search before any work.
         _ = self.tolerance, self.protease, self.fixed_rules, self.variable_rules
 
@@ -121,6 +133,10 @@ class Settings:
 
     def to_mapping(self) -> dict[str, Any]:
         return asdict(self)
+
+    @property
+    def has_shifts(self) -> bool:
+        return self.open or bool(self.mass_offsets)
 
     @property
     def tolerance(self) -> Tolerance | None:

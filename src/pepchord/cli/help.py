@@ -6,7 +6,7 @@ GROUPS = {
     "Files": "--fasta --out --config --format --overwrite --decoy-mark --entrapment --search-result",
     "Kind of experiment": "--auto --preset --open --mass-offset --crosslinker --glycans --quantify --reporters",
     "Digestion": "--enzyme --specificity --missed-cleavages --min-length --max-length",
-    "Modifications": "--fixed --variable --max-variable --only-modification --residues --block",
+    "Modifications": "--fixed --variable --max-variable --min-shift --max-shift --only-modification --residues --block",
     "Spectra": "--precursor-tolerance --isotope-error --charge --fragment-resolution --fragment-tolerance "
     "--activation --ms1 --ms3 --infer-ms3 --join-runs --merge-repeats",
     "Scoring": "--fdr --method --as-published --iterate-link --top --model --self-training --rescoring",

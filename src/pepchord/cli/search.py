@@ -38,6 +38,16 @@ def search(
     max_variable: Annotated[
         int | None, option("Variable modifications on one peptide. Default: 3.", metavar="N")
     ] = None,
+    open: Annotated[bool | None, option("Allow each peptide one unknown mass shift.", "--open")] = None,
+    min_shift: Annotated[
+        float | None, option("The lowest shift of --open. Default: -150.", metavar="DA")
+    ] = None,
+    max_shift: Annotated[
+        float | None, option("The highest shift of --open. Default: 500.", metavar="DA")
+    ] = None,
+    mass_offsets: Annotated[
+        list[float] | None, option("Allow this shift on any residue. Repeats.", "--mass-offset", metavar="DA")
+    ] = None,
     method: Annotated[
         str | None,
         option(

@@ -85,6 +85,8 @@ def _modified(psms: pl.DataFrame, variants: Variants) -> pl.DataFrame:
     """The matches that may have a variable modification, with their row as `match` and their `isomers`."""
     names = [rule.modification.name for rule in variants.variable]
     may_vary = modification_names().list.eval(pl.element().is_in(names)).list.any()
+    # The isomers would be scored without the mass shift, so a match that carries one has no sites.
+    may_vary &= pl.col("shift_position").is_null()
     modified = _numbered(psms.select(*PRECURSOR_SCHEMA, *CHAIN_SCHEMA)).filter(may_vary)
     counts = [
         count_isomers(bare_peptides_of(part, variants.table), variants.table)

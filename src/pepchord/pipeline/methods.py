@@ -17,6 +17,7 @@ from pepchord.published import kim
 from pepchord.published.levels import down_to
 from pepchord.published.ms3_methods import MS3_METHODS, Levels, Ms3Method, ms3_notes
 from pepchord.published.pairs import as_reported
+from pepchord.search.open_search import with_shifted_matches
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -48,6 +49,11 @@ def joint(request: Request) -> Scored:
     matches, adaptations = match_runs(
         request.runs, request.settings, request.models, request.workers, request.progress
     )
+    if request.settings.has_shifts:
+        searchers = [each.searchers for each in adaptations]
+        matches = with_shifted_matches(
+            matches, request.runs, searchers, request.settings, request.workers, request.progress
+        )
     matches = matches.with_columns(precursor=pl.struct("run", "group").rle_id().cast(pl.Int64))
     rescored = Rescored(raw_score(matches), None)
     if request.settings.rescoring:

@@ -1,6 +1,7 @@
 """A database search, stage by stage."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -30,6 +31,7 @@ from pepchord.tables.psms import (
     scans_of,
     with_reporters,
 )
+from pepchord.tables.shifts import SHIFT_COLUMNS, with_shift_peaks
 from pepchord.tables.summary import searchable_runs, summary_of
 
 
@@ -54,6 +56,10 @@ def search_runs(
     matches, peaks_by_rank = with_coisolated(scored, request)
     psms = psms_of(matches, runs, proteome)
     psms, site_candidates = localise(psms, peaks_by_rank, scorers, proteome.variants, workers.threads)
+    shifts = None
+    if settings.has_shifts:
+        psms, shifts = with_shift_peaks(psms, proteome)
+        scored = replace(scored, columns=SHIFT_COLUMNS)
     psms = psms.with_columns(peptide=proforma_of(psms))
     sites = sites_of(psms, site_candidates)
     peptides, sequences = peptides_of(psms), protein_sequences_of(psms, proteome)
@@ -67,7 +73,7 @@ def search_runs(
         *site_notes(psms, settings),
     ]
     psms, further = psms.filter(peptide_rank=1), psms.filter(pl.col("peptide_rank") > 1)
-    has_ms1 = any(run.isolated is not None for run in runs)
+    has_ms1 = not settings.has_shifts and any(run.isolated is not None for run in runs)
     table = with_reporters(psm_table(psms, scored.columns), runs, kit)
     tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
     tables |= {"coisolated_matches": further} if has_ms1 else {}
@@ -79,6 +85,7 @@ def search_runs(
         peptides=peptides,
         proteins=proteins,
         sites=sites,
+        shifts=shifts,
         features=features_of(psms),
         summary=summary_of(settings, fasta, runs, adaptations, tables, notes),
         settings=settings,

@@ -70,6 +70,9 @@ class Explanations(NamedTuple):
     def bits(self) -> F64:
         return self.score / UNITS_PER_BIT
 
+    def take(self, rows: I64) -> "Explanations":
+        return Explanations(*(column[rows] for column in self))
+
 
 class Scorer:
     """Ion models, and the labile modifications of which a peptide may carry up to `most`."""

@@ -31,7 +31,7 @@ MAX_PLACEMENTS = 5000
 # Factors of a candidate's prior weight. A target and its decoy always have the same.
 _BY_MISSED = 0.5 ** np.arange(MAX_PEPTIDE_LENGTH + 1)
 _RAGGED_END_WEIGHT = 1 / 16
-_ISOTOPE_WEIGHT = 0.25
+ISOTOPE_WEIGHT = 0.25
 _STRAY_PRECURSOR_SHARE = 0.01
 
 
@@ -130,7 +130,7 @@ def find_shortlists(
             above_da = _width_towards_da(windows.isotopes, isotope, -1, width_da)
             for combination, added_da in enumerate(variants.combination_da):
                 wanted_da = centre_da - isotope * ISOTOPE_STEP_DA - added_da
-                shared = _ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
+                shared = ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
                     -VARIABLE_BITS * variants.combination_size[combination]
                 )
                 stop = first_entry(mass_units, wanted_da + above_da)

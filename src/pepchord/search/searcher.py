@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -26,15 +27,27 @@ from pepchord.search.candidates import (
 )
 from pepchord.search.chains import chain_columns
 from pepchord.search.space import SearchSpace
-from pepchord.search.windows import PrecursorWindow
+from pepchord.search.windows import PrecursorWindow, usual_error_da
 from pepchord.significance.p_values import p_values
 from pepchord.spectra.peaks import Spectra
 
 _RERANKED_WITHIN_BITS = 10.0
 # A lead over the next candidate is counted only from this score up, since below it all candidates are hopeless.
-_HOPELESS_BITS = -10.0
+HOPELESS_BITS = -10.0
 # A poor match gets its p-value on the nominal grid, unless its E-value there is this small and so might matter.
 _POOR_E_VALUE = 0.1
+
+
+class Chosen(NamedTuple):
+    """The candidates of a batch that become matches, with a row for each."""
+
+    at: tuple[I64, I64]  # the precursor, and the rank in its shortlist
+    peptides: PeptideBatch
+    explained: Explanations
+    features: F64
+    p_value: F64
+    trials: F64  # the E-value over the p-value
+    lead_bits: F64
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,11 @@ class Searcher:
     networks: Networks
     rerank_bits: Mapping[str, float] | None
     keeps_all: bool = False
+
+    @property
+    def feature_bits(self) -> F64:
+        """`rerank_bits` in the order of MATCH_FEATURES."""
+        return np.array([(self.rerank_bits or {}).get(name, 0.0) for name in MATCH_FEATURES])
 
     def search(self, space: SearchSpace, index: Peptides, spectra: Spectra) -> pl.DataFrame:
         """The match table, with the best match of each precursor that has any candidate."""
@@ -70,30 +88,23 @@ class Searcher:
         if self.keeps_all:
             rows, p_value = np.arange(len(rank)), p_values(prepared, peptides, space.null)
         else:
-            weights = np.array([(self.rerank_bits or {}).get(name, 0.0) for name in MATCH_FEATURES])
-            rows = best_rows(precursor, lists.merit[precursor, rank] + (features * weights).sum(axis=1))
+            rows = best_rows(
+                precursor, lists.merit[precursor, rank] + (features * self.feature_bits).sum(axis=1)
+            )
             p_value = quick_p_values(prepared, peptides.take(rows), space, explained.bits[rows], trials[rows])
 
-        kept, at = peptides.take(rows), (precursor[rows], rank[rows])
-        first_peaks = prepared.fragments.offsets[prepared.arrays.hypotheses.scan_charge_offsets]
-        matches = spectra.precursors[at[0]].with_columns(
-            *chain_columns(space.proteome, index, lists, at, kept),
-            *describe_scans(prepared, kept, Explanations(*(column[rows] for column in explained))),
-            *pl.DataFrame(features[rows], MATCH_FEATURES, orient="row"),
-            fdr_class=pl.lit(FdrClass.PRIMARY.value),
-            isotope_error=lists.isotope[at],
-            p_value=p_value,
-            e_value=p_value * trials[rows],
-            ladder_score=explained.bits[rows],
-            lead_bits=_lead_bits(lists, at),
-            prior_bits=np.log2(lists.tried[at[0]] / trials[rows]),
-            candidates=lists.tried[at[0]],
-            peak_count=np.diff(first_peaks)[at[0]],
+        at = precursor[rows], rank[rows]
+        chosen = Chosen(
+            at,
+            peptides.take(rows),
+            explained.take(rows),
+            features[rows],
+            p_value,
+            trials[rows],
+            _lead_bits(lists, at),
         )
-        fits = envelope_fits(matches["isotope_heights"], kept.codes, matches["peptide_mass_da"].to_numpy())
-        matches = matches.with_columns(precursor_error_scales=self._error_scales(matches), envelope_fit=fits)
-        # Columns that the caller added to the precursors stay.
-        return as_match_table(matches).hstack(matches.drop(*MATCH_SCHEMA))
+        matches = match_table(space, index, prepared, lists, chosen)
+        return matches.with_columns(precursor_error_scales=self._error_scales(matches))
 
     def _shortlists(self, space: SearchSpace, index: Peptides, prepared: PreparedBatch) -> Shortlists:
         mass_da, labile_da = (
@@ -114,7 +125,33 @@ class Searcher:
         windows = self.window.around(matches["mass_da"].to_numpy())
         monoisotopic_da = windows.centre_da - matches["isotope_error"].to_numpy() * ISOTOPE_STEP_DA
         error_da = monoisotopic_da - matches["peptide_mass_da"].to_numpy()
-        return np.asarray(np.abs(error_da) / np.minimum(windows.scale_da, windows.width_da / 2))
+        return np.asarray(np.abs(error_da) / usual_error_da(windows))
+
+
+def match_table(
+    space: SearchSpace, index: Peptides, prepared: PreparedBatch, lists: Shortlists, chosen: Chosen
+) -> pl.DataFrame:
+    """The match table of a batch, in the primary FDR class. `precursor_error_scales` is left to the caller."""
+    precursor, peptides = chosen.at[0], chosen.peptides
+    first_peaks = prepared.fragments.offsets[prepared.arrays.hypotheses.scan_charge_offsets]
+    matches = prepared.spectra.precursors[precursor].with_columns(
+        *chain_columns(space.proteome, index, lists, chosen.at, peptides),
+        *describe_scans(prepared, peptides, chosen.explained),
+        *pl.DataFrame(chosen.features, MATCH_FEATURES, orient="row"),
+        fdr_class=pl.lit(FdrClass.PRIMARY.value),
+        isotope_error=lists.isotope[chosen.at],
+        p_value=chosen.p_value,
+        e_value=chosen.p_value * chosen.trials,
+        ladder_score=chosen.explained.bits,
+        lead_bits=chosen.lead_bits,
+        prior_bits=np.log2(lists.tried[precursor] / chosen.trials),
+        candidates=lists.tried[precursor],
+        peak_count=np.diff(first_peaks)[precursor],
+    )
+    fits = envelope_fits(matches["isotope_heights"], peptides.codes, matches["peptide_mass_da"].to_numpy())
+    matches = matches.with_columns(precursor_error_scales=None, envelope_fit=fits)
+    # Columns that the caller added to the precursors stay.
+    return as_match_table(matches).hstack(matches.drop(*MATCH_SCHEMA))
 
 
 def best_rows(precursor: I64, score: F64) -> I64:
@@ -143,4 +180,4 @@ def quick_p_values(
 def _lead_bits(lists: Shortlists, at: tuple[I64, I64]) -> F64:
     """How far each candidate is ahead of the best other one."""
     other = np.where(at[1] == 0, lists.merit[at[0], 1], lists.merit[at[0], 0])
-    return np.asarray(lists.merit[at] - np.maximum(other, _HOPELESS_BITS))
+    return np.asarray(lists.merit[at] - np.maximum(other, HOPELESS_BITS))

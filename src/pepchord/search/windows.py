@@ -44,3 +44,8 @@ class PrecursorWindow:
             centre_da - width_da - isotopes.max() * ISOTOPE_STEP_DA,
             centre_da + width_da - isotopes.min() * ISOTOPE_STEP_DA,
         )
+
+
+def usual_error_da(windows: Windows) -> F64:
+    """The scale of each precursor's error. Without an error model it is half the tolerance."""
+    return np.minimum(windows.scale_da, windows.width_da / 2)

@@ -26,6 +26,7 @@ def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> p
         for run in runs
     )
     error_da = pl.col("mass_da") - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
+    error_da -= pl.col("mass_shift_da").fill_null(0)
     error_ppm = error_da / pl.col("peptide_mass_da") * 1e6
     return (
         best.hstack(proteome.locate(best))

@@ -20,6 +20,7 @@ TABLES = (
     "proteins",
     "sites",
     "chimeras",
+    "shifts",
     "peptide_amounts",
     "protein_amounts",
     "ion_amounts",

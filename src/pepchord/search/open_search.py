@@ -1,0 +1,193 @@
+"""What `--open` and `--mass-offset` add to a closed search.
+
+Each group is searched in several ways, each with a prior, by which its E-values are divided:
+
+    closed    the matches that the closed search has found already
+    near      no shift on any fragment, but a precursor mass that is wrong by up to an isolation window
+    open      any shift in the range
+    listed    a shift from the user's list
+    common    a shift that the first searches found several times, in other folds
+
+The likeliest match stands for the group. Its shift then puts it in one of three FDR classes.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.matches import MATCH_FEATURES, FdrClass, Source
+from pepchord.progress import Progress
+from pepchord.search.jobs import Job, JobRunner, jobs_by_fold, run_jobs
+from pepchord.search.precursor_hypotheses import hypotheses_of, with_priors
+from pepchord.search.searcher import Searcher
+from pepchord.search.shift_peaks import is_common, peak_width_da, with_common_shifts
+from pepchord.search.shift_searchers import OffsetSearcher, OpenSearcher, ShiftSearcher, ShiftWindow
+from pepchord.search.windows import usual_error_da
+from pepchord.settings import Settings
+from pepchord.spectra.folds import fold_of
+from pepchord.spectra.precursors import Precursors
+from pepchord.spectra.run import Run
+
+# The closed search has what is left of the prior.
+_PRIORS = {"near": 0.1, "open": 0.1, "listed": 0.1, "common": 0.1}
+# A group is not searched again if the closed search explains it this well, at the monoisotopic mass.
+_SETTLED_E_VALUE = 1e-6
+_CONFIDENT_E_VALUE = 0.02
+_GROUP = ("run", "group")
+_SEARCH, _SHIFT = pl.col("search"), pl.col("mass_shift_da")
+# The near search reaches 1 m/z to either side, and one isotope further.
+_NEAR_DA = pl.col("charge") + 1.0
+
+
+@dataclass(frozen=True)
+class _RunToSearch:
+    precursors: Precursors
+    table: pl.DataFrame
+    searchers: Sequence[Searcher]  # by fold
+
+
+def with_shifted_matches(
+    closed: pl.DataFrame,
+    runs: Sequence[Run],
+    searchers: Sequence[Sequence[Searcher]],
+    settings: Settings,
+    workers: JobRunner,
+    progress: Progress,
+) -> pl.DataFrame:
+    """The closed search's match table, with a shifted match instead wherever that is likelier.
+
+    `searchers` are those of the closed search, by run and fold. The table gains `shift_probability`, and
+    `usual_error_da`, which is the run's usual precursor error at that mass.
+    """
+    is_exact = (pl.col("isotope_error") == 0) & (pl.col("source") != Source.WINDOW.value)
+    settled = closed.filter(is_exact, pl.col("e_value") <= _SETTLED_E_VALUE)
+    left = [_unsettled(run, settings, own, settled) for run, own in zip(runs, searchers, strict=True)]
+    names = ["near", "open", "common"] * settings.open + ["listed"] * bool(settings.mass_offsets)
+    closed_prior = 1 - sum(_PRIORS[name] for name in names)
+    found = [
+        closed.with_columns(
+            search=pl.lit("closed"),
+            e_value=pl.col("e_value") / closed_prior,
+            prior_bits=pl.col("prior_bits") + np.log2(closed_prior),
+            shift_probability=pl.lit(None, pl.Float64),
+            position_bits=0.0,
+        )
+    ]
+
+    def search(name: str, stage: str, make_jobs: Callable[[_RunToSearch], list[Job]]) -> None:
+        jobs = [
+            Job(job.precursors, job.table.with_columns(pl.col("prior") * _PRIORS[name]), job.searcher)
+            for run in left
+            for job in make_jobs(run)
+        ]
+        if jobs:
+            matches = run_jobs(stage, jobs, workers, progress).drop("offsets_da", strict=False)
+            found.append(matches.with_columns(search=pl.lit(name)))
+
+    def likeliest() -> pl.DataFrame:
+        return _likeliest(_measured(pl.concat(found, how="diagonal"), left), searchers[0][0])
+
+    if settings.open:
+        search("near", "Searching near the precursors", _near_jobs)
+        search("open", "Open search", partial(_jobs, OpenSearcher, settings.min_shift, settings.max_shift))
+    if settings.mass_offsets:
+        offsets_da = pl.lit(settings.mass_offsets, pl.List(pl.Float64))
+        search("listed", "Searching the mass offsets", partial(_offset_jobs, offsets_da))
+    confident = likeliest().filter(_SEARCH.is_in(["open", "listed"]), pl.col("e_value") <= _CONFIDENT_E_VALUE)
+    if settings.open:
+        left = [
+            _RunToSearch(run.precursors, with_common_shifts(run.table, confident), run.searchers)
+            for run in left
+        ]
+        search("common", "Searching the common shifts", partial(_offset_jobs, pl.col("common_da")))
+    return _classified(with_common_shifts(likeliest(), confident), peak_width_da(confident))
+
+
+def _unsettled(
+    run: Run, settings: Settings, searchers: Sequence[Searcher], settled: pl.DataFrame
+) -> _RunToSearch:
+    """The likeliest precursor hypotheses of the groups that are still in doubt."""
+    precursors, prior = Precursors(run, settings.charges), pl.col("prior")
+    table = hypotheses_of(precursors).filter(pl.col("source") != Source.WINDOW.value)
+    table = table.filter(prior >= 0.7 * prior.max().over("group"))
+    table = table.join(settled, on=_GROUP, how="anti", maintain_order="left")
+    return _RunToSearch(precursors, with_priors(table), searchers)
+
+
+def _near_jobs(run: _RunToSearch) -> list[Job]:
+    """With MS1 scans, the closed search has covered the isolation window already."""
+    if run.precursors.run.isolated is not None:
+        return []
+    return jobs_by_fold(run.precursors, run.table.with_columns(window_da=_NEAR_DA), run.searchers)
+
+
+def _jobs(kind: type[ShiftSearcher], lowest_da: float, highest_da: float, run: _RunToSearch) -> list[Job]:
+    searchers = [
+        kind(
+            each.scorer,
+            ShiftWindow(
+                each.window.tolerance, each.window.isotope_errors, each.window.error, lowest_da, highest_da
+            ),
+            each.networks,
+            each.rerank_bits,
+        )
+        for each in run.searchers
+    ]
+    return jobs_by_fold(run.precursors, run.table, searchers)
+
+
+def _offset_jobs(offsets_da: pl.Expr, run: _RunToSearch) -> list[Job]:
+    table = run.table.with_columns(offsets_da=offsets_da).drop("common_da", strict=False)
+    table = table.filter(pl.col("offsets_da").list.len() > 0)
+    if table.is_empty():
+        return []
+    every_da = table["offsets_da"].explode().to_numpy()
+    return _jobs(
+        OffsetSearcher, every_da.min(), every_da.max(), _RunToSearch(run.precursors, table, run.searchers)
+    )
+
+
+def _measured(matches: pl.DataFrame, runs: Sequence[_RunToSearch]) -> pl.DataFrame:
+    """Add `usual_error_da`. Near and common matches get as their shift what the calibrated precursor leaves over."""
+    centre_da, error_da = np.zeros((2, matches.height))
+    for run in runs:
+        for fold, searcher in enumerate(run.searchers):
+            is_own = (pl.col("run") == run.precursors.run.name) & (fold_of(len(run.searchers)) == fold)
+            rows = matches.select(is_own).to_series().to_numpy()
+            windows = searcher.window.around(matches["mass_da"].to_numpy()[rows])
+            centre_da[rows], error_da[rows] = windows.centre_da, usual_error_da(windows)
+    left_da = pl.Series(centre_da) - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
+    return matches.with_columns(
+        mass_shift_da=pl.when(_SEARCH.is_in(["near", "common"])).then(left_da).otherwise(_SHIFT),
+        usual_error_da=error_da,
+    )
+
+
+def _likeliest(matches: pl.DataFrame, searcher: Searcher) -> pl.DataFrame:
+    """For each group its likeliest shifted match, or all its closed ones if one of those is likelier.
+
+    They are compared by likelihood ratio and prior. The p-values of two nearly perfect matches would both be at
+    their floor, and could not tell a deamidation from an isotope error.
+    """
+    features = matches.select(MATCH_FEATURES).to_numpy()
+    bits = pl.col("ladder_score") + pl.col("position_bits").fill_null(0) + pl.col("prior_bits")
+    bits += pl.Series((features * searcher.feature_bits).sum(axis=1)) - pl.col("candidates").log(2)
+    matches = matches.with_columns(bits=bits).sort(*_GROUP, -pl.col("bits"), maintain_order=True)
+    is_closed = _SEARCH == "closed"
+    is_kept = pl.when(is_closed.first()).then(is_closed).otherwise(pl.int_range(pl.len()) == 0)
+    return matches.filter(is_kept.over(_GROUP)).drop("bits")
+
+
+def _classified(matches: pl.DataFrame, width_da: float) -> pl.DataFrame:
+    fdr_class = (
+        pl.when(_SEARCH == "closed")
+        .then("fdr_class")
+        .when(_SEARCH.is_in(["near", "common"]) | is_common(matches, width_da))
+        .then(pl.lit(FdrClass.COMMON_SHIFT.value))
+        .otherwise(pl.lit(FdrClass.RARE_SHIFT.value))
+    )
+    return matches.with_columns(fdr_class=fdr_class).drop("search", "common_da", "position_bits")
