@@ -1,4 +1,4 @@
-"""Whether the error rates hold: known answers on simulated runs, and entrapment on real ones."""
+"""Whether the error rates hold: known answers on simulated runs, and shuffled traps on real ones."""
 
 import argparse
 import tempfile
@@ -16,15 +16,14 @@ from benchmarks.cases import real_cases
 from benchmarks.in_memory import Database, accepted
 from benchmarks.peers.bench import print_table
 from pepchord.api import search
-from pepchord.confidence.entrapment import is_entrapment
-from pepchord.formats.fasta import DECOY_PREFIX, read_fasta
+from pepchord.formats.fasta import read_fasta
 from pepchord.results import Results
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.ground_truth import plain_sequence, with_ground_truth
 
 _LEARNING: dict[str, dict[str, Any]] = {"on": {}, "off": {"self_training": False, "rescoring": False}}
-_CLAIMS = (0.01, 0.05)
+CLAIMS = (0.01, 0.05)
 _BALANCE_Q_VALUES = (0.05, 0.2, 1.0)
 _LEVELS = ("matches", "peptides", "proteins")
 _COUNTED = ("false", "trapped", "accepted")
@@ -56,7 +55,7 @@ def _wrong_by_level(results: Results, truth: pl.DataFrame) -> dict[str, pl.DataF
     }
 
 
-def _mean_and_error(shares: Sequence[float]) -> str:
+def mean_and_error(shares: Sequence[float]) -> str:
     return f"{np.mean(shares):.2%} ± {np.std(shares, ddof=1) / len(shares) ** 0.5:.2%}"
 
 
@@ -79,17 +78,17 @@ def simulated_tables(seeds: int, threads: int) -> None:
                 .select("pep", "is_right", learning=pl.lit(learning))
             )
             for level, table in tables.items():
-                for claim in _CLAIMS:
+                for claim in CLAIMS:
                     is_right = accepted(table, claim)["is_right"]
                     shares[learning, level, claim].append(float((~is_right).sum()) / max(len(is_right), 1))
 
     print(f"Simulated runs, {seeds} seeds: the true false share, mean ± standard error")
     rows = [
-        (learning, level, *(_mean_and_error(shares[learning, level, claim]) for claim in _CLAIMS))
+        (learning, level, *(mean_and_error(shares[learning, level, claim]) for claim in CLAIMS))
         for learning in _LEARNING
         for level in _LEVELS
     ]
-    print_table(("Learning", "Level", *(f"q <= {claim}" for claim in _CLAIMS)), rows)
+    print_table(("Learning", "Level", *(f"q <= {claim}" for claim in CLAIMS)), rows)
     binned = pl.concat(matches).with_columns(bin=pl.lit(pl.Series(_PEP_EDGES)).search_sorted(pl.col("pep")))
     binned = (
         binned.group_by("learning", "bin")
@@ -111,34 +110,6 @@ def _entrapment_counts(results: Results) -> Counter[tuple[str, float, str]]:
     return counts
 
 
-def entrapment_tables(data: Path, threads: int) -> None:
-    """Each run with the proteomes of distant organisms beside its own."""
-    shares, balance = [], []
-    for learning, more in _LEARNING.items():
-        totals: Counter[tuple[str, float, str]] = Counter()
-        in_traps = []
-        for _, spectra, fasta, options in real_runs(data):
-            # Bacteria share peptides with each other, so they trap only for samples that are not bacterial.
-            is_bacterial = fasta[0].stem in ("ecoli", "shewanella")
-            names = ("pyrococcus",) if is_bacterial else ("pyrococcus", "shewanella")
-            traps = [data / "fasta" / f"{name}.fasta" for name in names]
-            results = search(spectra, fasta, entrapment=traps, threads=threads, **options, **more)
-            totals.update(_entrapment_counts(results))
-            accessions = read_fasta(traps).accessions
-            is_in_trap = is_entrapment({*accessions, *(DECOY_PREFIX + name for name in accessions)})
-            in_traps.append(results.psms.filter(is_in_trap).select("sequence", "is_decoy", "q_value"))
-        for level in _LEVELS:
-            cells = [[totals[level, claim, name] for name in _COUNTED] for claim in _CLAIMS]
-            texts = (f"{false / max(count, 1):.1%} ({trapped} of {count})" for false, trapped, count in cells)
-            shares.append((learning, level, *texts))
-        passing = (pl.concat(in_traps).filter(pl.col("q_value") <= limit) for limit in _BALANCE_Q_VALUES)
-        balance.append((learning, *map(_targets_to_decoys, passing)))
-    print("The five real runs, pooled: the false share by entrapment (trapped of accepted)")
-    print_table(("Learning", "Level", *(f"q <= {claim}" for claim in _CLAIMS)), shares)
-    print("Distinct sequences of the entrapment proteins, targets : decoys")
-    print_table(("Learning", *(f"q <= {limit}" for limit in _BALANCE_Q_VALUES)), balance)
-
-
 def shuffled_rows(data: Path, seeds: int, threads: int) -> Iterator[Sequence[object]]:
     """One trap catches few matches, and by luck. Shuffled proteins give a new one for every seed."""
     totals = {learning: [Counter[tuple[str, float, str]]() for _ in range(seeds)] for learning in _LEARNING}
@@ -157,46 +128,22 @@ def shuffled_rows(data: Path, seeds: int, threads: int) -> Iterator[Sequence[obj
                 each[level, claim, "false"] / max(each[level, claim, "accepted"], 1)
                 for each in totals[learning]
             ]
-            for claim in _CLAIMS
+            for claim in CLAIMS
         )
-        yield learning, level, *map(_mean_and_error, shares)
-
-
-def _targets_to_decoys(matches: pl.DataFrame) -> str:
-    return " : ".join(str(matches.filter(is_decoy=side)["sequence"].n_unique()) for side in (False, True))
-
-
-def wrong_database_rows(data: Path, threads: int) -> Iterator[Sequence[object]]:
-    for learning, options in _LEARNING.items():
-        files = data / "labelled" / "human-hcd.mgf", data / "fasta" / "pyrococcus.fasta"
-        psms = search(*files, precursor_tolerance="20ppm", threads=threads, **options).psms
-        yield (
-            learning,
-            psms.height,
-            accepted(psms).height,
-            *(f"{(psms['e_value'] <= limit).mean():.2%}" for limit in (0.01, 0.1)),
-        )
+        yield learning, level, *map(mean_and_error, shares)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("simulated", "entrapment", "shuffled", "wrong-database")
+    parts = ("simulated", "shuffled")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--threads", type=int, default=2)
     args = parser.parse_args()
-    if "wrong-database" in args.parts:
-        print("Real human spectra against Pyrococcus")
-        print_table(
-            ("Learning", "Matches", "Accepted at 1%", "E <= 0.01", "E <= 0.1"),
-            wrong_database_rows(args.data, args.threads),
-        )
-    if "entrapment" in args.parts:
-        entrapment_tables(args.data, args.threads)
     if "shuffled" in args.parts:
         print(f"The five real runs, pooled, with {args.seeds} shuffled traps: mean ± standard error")
-        header = ("Learning", "Level", *(f"q <= {claim}" for claim in _CLAIMS))
+        header = ("Learning", "Level", *(f"q <= {claim}" for claim in CLAIMS))
         print_table(header, shuffled_rows(args.data, args.seeds, args.threads))
     if "simulated" in args.parts:
         simulated_tables(args.seeds, args.threads)
