@@ -92,6 +92,7 @@ class Settings:
     self_training: bool = True
     rescoring: bool = True
     iterate_link: bool = False
+    as_published: bool = False
 
     quantify: bool = False
     transfer_fdr: float = 0.01
@@ -117,6 +118,11 @@ class Settings:
             raise InputError(f"There are over {_MOST_OFFSETS} mass offsets", "Use --open instead.")
         if self.has_shifts and self.method not in ("joint", "single"):
             raise InputError(f"--method {self.method} cannot search for mass shifts", "Leave out --method.")
+        if self.as_published:
+            if self.method in ("olsen-mann", "two-stage"):
+                raise InputError(f"--as-published changes nothing in {self.method}", "Leave it out.")
+            # None of the papers rescores its matches.
+            object.__setattr__(self, "rescoring", False)
         # Parsed here so that a typing error stops the search before any work.
         _ = self.tolerance, self.protease, self.fixed_rules, self.variable_rules
 

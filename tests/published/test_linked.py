@@ -3,6 +3,8 @@ import pytest
 from scipy.special import expit, logit
 
 from pepchord.published.linked import adjust, link
+from pepchord.published.two_stage import ms3_settings
+from pepchord.settings import Settings
 
 
 def given(chance, **more):
@@ -38,7 +40,7 @@ def test_iteration_finds_the_true_worth_of_agreement(sample):
 
 
 @pytest.fixture
-def linked(matches):
+def levels(matches):
     cases = [
         ("VVASLEGK", 0.7, "LEGK", 0.8),
         ("VVASLEGK", 0.08, "LEGK", 0.3),
@@ -53,7 +55,25 @@ def linked(matches):
         *((at, case[2], 1, given(case[3], row=2 * at + 1)) for at, case in enumerate(cases)),
         (100, "ORPHANK", 1, given(0.9, row=201)),
     )
-    return {row["group"]: row for row in link(ms2, ms3, False).iter_rows(named=True)}
+    return ms2, ms3
+
+
+@pytest.fixture
+def linked(levels):
+    return {row["group"]: row for row in link(*levels, False).iter_rows(named=True)}
+
+
+def test_as_published_there_is_no_guard_and_no_category_4(levels):
+    pairs = link(*levels, False, as_published=True)
+    assert pairs.filter(group=1)["ms2_adjusted"].item() > 0.3
+    assert pairs.height == levels[0].height - 1 and 3 not in pairs["group"]
+
+
+@pytest.mark.parametrize(("as_published", "names"), [(False, {"Phospho"}), (True, set())])
+def test_as_published_an_ms3_has_the_loss_in_the_place_of_the_phosphate(as_published, names):
+    settings = Settings(method="linked", variable=("Oxidation@M", "Phospho@STY"), as_published=as_published)
+    rules = ms3_settings(settings).variable_rules
+    assert {rule.modification.name for rule in rules} == {"Oxidation", "Dehydrated", *names}
 
 
 def test_agreement_raises_both_probabilities_and_they_combine(linked):

@@ -32,6 +32,7 @@ def rescore(
     infer_ms3: bool = False,
     join_runs: bool = False,
     iterate_link: bool = False,
+    as_published: bool = False,
     model: str | None = None,
     overwrite: bool = False,
     progress: Progress = SILENT,
@@ -42,6 +43,10 @@ def rescore(
     """
     if method.lower() not in RESCORING_METHODS:
         raise unknown_name("rescoring method", method, RESCORING_METHODS)
+    if as_published and method.lower() != "linked":
+        raise InputError(
+            f"--as-published changes nothing in rescoring by {method}", "Use it with --method linked."
+        )
     settings = Settings(
         method=method,
         activation=activation,
@@ -49,6 +54,7 @@ def rescore(
         infer_ms3=infer_ms3,
         join_runs=join_runs,
         iterate_link=iterate_link,
+        as_published=as_published,
         model=model,
         self_training=False,
     )

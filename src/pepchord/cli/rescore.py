@@ -28,6 +28,9 @@ def rescore(
     iterate_link: Annotated[
         bool | None, option("Iterate the adjustment of --method linked.", "--iterate-link")
     ] = None,
+    as_published: Annotated[
+        bool | None, option("Run --method linked as its paper does.", "--as-published")
+    ] = None,
     model: options.Model = None,
     overwrite: options.Overwrite = False,
 ) -> None:

@@ -63,6 +63,9 @@ def search(
     iterate_link: Annotated[
         bool | None, option("Iterate the adjustment of --method linked.", "--iterate-link")
     ] = None,
+    as_published: Annotated[
+        bool | None, option("Undo our departures from the method's paper.", "--as-published")
+    ] = None,
     model: options.Model = None,
     self_training: Annotated[
         bool | None, option("Calibrate and adapt the models to each run. Default: yes.")

@@ -1,6 +1,7 @@
 """From runs to raw matches: adapt to each run, then search all its precursors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -10,6 +11,8 @@ from pepchord.learning.rescoring import shipped_weights
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import Models
 from pepchord.progress import Progress
+from pepchord.published import kim
+from pepchord.published.rank_scoring import with_rank_scoring
 from pepchord.search.jobs import jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import hypotheses_of
 from pepchord.search.searcher import Searcher
@@ -35,6 +38,8 @@ def match_runs(
 
         def learn(each: Precursors) -> Adaptation:
             adaptation = adapt(each, start, settings.tolerance is None, settings.self_training, workers)
+            if settings.as_published and settings.method in kim.METHODS:
+                adaptation = replace(adaptation, searchers=with_rank_scoring(each, adaptation.searchers))
             advance(1)
             return adaptation
 

@@ -1,8 +1,9 @@
 """The methods of a search. Each turns runs into scored matches."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -35,7 +36,7 @@ class Request:
 class Scored:
     """`runs` are grouped as the method saw them. `matches` is the match table, with a `score`.
 
-    `columns` names those of the method's own that belong in psms.tsv.
+    `columns` names those of the method's own that belong in psms.tsv. `summary` overrides entries of summary.json.
     """
 
     runs: Sequence[Run]
@@ -43,6 +44,7 @@ class Scored:
     matches: pl.DataFrame
     notes: tuple[str, ...] = ()
     columns: tuple[str, ...] = ()
+    summary: Mapping[str, Any] = field(default_factory=dict)
 
 
 def joint(request: Request) -> Scored:
@@ -71,7 +73,10 @@ def _paired(combine: Callable[[pl.DataFrame], pl.DataFrame]) -> Callable[[Reques
     def method(request: Request) -> Scored:
         scored = single(request)
         best = kim.with_pairs(best_of(scored.matches, ["run", "group"]), request.runs, scored.runs)
-        return replace(scored, matches=combine(best))
+        matches = combine(kim.confident(best) if request.settings.as_published else best)
+        # The runs as searched have a group for each scan, so the precursors are counted in those as read.
+        precursors = sum(run.scans["group"].drop_nulls().n_unique() for run in request.runs)
+        return replace(scored, matches=matches, summary={"precursors": precursors})
 
     return method
 

@@ -87,7 +87,7 @@ def search_runs(
         sites=sites,
         shifts=shifts,
         features=features_of(psms),
-        summary=summary_of(settings, fasta, runs, adaptations, tables, notes),
+        summary=summary_of(settings, fasta, runs, adaptations, tables, notes) | dict(scored.summary),
         settings=settings,
         protein_sequences=sequences,
         runs=tuple(runs),

@@ -22,21 +22,31 @@ SITE_LEAD = 6.0
 _MOST_ISOMERS = 2000
 
 
-def score(candidates: pl.DataFrame, run: Run, scorer: Scorer, space: SearchSpace) -> pl.DataFrame:
+def score(
+    candidates: pl.DataFrame, run: Run, scorer: Scorer, space: SearchSpace, as_published: bool
+) -> pl.DataFrame:
     """The best of each group, in its best placement. Candidates have the columns of `Searcher.search`.
 
     `site_lead` is its lead in `pp` over the next placement, if any. `called_peptide` is set if that suffices.
+    The best has the highest `score`, which is `pp` less the candidate's prior; or `as_published`, the highest `pp`.
     """
     candidates = candidates.with_columns(candidate_count=pl.col("e_value") / pl.col("p_value"))
-    best = _best_of_groups(_with_pp(candidates, run, scorer, space.null))
+    key = "pp" if as_published else "score"
+    best = _best_of_groups(_with_pp(candidates, run, scorer, space.null), key)
     placed = _in_every_placement(best, space.proteome)
     if not placed.is_empty():
         best = pl.concat(
             [best.join(placed, on="group", how="anti"), _with_pp(placed, run, scorer, space.null)]
         )
     lead = (pl.col("pp") - pl.col("pp").sort(descending=True).shift(-1).first()).over("group")
-    best = _best_of_groups(best.with_columns(site_lead=lead))
+    best = _best_of_groups(best.with_columns(site_lead=lead), key)
     return best.with_columns(called_peptide=pl.when(pl.col("site_lead") > SITE_LEAD).then(proforma_of(best)))
+
+
+def ranked_by_pp(matches: pl.DataFrame) -> pl.DataFrame:
+    """A run's matches with `pp` as their `score`, less one constant that puts chance near 0, as q-values need."""
+    mean_count = (pl.col("e_value") / pl.col("p_value")).mean()
+    return matches.with_columns(score=pl.col("pp") * math.log(10) - mean_count.log())
 
 
 def _in_every_placement(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
@@ -71,6 +81,6 @@ def _with_pp(candidates: pl.DataFrame, run: Run, scorer: Scorer, null: NullModel
     )
 
 
-def _best_of_groups(candidates: pl.DataFrame) -> pl.DataFrame:
-    ranked = candidates.sort("group", "score", descending=[False, True], maintain_order=True)
+def _best_of_groups(candidates: pl.DataFrame, key: str) -> pl.DataFrame:
+    ranked = candidates.sort("group", key, descending=[False, True], maintain_order=True)
     return ranked.unique("group", keep="first", maintain_order=True)

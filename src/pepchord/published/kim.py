@@ -9,9 +9,13 @@ from dataclasses import replace
 
 import polars as pl
 
+from pepchord.confidence.tables import best_of
 from pepchord.published.levels import skipping
 from pepchord.spectra.run import Run
 
+METHODS = ("joint", "single", "union", "intersection")
+
+_PEPTIDE_FDR = 0.01
 _PAIR = ("run", "pair")
 
 
@@ -24,14 +28,32 @@ def ungrouped(run: Run) -> Run:
 
 
 def with_pairs(matches: pl.DataFrame, grouped: Sequence[Run], apart: Sequence[Run]) -> pl.DataFrame:
-    """Add `pair` and `pair_size` to the matches of the runs in `apart`, which are those of `grouped`, ungrouped."""
+    """Add `pair`, `pair_size` and `activation` to matches of the runs in `apart`, which are `grouped` ungrouped."""
     pairs = pl.concat(
         pl.DataFrame(
-            {"run": run.name, "group": scans.scans["group"], "pair": run.scans["group"]}
+            {
+                "run": run.name,
+                "group": scans.scans["group"],
+                "pair": run.scans["group"],
+                "activation": run.scans["activation"],
+            }
         ).drop_nulls()
         for run, scans in zip(grouped, apart, strict=True)
     ).with_columns(pair_size=pl.len().over(_PAIR))
     return matches.join(pairs, on=["run", "group"], maintain_order="left")
+
+
+def confident(matches: pl.DataFrame) -> pl.DataFrame:
+    """The matches that pass a peptide-level FDR of 1% among the scans of their activation, as in the paper.
+
+    Decoys that score as well are kept, so that the error rate of what is then combined can be measured.
+    """
+    passed = [matches.clear()]
+    for part in matches.partition_by("activation"):
+        accepted = best_of(part, ["sequence"]).filter(pl.col("q_value") <= _PEPTIDE_FDR)
+        if accepted.height:
+            passed.append(part.filter(pl.col("score") >= accepted["score"].min()))
+    return pl.concat(passed)
 
 
 def union(matches: pl.DataFrame) -> pl.DataFrame:

@@ -18,16 +18,22 @@ _ITERATIONS = 50
 _PSEUDO_COUNT = 0.5
 
 
-def link(ms2: pl.DataFrame, ms3: pl.DataFrame, iterates: bool) -> pl.DataFrame:
+def link(ms2: pl.DataFrame, ms3: pl.DataFrame, iterates: bool, as_published: bool = False) -> pl.DataFrame:
     """A match for each group that has an MS2 match, with COLUMNS and the log-odds of Pcomb as its `score`.
 
     The matches have a `score` like -ln E. Where they have `log_odds` too, no mixture is fitted to their level.
+    `as_published` drops the groups of category 4, and leaves out the guard, which the paper had as an option.
     """
     ms2, ms3 = _top_ranked(ms2, "group"), _top_ranked(ms3, "row")
     pairs = unique_pairs(ms2, ms3)
+    if as_published:
+        pairs = pairs.filter(pl.col("category") != Category.MS2_WITHIN_MS3.value)
     category, has_ms3 = pairs["category"].to_numpy(), pairs["child"].is_not_null().to_numpy()
     initial_2, initial_3 = (pairs[name].fill_null(-np.inf).to_numpy() for name in ("odds_2", "odds_3"))
-    is_guarded = (category == Category.MS3_WITHIN_MS2) & (initial_2 < 0) & (initial_3 < 0)
+    # Two poor matches often agree by chance, so the guard keeps them from being raised.
+    is_guarded = (
+        (category == Category.MS3_WITHIN_MS2) & (initial_2 < 0) & (initial_3 < 0) & (not as_published)
+    )
     adjusted_2, adjusted_3 = adjust(initial_2, category, is_guarded, iterates), initial_3.copy()
     adjusted_3[has_ms3] = adjust(initial_3[has_ms3], category[has_ms3], is_guarded[has_ms3], iterates)
 

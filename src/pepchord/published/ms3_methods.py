@@ -114,13 +114,14 @@ def _olsen_mann(levels: Levels, run: Run, searchers: Searchers) -> pl.DataFrame:
 
 def _hierarchical(levels: Levels, run: Run, searchers: Searchers) -> pl.DataFrame:
     """The shortlists come from MS2 and MS3 together, so that a candidate with a poor MS2 is not lost."""
-    candidates = levels.shortlists(run, searchers)
+    candidates, as_published = levels.shortlists(run, searchers), levels.settings.as_published
     scored = [
-        hierarchical.score(part, run, searchers[part["fold"][0]].scorer, levels.workers.space)
+        hierarchical.score(part, run, searchers[part["fold"][0]].scorer, levels.workers.space, as_published)
         for part in candidates.partition_by("fold")
     ]
     unscored = candidates.with_columns(pp=0.0, site_lead=0.0, called_peptide=pl.lit(""))
-    return pl.concat(scored).select(unscored.columns) if scored else unscored
+    matches = pl.concat(scored).select(unscored.columns) if scored else unscored
+    return hierarchical.ranked_by_pp(matches) if as_published else matches
 
 
 def _two_stage(levels: Levels, run: Run, searchers: Searchers) -> pl.DataFrame:
@@ -128,7 +129,9 @@ def _two_stage(levels: Levels, run: Run, searchers: Searchers) -> pl.DataFrame:
 
 
 def _linked(levels: Levels, run: Run, searchers: Searchers) -> pl.DataFrame:
-    return linked.link(*levels.apart(run, searchers), levels.settings.iterate_link)
+    return linked.link(
+        *levels.apart(run, searchers), levels.settings.iterate_link, levels.settings.as_published
+    )
 
 
 @dataclass(frozen=True)

@@ -37,17 +37,21 @@ def ms3_settings(settings: Settings) -> Settings:
     """The settings for MS3 scans, whose isolated ions are peptides with one end that the enzyme did not cut.
 
     A phosphorylated S or T that has lost phosphoric acid is one water lighter than the plain residue.
+    Ulintz et al. allow that in the place of the phosphate; otherwise both are allowed.
     """
-    phosphates = [
-        rule.max_count or settings.max_variable
-        for rule in settings.variable_rules
+    texts = [text for text in settings.variable if text != "none"]
+    phosphates = {
+        text: rule.max_count or settings.max_variable
+        for text, rule in zip(texts, settings.variable_rules, strict=True)
         if rule.modification.name == "Phospho"
-    ]
+    }
+    if settings.as_published and settings.method == "linked":
+        texts = [text for text in texts if text not in phosphates]
     return replace(
         settings,
         specificity="semi" if settings.specificity == "full" else "none",
         min_length=min(settings.min_length, _SHORTEST_ION),
-        variable=(*settings.variable, f"Dehydrated@ST/max={max([1, *phosphates])}"),
+        variable=(*texts, f"Dehydrated@ST/max={max([1, *phosphates.values()])}"),
         max_variable=max(settings.max_variable, 1),
     )
 
