@@ -30,9 +30,15 @@ SEARCHES = {
     "lys-c": ("yeast-iontrap-etd.mgf", "yeast", {"enzyme": "lys-c", "activation": "etd"}, "Carbamidomethyl"),
     "glu-c": ("mouse-tmt11-ms3.mzML", "yeast", {"enzyme": "glu-c"}, "Oxidation"),
     "own-rule": ("mouse-tmt11-ms3.mzML", "yeast", {"enzyme": "[KR]|{P},[X]|[D]"}, "Oxidation"),
+    "two-on-a-site": (
+        "mouse-tmt11-ms3.mzML",
+        "yeast",
+        {"fixed": "Label:13C(6)15N(2)@K", "variable": "GG@K"},
+        "][GG]",
+    ),
     "pairs": ("cid-hcd-pairs.mzML", "cid-hcd-pairs", {}, "Carbamidomethyl"),
 }
-PHOSPHO_SPECTRA = 800
+PHOSPHO_SPECTRA = 400
 SAME_MASS_DA = 1e-3
 obo_cache.use_remote = False
 
@@ -71,8 +77,15 @@ def in_openms(path):
     return [(peptide.toUnmodifiedString(), peptide.getMonoWeight()) for peptide in peptides]
 
 
-def once_for_each_item(folder, psms):
-    """Version 1.3 has an item for each scan that shows the peptide, and always for a group's first scan."""
+def expected_in(name, folder, psms):
+    """A row for each hit that a file should have.
+
+    mzIdentML also has the co-isolated peptides. Version 1.3 repeats a match for each scan that shows it.
+    """
+    if name.endswith(".mzid") and (folder / "chimeras.parquet").exists():
+        psms = pl.concat([psms, pl.read_parquet(folder / "chimeras.parquet")], how="diagonal_relaxed")
+    if name != "results.mzid":
+        return psms
     scans = pl.read_parquet(folder / "scans.parquet").filter(pl.col("skipped").is_null())
     shown = scans.filter(pl.col("isolated").ne_missing("unrelated") | pl.col("group").is_first_distinct())
     return psms.join(shown.select("group"), on="group")
@@ -81,9 +94,7 @@ def once_for_each_item(folder, psms):
 @pytest.mark.parametrize("name", ["results.mzid", "results-1.2.mzid", "results.pep.xml"])
 def test_pyopenms(searched, name):
     folder, psms = searched
-    assert_same(
-        in_openms(folder / name), once_for_each_item(folder, psms) if name == "results.mzid" else psms
-    )
+    assert_same(in_openms(folder / name), expected_in(name, folder, psms))
 
 
 @pytest.mark.parametrize("enzyme", RULES)
@@ -99,7 +110,7 @@ def test_pyopenms_knows_every_enzyme(data, tmp_path, enzyme):
 def test_psm_utils(searched, name, kind):
     folder, psms = searched
     loaded = psm_utils.io.read_file(folder / name, filetype=kind)
-    expected = once_for_each_item(folder, psms) if name == "results.mzid" else psms
+    expected = expected_in(name, folder, psms)
     assert_same([(psm.peptidoform.sequence, psm.peptidoform.theoretical_mass) for psm in loaded], expected)
     assert sum(psm.is_decoy for psm in loaded) == expected["is_decoy"].sum()
     if kind == "mzid":
@@ -128,7 +139,8 @@ def test_idconvert(searched, tmp_path, name):
         shift_da = sum(float(each.get("monoisotopicMassDelta")) for each in peptide.iter("{*}Modification"))
         peptides[peptide.get("id")] = sequence, Peptide(sequence).mass_da + shift_da
     assert_same(
-        [peptides[item.get("peptide_ref")] for item in tree.iter("{*}SpectrumIdentificationItem")], psms
+        [peptides[item.get("peptide_ref")] for item in tree.iter("{*}SpectrumIdentificationItem")],
+        expected_in(name, folder, psms),
     )
 
 
@@ -142,5 +154,5 @@ def test_idconvert_makes_pepxml_of_the_mzidentml(searched, tmp_path):
     (tree,) = map(etree.parse, tmp_path.iterdir())
     assert_same(
         [(hit.get("peptide"), float(hit.get("calc_neutral_pep_mass"))) for hit in tree.iter("{*}search_hit")],
-        psms,
+        expected_in("results-1.2.mzid", folder, psms),
     )

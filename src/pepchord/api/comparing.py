@@ -14,6 +14,7 @@ from pepchord.confidence.overlap import overlap, peptide_classes
 from pepchord.confidence.qvalues import q_values
 from pepchord.errors import InputError
 from pepchord.formats.identifications import read_identifications
+from pepchord.formats.output.folder import added_to
 from pepchord.formats.output.tables import write_tsv
 
 _LEVELS = (0.001, 0.01, 0.05, 0.1)
@@ -63,7 +64,8 @@ def compare(
         fdr=fdr,
     )
     if out is not None:
-        _save(comparison, Path(out))
+        with added_to(Path(out)) as draft:
+            _save(comparison, draft)
     return comparison
 
 
@@ -134,7 +136,6 @@ def _curve(name: str, targets: pl.DataFrame) -> pl.DataFrame:
 def _save(comparison: Comparison, folder: Path) -> None:
     from pepchord.report.comparison import save_comparison_plot
 
-    folder.mkdir(parents=True, exist_ok=True)
     for table in _TABLES:
         write_tsv(getattr(comparison, table), folder / f"{table}.tsv")
     save_comparison_plot(comparison.curves, comparison.overlap, comparison.fdr, folder / _PLOT)

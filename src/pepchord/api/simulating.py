@@ -1,6 +1,5 @@
 """Write a simulated run, its database and the true answers."""
 
-import tempfile
 import textwrap
 from collections.abc import Iterable
 from itertools import chain
@@ -13,6 +12,7 @@ import polars as pl
 from pepchord.errors import InputError
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.mzml_writer import write_mzml
+from pepchord.formats.output.folder import added_to
 from pepchord.simulate.acquisition import Simulation, acquire
 from pepchord.simulate.cycles import MS1_TRUTH_SCHEMA, SimulatedRun, acquire_runs, run_name
 from pepchord.simulate.experiment import Experiment
@@ -58,11 +58,8 @@ def simulate(
     simulations = acquire_runs(plan, proteins) if plan.has_ms1 else iter([one_run(plan, proteins)])
     # Bad input shows in the first run, and must not leave an empty folder behind.
     first = next(simulations)
-    Path(out).mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=out) as folder:
-        _write(chain([first], simulations), [Path(folder, name) for name in runs])
-        for path in paths:
-            Path(folder, path.name).replace(path)
+    with added_to(Path(out)) as draft:
+        _write(chain([first], simulations), [draft / name for name in runs])
     return SimulatedFiles(paths[0], Path(out, _FASTA), Path(out, _TRUTH))
 
 

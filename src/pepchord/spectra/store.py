@@ -29,9 +29,14 @@ class PeakStore:
         records["mz"], records["intensity"] = peaks.mz, peaks.intensity
         with self._lock:
             start, self._size = self._size, self._size + len(records)
-            self._file.seek(start * _PEAK.itemsize)
-            self._file.write(records.view(np.uint8).data)
-            self._file.flush()
+            try:
+                self._file.seek(start * _PEAK.itemsize)
+                self._file.write(records.view(np.uint8).data)
+                self._file.flush()
+            except OSError as error:
+                error.filename = tempfile.gettempdir()
+                error.add_note("The peaks are kept there. Free some space, or set TMPDIR to another folder.")
+                raise
         return start + peaks.offsets[:-1]
 
     def read(self, starts: I64, counts: I64) -> Peaks:

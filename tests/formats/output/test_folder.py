@@ -1,13 +1,17 @@
 import errno
 import os
+import tempfile
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
 from pepchord import InputError
-from pepchord.formats.output.folder import check_out, drafted, work_folder
+from pepchord.formats.output.folder import added_to, check_out, drafted, work_folder
 from pepchord.formats.output.tables import write_tsv
+from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.store import PeakStore
 
 
 def write(out, overwrite=False, **texts):
@@ -151,3 +155,24 @@ def test_a_full_disk_names_the_path_and_resume(tmp_path, save):
         save(pl.DataFrame({"scan": range(100_000)}), draft / "a")
     assert (raised.value.errno, raised.value.filename) == (errno.ENOSPC, str(out))
     assert visible(out) == {"a": "old"}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_temporary_folder_is_named(monkeypatch):
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda prefix: Path("/dev/full").open("wb", 0))  # noqa: SIM115
+    with pytest.raises(OSError, match="TMPDIR") as raised:
+        PeakStore().append(Peaks(np.ones(1), np.ones(1, np.float32), np.arange(2)))
+    assert raised.value.filename == tempfile.gettempdir()
+
+
+def test_files_are_added_to_a_result_all_or_none(tmp_path):
+    write(tmp_path, a="old", b="old")
+    (tmp_path / "c").mkdir()
+    with pytest.raises(OSError, match="same command again"), added_to(tmp_path) as draft:
+        for name in "ac":
+            (draft / name).write_text("new")
+    assert visible(tmp_path) == {"a": "old", "b": "old"}
+    with added_to(tmp_path) as draft:
+        (draft / "a").write_text("new")
+    assert visible(tmp_path) == {"a": "new", "b": "old"}
+    assert {path.name for path in tmp_path.iterdir()} == {"a", "b", "c", ".pepchord-files"}

@@ -95,7 +95,7 @@ def drafted(out: Path, overwrite: bool, can_resume: bool = False) -> Iterator[Pa
         try:
             check_out(out, overwrite, names)
             if out.is_dir():
-                _replace_files(draft, out, names)
+                _replace_files(draft, out, _earlier_names(out))
             else:
                 draft.rename(out)
         except (InputError, OSError) as error:
@@ -103,6 +103,19 @@ def drafted(out: Path, overwrite: bool, can_resume: bool = False) -> Iterator[Pa
     finally:
         with suppress(OSError):
             work.rmdir()
+
+
+@contextmanager
+def added_to(out: Path) -> Iterator[Path]:
+    """An empty folder whose files join those in `out`, all or none. It is for commands that are quick to repeat."""
+    draft = out / f".draft-{uuid.uuid4().hex[:8]}"
+    try:
+        with _naming(out, can_resume=False):
+            draft.mkdir(parents=True)
+            yield draft
+            _replace_files(draft, out, [])
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 @contextmanager
@@ -122,7 +135,7 @@ def _naming(out: Path, can_resume: bool) -> Iterator[None]:
         cure = (
             "Free some space there"
             if number in (errno.ENOSPC, errno.EDQUOT)
-            else "Check the folder and its rights"
+            else "Check its rights, close any program that has it open"
         )
         again = "with --resume, which takes up the finished work" if can_resume else "again"
         named.add_note(f"{cure}, and give the same command {again}.")
@@ -153,7 +166,7 @@ def _flush(draft: Path) -> None:
                 os.fsync(file.fileno())
 
 
-def _replace_files(draft: Path, out: Path, names: list[str]) -> None:
+def _replace_files(draft: Path, out: Path, earlier_names: list[str]) -> None:
     """Set the old files aside, move the new ones in, and undo it all if one step fails.
 
     Windows cannot move a file that is open. summary.json goes first and comes last, so a folder that has one
@@ -161,10 +174,11 @@ def _replace_files(draft: Path, out: Path, names: list[str]) -> None:
     """
 
     def summary_last(names: Iterable[str]) -> list[str]:
-        return sorted({_MANIFEST, *names}, key=lambda name: (name == "summary.json", name != _MANIFEST, name))
+        return sorted(set(names), key=lambda name: (name == "summary.json", name != _MANIFEST, name))
 
+    names = [path.name for path in draft.iterdir()]
     aside = out / f"replaced-{uuid.uuid4().hex[:8]}"
-    old = [out / Path(name).name for name in reversed(summary_last([*_earlier_names(out), *names]))]
+    old = [out / Path(name).name for name in reversed(summary_last([*earlier_names, *names]))]
     moves = [
         (path, aside / path.name)
         for path in dict.fromkeys(old)
