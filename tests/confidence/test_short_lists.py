@@ -34,10 +34,10 @@ def test_the_false_share_of_a_short_list_holds_even_if_e_values_are_optimistic(w
     assert np.mean(shares) <= 0.01 and np.mean(found) > 18
 
 
-@pytest.mark.parametrize(("shift", "scale"), [(0.0, 1.0), (4.0, 1.0), (0.0, 1.5)])
-def test_a_list_with_nothing_right_seldom_accepts_anything(shift, scale):
+@pytest.mark.parametrize(("wrong", "shift", "scale"), [(400, 0, 1), (400, 4, 1), (400, 0, 1.5), (10, 4, 1)])
+def test_a_list_with_nothing_right_seldom_accepts_anything(wrong, shift, scale):
     assert (
-        np.mean([is_accepted(drawn(seed, 0, 400, shift, scale), 0.01).any() for seed in range(400)]) <= 0.02
+        np.mean([is_accepted(drawn(seed, 0, wrong, shift, scale), 0.01).any() for seed in range(400)]) <= 0.02
     )
 
 

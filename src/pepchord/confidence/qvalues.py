@@ -58,16 +58,19 @@ def _tail(score: F64, decoy_scores: F64, match_count: int) -> F64:
     """The wrong targets of one class that are expected to reach each score. The decoys come best first.
 
     The decoys set the tail's height, and can widen it, because E-values can be too optimistic on real spectra.
-    With too few decoys the E-values stand as they are, which is the rule of Benjamini and Hochberg.
+    A few decoys may all be low by luck, so then the tail is at least what the E-values themselves expect. That
+    is the rule of Benjamini and Hochberg.
     """
-    if len(decoy_scores) < _FEWEST_DECOYS:
-        return np.asarray(match_count * np.exp(-np.maximum(score, 0.0)))
+    by_e_value = match_count * np.exp(-np.maximum(score, 0.0))
+    if not len(decoy_scores):
+        return by_e_value
     in_tail = min(len(decoy_scores) // 4, _MOST_IN_TAIL)
     excess = max(float((decoy_scores[:in_tail] - decoy_scores[in_tail]).sum()), in_tail)
-    rank = min(len(decoy_scores) // 2, _ANCHOR_RANK)
+    rank = min((len(decoy_scores) + 1) // 2, _ANCHOR_RANK)
     above = np.maximum(score - decoy_scores[rank - 1], 0.0)
     # This is the exponential tail averaged over the scales that the decoys allow, which is a Lomax distribution.
-    return np.asarray(rank * (1 + above / (excess + _PRIOR_DECOYS)) ** -(in_tail + _PRIOR_DECOYS))
+    by_decoys: F64 = rank * (1 + above / (excess + _PRIOR_DECOYS)) ** -(in_tail + _PRIOR_DECOYS)
+    return by_decoys if len(decoy_scores) >= _FEWEST_DECOYS else np.maximum(by_decoys, by_e_value)
 
 
 def q_values_of(table: pl.DataFrame, matches: pl.DataFrame) -> F64:
