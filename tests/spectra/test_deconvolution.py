@@ -44,6 +44,11 @@ def test_other_peaks_stay(tmp_path, peaks):
     assert mz_in(saved(tmp_path, "a.mgf", mgf(HEADER, peaks=peaks))) == stated
 
 
+def test_the_whole_file_tells_that_its_peaks_were_already_moved(tmp_path):
+    content = mgf(HEADER, peaks="800.5 300 2\n") + mgf(HEADER, HEADER, peaks="1800.5 300 2\n")
+    assert mz_in(saved(tmp_path, "a.mgf", content)) == [800.5]
+
+
 def test_the_charges_of_an_ion_trap_are_not_trusted(tmp_path):
     assert mz_in(saved(tmp_path, "a.mgf", mgf(HEADER, peaks="400.25 300 2+\n")), "low") == [400.25]
 

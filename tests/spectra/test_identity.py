@@ -109,6 +109,14 @@ def test_runs_put_end_to_end_keep_their_scans_apart(tmp_path, title):
     assert "3 scan numbers repeat" in notes_of(run)
 
 
+def test_the_cid_list_and_the_etd_list_of_one_run_may_be_put_end_to_end(tmp_path):
+    content = "".join(
+        entry(f"TITLE={activation}.1.1.2\nPEPMASS=500.25\nACTIVATION={activation}", own_mz)
+        for activation, own_mz in (("CID", 300), ("ETD", 400))
+    )
+    assert groups_of(load(saved(tmp_path, "a.mgf", content))) == [[1, 1]]
+
+
 @pytest.mark.parametrize(("voltage", "groups"), [(-45.0, [[2, 4]]), (-65.0, [[2], [4]])])
 def test_scans_at_two_faims_voltages_are_no_partners(voltage, groups):
     assert (

@@ -66,20 +66,19 @@ def _joined(tables: Sequence[ScanTable], paths: Sequence[Path]) -> ScanTable:
 
 
 def _with_singly_charged_peaks(table: ScanTable) -> ScanTable:
-    """Move deisotoped peaks to their 1+ m/z, except in the parents of MS3 scans and at low resolution."""
-    is_moved = (
-        table.used & (table["moved_count"] > 0) & table.frame["high_resolution"].fill_null(False).to_numpy()
-    )
+    """Move deisotoped peaks to their 1+ m/z, except in the parents of MS3 scans.
+
+    At low resolution the stated charges are wrong too often, and moving the peaks loses matches.
+    """
+    may_move = table.used & table.frame["high_resolution"].fill_null(False).to_numpy()
     parent_rows = table["parent_row"][table.used]
-    is_moved[parent_rows[parent_rows >= 0]] = False
-    moved = pl.when("singly_charged")
-    table = table.with_columns(singly_charged=is_moved).with_columns(
-        peak_start=moved.then("moved_start").otherwise("peak_start"),
-        peak_count=moved.then("moved_count").otherwise("peak_count"),
-        high_mz=moved.then(pl.max_horizontal("high_mz", "moved_high_mz")).otherwise("high_mz"),
+    may_move[parent_rows[parent_rows >= 0]] = False
+    table = table.with_moved_peaks(may_move)
+    count = table["singly_charged"].sum()
+    note = (
+        f"The peaks of {count:,} of its scans are deisotoped and have charges, and are read at their 1+ m/z."
     )
-    note = f"{is_moved.sum():,} scans have deisotoped peaks with charges, which are read at their 1+ m/z."
-    return table.noting(note) if is_moved.any() else table
+    return table.noting(note) if count else table
 
 
 def _finished(table: ScanTable) -> pl.DataFrame:

@@ -8,7 +8,6 @@ from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.spectra.scan import Scan
 
 _ISOTOPE_TOLERANCE_MZ = 0.02
-_MOST_TOO_HEAVY = 0.5  # co-isolated ions and wrong charges make some fragments heavier than the precursor
 
 
 def is_deisotoped(scan: Scan) -> bool:
@@ -25,14 +24,18 @@ def is_deisotoped(scan: Scan) -> bool:
 
 
 def singly_charged(scan: Scan) -> Scan | None:
-    """The scan with each peak at the m/z of its 1+ ion, or None if its peaks should stay where they are."""
+    """The scan with each peak at the m/z of its 1+ ion, or None unless it is deisotoped and has other ions."""
     if scan.peak_charges is None or not (scan.peak_charges > 1).any() or not is_deisotoped(scan):
         return None
     with np.errstate(over="ignore", invalid="ignore"):
         mz = scan.mz + (scan.peak_charges.clip(1) - 1) * (scan.mz - PROTON_DA)
-    if scan.precursor_mz and scan.charges:
-        # Some programs have already moved the peaks, and still list the charge at which each was seen.
-        too_heavy = mz[scan.peak_charges > 1] > (scan.precursor_mz + 2) * max(scan.charges)
-        if too_heavy.mean() >= _MOST_TOO_HEAVY:
-            return None
     return replace(scan, mz=mz, peak_charges=None, centroided=True)
+
+
+def too_heavy_share(scan: Scan) -> float:
+    """The share of the multiply charged peaks that would outweigh the precursor; NaN if that is not known."""
+    if scan.peak_charges is None or not scan.precursor_mz or not scan.charges:
+        return np.nan
+    is_multiple = scan.peak_charges > 1
+    heaviest_mz = (scan.precursor_mz + 2) * max(scan.charges) / scan.peak_charges[is_multiple].astype(float)
+    return float(np.mean(scan.mz[is_multiple] > heaviest_mz))

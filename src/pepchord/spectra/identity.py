@@ -40,6 +40,8 @@ def number_parts(table: ScanTable) -> ScanTable:
             if repeated > _LEAST_OVERLAP * len(table)
             else np.zeros(len(table), np.int64)
         )
+    if _differ_in_activation(frame["activation"], part):
+        part = np.zeros_like(part)
     table = table.with_columns(part=part)
     if not repeated:
         return table
@@ -48,6 +50,12 @@ def number_parts(table: ScanTable) -> ScanTable:
         f" The file seems to hold {part.max() + 1} runs, whose scans are kept apart." if part.any() else ""
     )
     return table.noting(f"{count}; the column spectrum_id tells such scans apart.{parts}")
+
+
+def _differ_in_activation(activations: pl.Series, part: I64) -> bool:
+    """Whether each part has an activation of its own, as the CID list and the ETD list of one run have."""
+    kinds = pl.DataFrame({"activation": activations, "part": part}).unique()
+    return not activations.has_nulls() and len(kinds) == kinds["part"].n_unique() == activations.n_unique()
 
 
 def _named_parts(frame: pl.DataFrame) -> I64 | None:

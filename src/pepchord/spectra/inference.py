@@ -61,11 +61,14 @@ def _infer_electron_transfer(table: ScanTable) -> ScanTable:
 
 def _infer_resolution(table: ScanTable) -> ScanTable:
     """An analyzer named only for the whole instrument is checked: hybrids often name just their best."""
+    singly_charged = table.with_moved_peaks(
+        table.used
+    )  # deisotoped peaks show their spacings only at one charge
     guesses: Counter[tuple[str, str]] = Counter()
     for rows in _alike_rows(table, "high_resolution", ("activation", "analyzer")):
         analyzer = table.frame["analyzer"][int(rows[0])]
         named = Analyzer(analyzer).has_high_resolution if analyzer in tuple(Analyzer) else None
-        found = find_high_resolution(table, rows)
+        found = find_high_resolution(singly_charged, rows)
         reason = "too few peaks to tell" if found is None else "inferred from the spacing of peaks"
         for high in (True, False):
             part = rows[(np.full(len(rows), bool(named)) if found is None else found) == high]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.spectra.centroiding import MAX_MZ, UNSTATED, centroid
-from pepchord.spectra.deconvolution import singly_charged
+from pepchord.spectra.deconvolution import singly_charged, too_heavy_share
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan, Skip
 from pepchord.spectra.store import PeakStore, StoredPeaks
@@ -22,6 +22,7 @@ from pepchord.spectra.survey import is_survey_scan
 MAX_CHARGE = 62  # a scan's charges are the bits of one integer
 _BATCH_SCANS, _BATCH_POINTS = 2048, 1 << 20
 _SAMPLE_SCANS = 400
+_MOST_TOO_HEAVY = 0.3  # co-isolated ions and wrong charges make some fragments heavier than the precursor
 
 # The columns that are a Scan's fields as they stand.
 _FIELDS: dict[str, type[pl.DataType]] = {
@@ -94,6 +95,15 @@ class ScanTable:
         """A scan keeps the first reason for which it was skipped."""
         return self.with_value("skipped", where & self.used, reason.value)
 
+    def with_moved_peaks(self, where: Bool) -> Self:
+        """Give some scans their peaks at 1+ m/z, if they have such, and mark them as `singly_charged`."""
+        moved = pl.when("singly_charged")
+        return self.with_columns(singly_charged=where & (self["moved_count"] > 0)).with_columns(
+            peak_start=moved.then("moved_start").otherwise("peak_start"),
+            peak_count=moved.then("moved_count").otherwise("peak_count"),
+            high_mz=moved.then(pl.max_horizontal("high_mz", "moved_high_mz")).otherwise("high_mz"),
+        )
+
     def noting(self, note: str) -> Self:
         return replace(self, notes=(*self.notes, note))
 
@@ -137,6 +147,9 @@ def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
             ms1.add(scan, position)
     frame = msn.finish()
     frame = frame.with_columns(file=pl.lit(0, pl.Int64), cycle=_cycles(frame, np.array(ms1_times_s, float)))
+    # ProteinPilot has already moved its peaks to 1+, and still lists the charge at which each was seen.
+    is_already_moved = pl.col("too_heavy_share").mean().fill_null(0) > _MOST_TOO_HEAVY
+    frame = frame.with_columns(moved_count=pl.when(is_already_moved).then(0).otherwise("moved_count"))
     return ScanTable(frame, store, len(ms1_times_s), ms1.finish())
 
 
@@ -207,11 +220,18 @@ def _store_singly_charged(scans: list[Scan], store: PeakStore) -> dict[str, NDAr
         np.zeros(len(scans), np.int64),
         np.zeros(len(scans)),
     )
+    too_heavy = np.full(len(scans), np.nan)
     if moved:
+        too_heavy[list(moved)] = [too_heavy_share(scans[row]) for row in moved]
         rows, (peaks, _) = list(moved), _centroids(list(moved.values()))
         starts[rows], counts[rows] = store.append(peaks), np.diff(peaks.offsets)
         high_mz[rows] = np.append(0, peaks.mz)[peaks.offsets[1:]]
-    return {"moved_start": starts, "moved_count": counts, "moved_high_mz": high_mz}
+    return {
+        "moved_start": starts,
+        "moved_count": counts,
+        "moved_high_mz": high_mz,
+        "too_heavy_share": too_heavy,
+    }
 
 
 def _centroids(scans: list[Scan]) -> tuple[Peaks, Bool]:

@@ -14,7 +14,25 @@ from pepchord.formats.text import zstd
 from pepchord.quantities.reporters import KITS, reporter_intensities
 from pepchord.settings import Settings
 
-_ODD_VALUES = ("", " ", "0", "-1", "1", "3", "99", "nan", "inf", "-inf", "1e308", "1e-320", "9" * 30, "x", "1,5", "٣", "²")
+_ODD_VALUES = (
+    "",
+    " ",
+    "0",
+    "-1",
+    "1",
+    "3",
+    "99",
+    "nan",
+    "inf",
+    "-inf",
+    "1e308",
+    "1e-320",
+    "9" * 30,
+    "x",
+    "1,5",
+    "٣",
+    "²",
+)
 _VALUE = re.compile(r"(?<![\w:.])\d+\.?\d*(?![\w+/])")
 _FILTER = "FTMS + c NSI cv=-45.00 d Full ms3 500.25@cid35.00 300.25@hcd65.00 [110.00-500.00]"
 _PAIRS = encoded(np.column_stack([MZ, MZ]).ravel(), ">f4", compress=True)
@@ -50,14 +68,18 @@ FILES = {
     "run.mzXML": "<mzXML><msRun>\n{}{}{}</msRun></mzXML>".format(
         mzxml_scan(1, 1, 0), mzxml_scan(2, 2, 500.25), mzxml_scan(3, 3, 300.25, f'filterLine="{_FILTER}"')
     ),
-    "run.mzData": SAMPLES["run.mzData"].replace('msLevel="2"', 'msLevel="1" mzRangeStart="9" mzRangeStop="900"', 1),
+    "run.mzData": SAMPLES["run.mzData"].replace(
+        'msLevel="2"', 'msLevel="1" mzRangeStart="9" mzRangeStop="900"', 1
+    ),
     "run.mgf": mgf(
         "TITLE=a.2.2.2 rt=1.5\nSCANS=2\nPEPMASS=500.25 10 2+\nFAIMS_CV=-45\nION_MOBILITY=0.9\nSEQ=PEM+15.995K",
         "TITLE=b.2.2.2\nPEPMASS=500.25\nPEPMASS=501.3\nCHARGE=2+ and 3+\nRTINSECONDS=90\nMSLEVEL=2",
         f"TITLE={_FILTER}\nPRECURSORTITLE=a.2.2.2 rt=1.5\nPEPMASS=300.25\nCHARGE=1+",
         peaks=_PEAKS,
     ),
-    "run.ms2": SAMPLES["run.ms2"].replace("\nZ", "\nI\tRetTime\t1.5\nI\tPrecursorScan\t1\nI\tCompensationVoltage\t-45\nZ"),
+    "run.ms2": SAMPLES["run.ms2"].replace(
+        "\nZ", "\nI\tRetTime\t1.5\nI\tPrecursorScan\t1\nI\tCompensationVoltage\t-45\nZ"
+    ),
     "run.msp": SAMPLES["run.msp"].replace("é/2\nComment:", "PEMK/2\nComment: Mods=1/2,M,Oxidation"),
     "run.dta": f'===== "a.2.2.2.dta" =====\n999.49 2\n{_PEAKS}\n===== "a.3.3.2.dta" =====\n999.49 2\n{_PEAKS}',
     "run.pkl": f"500.25 1000.0 2\n{_PEAKS}\n600.25 1000.0 3\n{_PEAKS}",
@@ -98,5 +120,7 @@ def test_odd_values_give_a_sound_run_or_one_clear_error(tmp_path, name, rounds=2
     for _ in range(rounds):
         path = saved(tmp_path, name, damaged(rng, damaged(rng, FILES[name])))
         is_joined = rng.random() < 0.25
-        settings = Settings(join_runs=is_joined, infer_ms3=is_joined, merge_repeats=is_joined, fragment_resolution="high")
+        settings = Settings(
+            join_runs=is_joined, infer_ms3=is_joined, merge_repeats=is_joined, fragment_resolution="high"
+        )
         check([path, whole] if is_joined else [path], settings)
