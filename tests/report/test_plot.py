@@ -4,10 +4,14 @@ import polars as pl
 import pytest
 from lxml import etree
 from report_study import RUN_NAME
+from spectrum_files import mgf, saved
 from typer.testing import CliRunner
 
 from pepchord import InputError
 from pepchord.api import plot, search, simulate
+from pepchord.chemistry.ions import IonType
+from pepchord.chemistry.masses import mz_of
+from pepchord.chemistry.peptides import Peptide
 from pepchord.cli.app import app
 
 
@@ -38,6 +42,29 @@ def test_a_joined_run_is_drawn_without_naming_its_files(tmp_path):
     found = search([cid.run, etd.run], cid.fasta, tmp_path / "out", threads=1, join_runs=True)
     plot(tmp_path / "out", found.psms["scan"][0], tmp_path / "figure.svg")
     assert (tmp_path / "figure.svg").exists()
+
+
+def test_scans_that_share_a_number_are_told_apart_by_their_ids(tmp_path):
+    peptides = {"a.7.7.2": Peptide("LVNELTEFAK"), "b.7.7.2": Peptide("YLYEIAGR")}
+    entries = (
+        mgf(
+            f"TITLE={title}\nPEPMASS={mz_of(peptide.mass_da, 2)}\nCHARGE=2+",
+            peaks="".join(f"{mz} 100\n" for mz in peptide.fragment_mz(IonType.parse("y"))),
+        )
+        for title, peptide in peptides.items()
+    )
+    run, fasta = (
+        saved(tmp_path, "run.mgf", "".join(entries)),
+        saved(tmp_path, "a.fasta", ">P1\nMKLVNELTEFAKYLYEIAGR\n"),
+    )
+    found = search(run, fasta, tmp_path / "out", threads=1)
+    assert dict(found.psms.select("spectrum_id", "sequence").rows()) == {
+        title: peptide.sequence for title, peptide in peptides.items()
+    }
+    with pytest.raises(InputError, match="2 matches have scan 7"):
+        plot(tmp_path / "out", 7, tmp_path / "figure.svg")
+    plot(tmp_path / "out", 7, tmp_path / "figure.svg", spectrum_id="b.7.7.2")
+    assert "YLYEIAGR" in "".join(texts_in(tmp_path / "figure.svg"))
 
 
 def test_runs_are_told_apart_and_may_move(study, tmp_path):

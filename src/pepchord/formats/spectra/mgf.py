@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from pepchord.errors import InputError
@@ -158,6 +159,8 @@ def _level(fields: Fields, stated: Filter | None, parent_level: int | None) -> i
 
 def _stated_number(fields: Fields, keys: tuple[str, ...]) -> float | None:
     """The last number of the first such field: Mascot's ION_MOBILITY repeats the m/z before its value."""
+    if fields.keys().isdisjoint(keys):
+        return None
     numbers = _SIGNED.findall(next(filter(None, map(fields.get, keys)), ""))
     return parse_number(numbers[-1]) if numbers else None
 
@@ -176,10 +179,13 @@ def _activation(fields: Fields, stated: Filter | None) -> Activation | None:
             return activation
     if stated and stated.stages:
         return stated.stages[-1].activation
-    # Mascot's instruments are sets of ion series. One such as CID+ETD serves a file that holds both kinds of scan.
-    named = {activation_named(word) for word in re.findall("[A-Za-z]+", fields.get("INSTRUMENT", ""))} - {
-        None
-    }
+    return _instrument_activation(fields.get("INSTRUMENT", ""))
+
+
+@lru_cache(64)
+def _instrument_activation(instrument: str) -> Activation | None:
+    """Mascot's instruments are sets of ion series. One such as CID+ETD serves a file with both kinds of scan."""
+    named = {activation_named(word) for word in re.findall("[A-Za-z]+", instrument)} - {None}
     return named.pop() if len(named) == 1 else None
 
 
