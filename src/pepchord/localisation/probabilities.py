@@ -10,9 +10,9 @@ from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
 
-# Scores are divided by this before they are read as log-odds. In fitting/site_temperature.py a stable mass
-# needs about 1, and phosphates about 2 against labels that are themselves not all right.
-TEMPERATURE = 1.25
+# Scores are divided by this before they are read as log-odds, because the ions of one bond are not independent.
+# fitting/site_temperature.py fits it to real spectra of phosphopeptides.
+TEMPERATURE = 1.8
 
 _SLOTS = 128  # a site is modification * _SLOTS + slot
 _LEAST_WRITTEN = 0.005

@@ -27,7 +27,7 @@ def score_given(
     if settings.method == "olsen-mann":
         return olsen_mann.score(ms2, run), f"The MS2 scores rest on {basis}."
     if ms3.is_empty():
-        matches = linked.link(ms2, ms2.clear(), settings.iterate_link)
+        matches = linked.link(ms2, ms2.clear(), settings.iterate_link, settings.as_published)
         return (
             matches,
             f"The results hold no match of an MS3 scan to link. The probabilities rest on {basis}.",
@@ -35,7 +35,10 @@ def score_given(
     children = score_candidates(ms3.with_columns(group="row"), ms3_as_ms2(run), scorer, null)
     ms3, ms3_basis = _with_first_score(children, settings.method)
     matches = linked.link(
-        ms2, ms3.with_columns(group=candidates.filter(level=3)["group"]), settings.iterate_link
+        ms2,
+        ms3.with_columns(group=candidates.filter(level=3)["group"]),
+        settings.iterate_link,
+        settings.as_published,
     )
     return matches, f"The MS2 probabilities rest on {basis}, and those of MS3 on {ms3_basis}."
 

@@ -22,7 +22,7 @@ from pepchord.spectra.precursors import Precursors
 _RANKS = [PEAK_FEATURES.index(name) for name in ("rank", "rank beyond 2", "rank beyond 3")]
 # The paper scores the ion types that more than this share of bonds show.
 _LEAST_PRESENCE = 0.15
-_SAMPLE_SIZE = 400
+_SAMPLE_SIZE = 100
 _WEIGHT_SPREAD = 3.0
 _FIT_STEPS = 12
 
