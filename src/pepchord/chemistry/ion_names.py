@@ -12,7 +12,7 @@ def loss_name(loss_da: float) -> str:
     if size_da < _SAME_LOSS_DA:
         return ""
     formulas = (name for name, mass_da in _LOSS_DA.items() if abs(size_da - mass_da) < _SAME_LOSS_DA)
-    return f"{'-' if loss_da > 0 else '+'}{next(formulas, round(size_da, 2))}"
+    return f"{'-' if loss_da > 0 else '+'}{next(formulas, format(size_da, '.2f'))}"
 
 
 def ion_name(series: str, length: int, loss_da: float, charge: int) -> str:
