@@ -33,6 +33,7 @@ class Case:
     enzyme: str = "trypsin"
     specificity: str = "full"
     phospho: bool = False
+    open: bool = False  # one mass shift from -150 to +500 Da
     chimeric: bool = False  # with MS1 scans for pepchord, and for Sage its wide window and two matches a scan
 
     @property

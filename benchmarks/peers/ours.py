@@ -32,6 +32,8 @@ def command(case: Case, out: Path, threads: int) -> list[object]:
         words += ["--specificity", case.specificity]
     if case.phospho:
         words += ["--preset", "phospho"]
+    if case.open:
+        words += ["--open", "--no-ms1"]
     return words
 
 

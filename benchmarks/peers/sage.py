@@ -36,6 +36,7 @@ def search(case: Case, folder: Path, resources: Resources) -> Outcome:
         "precursor": {"ppm" if case.is_ppm else "da": case.tolerance},
         "high_resolution": case.high_resolution,
         "phospho": case.phospho,
+        "open": case.open,
         "chimeric": case.chimeric,
         "threads": resources.threads,
     }

@@ -28,12 +28,14 @@ def search(job: dict[str, Any]) -> dict[str, Any]:
         max_variable_mods=3 if job["phospho"] else 2,
     )
     precursor = Tolerance(**{unit: (-size, size) for unit, size in job["precursor"].items()})
+    if job["open"]:  # Sage gives the window of the peptide's mass, and so the opposite of the shift
+        precursor = Tolerance(da=(-500, 150))
     scorer = Scorer(
         precursor_tolerance=precursor,
         fragment_tolerance=Tolerance(ppm=(-20, 20)) if job["high_resolution"] else Tolerance(da=(-0.5, 0.5)),
         min_matched_peaks=4,
         min_isotope_err=0,
-        max_isotope_err=int("ppm" in job["precursor"]),
+        max_isotope_err=int("ppm" in job["precursor"] and not job["open"]),
         min_precursor_charge=2,
         annotate_matches=False,
         score_type=ScoreType("hyperscore"),
