@@ -78,6 +78,6 @@ def test_the_command_prints_saves_and_does_not_overwrite(tmp_path):
 
 def test_spectra_that_share_a_scan_number_count_apart_unless_only_their_charge_differs(tmp_path):
     fractions = result(tmp_path / "a", 150, 20, scan=7, spectrum_id=pl.format("part{}.7.7.2", "scan"))
-    charges = result(tmp_path / "b", 4, 2, scan=7, spectrum_id=pl.format("run.7.7.{}", "scan"))
+    charges = result(tmp_path / "b", 4, 0, scan=7, q_value=0.0, spectrum_id=pl.format("run.7.7.{}", "scan"))
     curves = compare([fractions, charges]).curves
     assert dict(curves.group_by("result").agg(pl.col("matches").max()).rows()) == {"a": 150, "b": 1}
