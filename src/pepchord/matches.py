@@ -28,6 +28,9 @@ class FdrClass(StrEnum):
 
     PRIMARY = "primary"
     COISOLATED = "co-isolated"
+    WITHIN = "within"  # a cross-link within one protein, or between two copies of it
+    BETWEEN = "between"
+    FIRST_CHAIN = "first chain"  # a link's better chain, as the peptide of its group
     COMMON_SHIFT = "common shift"
     RARE_SHIFT = "rare shift"
 
@@ -114,6 +117,14 @@ SCORE_SCHEMA: dict[str, pl.DataType] = {
 }
 
 MATCH_SCHEMA = PRECURSOR_SCHEMA | CHAIN_SCHEMA | SCORE_SCHEMA
+# The chains of a cross-link. Each has the linker and the other chain as its shift, and an `e_value` that holds
+# if the other chain is right.
+LINK_MATCH_SCHEMA = MATCH_SCHEMA | {
+    "position_probability": pl.Float64(),  # of `shift_position`
+    "has_doublet": pl.Boolean(),  # the whole chain shows with each of two stubs
+    "link_bits": pl.Float64(),  # the ladder scores of both chains, less the cost of the pair's prior
+    "link_e_value": pl.Float64(),
+}
 # Matches that agree in these columns explain the same peaks, so only the best of them is reported.
 MATCH_KEY = ("run", "group", "peptide_rank")
 

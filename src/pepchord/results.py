@@ -140,6 +140,53 @@ def every_start() -> list[pl.Expr]:
     return [pl.concat_list(name, pl.col(f"later_{name}").fill_null([])) for name in ("proteins", "starts")]
 
 
+def _for_both_chains(**columns: pl.DataType) -> dict[str, pl.DataType]:
+    return {f"{name}_{end}": kind for name, kind in columns.items() for end in "ab"}
+
+
+_LINK_ERROR_RATES: dict[str, pl.DataType] = {
+    **_for_both_chains(is_decoy=pl.Boolean()),
+    "is_decoy": pl.Boolean(),  # either chain
+    "fdr_class": pl.String(),  # within or between
+    "score": pl.Float64(),
+    "q_value": pl.Float64(),
+}
+_LINKED_RESIDUES = _for_both_chains(proteins=pl.List(pl.String), residues=pl.List(pl.Int64))
+
+# The best cross-link of each group that no single peptide explains better. Chain a is the better supported.
+CROSSLINK_SCHEMA: dict[str, pl.DataType] = {
+    **{name: PSM_SCHEMA[name] for name in ("run", "scan", "scans", "activations", "charge")},
+    **_for_both_chains(peptide=pl.String(), link_position=pl.Int64()),
+    **_LINKED_RESIDUES,
+    **_LINK_ERROR_RATES,
+    "e_value": pl.Float64(),
+    **_for_both_chains(
+        p_value=pl.Float64(),
+        e_value=pl.Float64(),
+        position_probability=pl.Float64(),
+        has_doublet=pl.Boolean(),
+        ms3_scans=pl.Int64(),
+        starts=pl.List(pl.Int64),
+        flanks=pl.List(pl.String),
+    ),
+    **{
+        name: PSM_SCHEMA[name]
+        for name in (
+            "precursor_mz",
+            "isotope_error",
+            "precursor_error_ppm",
+            "retention_time_s",
+            "spectrum_id",
+            "group",
+        )
+    },
+}
+
+_BEST_LINK: dict[str, pl.DataType] = {"matches": pl.Int64(), "run": pl.String(), "scan": pl.Int64()}
+LINK_SCHEMA = _LINKED_RESIDUES | _LINK_ERROR_RATES | {"position_probability": pl.Float64()} | _BEST_LINK
+PROTEIN_PAIR_SCHEMA = _for_both_chains(proteins=pl.List(pl.String)) | _LINK_ERROR_RATES | _BEST_LINK
+
+
 @dataclass(frozen=True)
 class Results:
     """The outcome of a search.
@@ -150,6 +197,8 @@ class Results:
     has the sequence of its target, with its peptides at the same places. `runs` gives the spectra,
     and `models` the JSON of the ion models that each was searched with. `chimeras` and `chimera_matches` are like
     `psms` and `matches`, for the further peptides of each group; they are None unless MS1 scans were used.
+    `crosslinks`, `links` and `protein_pairs` are None without a cross-linker; `link_matches` has two rows for each
+    of `crosslinks`.
     The three tables of amounts are None without `quantify`.
     """
 
@@ -167,6 +216,10 @@ class Results:
     matches: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=MATCH_SCHEMA))
     chimeras: pl.DataFrame | None = None
     chimera_matches: pl.DataFrame | None = None
+    crosslinks: pl.DataFrame | None = None
+    links: pl.DataFrame | None = None
+    protein_pairs: pl.DataFrame | None = None
+    link_matches: pl.DataFrame | None = None
     shifts: pl.DataFrame | None = None  # with --open or --mass-offset
     peptide_amounts: pl.DataFrame | None = None
     protein_amounts: pl.DataFrame | None = None

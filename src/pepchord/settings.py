@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
+from pepchord.chemistry.crosslinkers import Crosslinker, find_crosslinker
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.occupancy import without_methionine_loss
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
@@ -30,6 +31,14 @@ PRESETS: dict[str, dict[str, Any]] = {
     "n-hexnac": {"variable": ("Oxidation@M", "HexNAc@N")},
     "tmt": {"fixed": ("Carbamidomethyl@C", "TMT6plex@K,N-term")},
     "tmtpro": {"fixed": ("Carbamidomethyl@C", "TMTpro@K,N-term")},
+}
+
+# A linked lysine is a missed cleavage, a chain may be short, and a heavy precursor is often picked at a later isotope.
+_FOR_CROSSLINKS = {
+    "missed_cleavages": 3,
+    "min_length": 5,
+    "isotope_errors": (0, 1, 2, 3),
+    "charges": (2, 3, 4, 5, 6),
 }
 
 _CHOICES: dict[str, Iterable[str]] = {
@@ -82,6 +91,8 @@ class Settings:
     max_shift: float = 500.0
     mass_offsets: tuple[float, ...] = ()
 
+    crosslinker: str | None = None
+
     method: str = "joint"
     ms1: bool = True
     ms3: bool = True
@@ -110,6 +121,12 @@ class Settings:
             raise InputError(
                 "charges and isotope_errors cannot be empty", "Give at least one value for each."
             )
+        if self.linker and self.method not in METHODS_WITH_MS1:
+            raise InputError(f"--method {self.method} cannot find cross-links", "Use joint or single.")
+        if self.linker and self.has_shifts:
+            raise InputError("--crosslinker cannot be combined with --open or --mass-offset", "Search twice.")
+        if self.linker and self.tolerance and self.tolerance.width_da(3000.0) > 0.3:
+            raise InputError("Cross-links need accurate precursors", "Give a tolerance of at most 100ppm.")
         if self.quantify and not (self.ms1 and self.method in METHODS_WITH_MS1):
             raise InputError("--quantify needs the MS1 scans", "Leave out --no-ms1 and --method.")
         if self.min_shift >= self.max_shift:
@@ -135,7 +152,7 @@ class Settings:
         for key in given:
             if key not in names:
                 raise unknown_name("setting", key, [*names, "preset"])
-        return cls(**{**preset, **given})
+        return cls(**{**(_FOR_CROSSLINKS if given.get("crosslinker") else {}), **preset, **given})
 
     def to_mapping(self) -> dict[str, Any]:
         return asdict(self)
@@ -158,7 +175,11 @@ class Settings:
 
     @property
     def variable_rules(self) -> tuple[ModificationRule, ...]:
-        return _rules_of(self.variable)
+        return _rules_of(self.variable) + (self.linker.single_peptide_rules if self.linker else ())
+
+    @property
+    def linker(self) -> Crosslinker | None:
+        return None if self.crosslinker is None else find_crosslinker(self.crosslinker)
 
 
 def preset_names(given: Any) -> tuple[str, ...]:

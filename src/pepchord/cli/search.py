@@ -48,6 +48,10 @@ def search(
     mass_offsets: Annotated[
         list[float] | None, option("Allow this shift on any residue. Repeats.", "--mass-offset", metavar="DA")
     ] = None,
+    crosslinker: Annotated[
+        str | None,
+        option("Find cross-links: DSS, BS3, DSSO, DSBU, SDA, EDC, DMTMM, PhoX or your own.", metavar="NAME"),
+    ] = None,
     method: Annotated[
         str | None,
         option(

@@ -57,6 +57,8 @@ def best_pairs(matches: pl.DataFrame, fields: Sequence[str]) -> pl.DataFrame:
 
 
 def _as_text(table: pl.DataFrame, name: str) -> pl.Expr:
-    """A list column as text. Numbers are padded, so that they sort as numbers do."""
+    """Numbers in a list are padded, so that they sort as numbers do."""
+    if not isinstance(table.schema[name], pl.List):
+        return pl.col(name).cast(pl.String)
     width = 0 if table.schema[name] == pl.List(pl.String) else 9
     return pl.col(name).list.eval(pl.element().cast(pl.String).str.zfill(width)).list.join("\n")

@@ -64,7 +64,7 @@ def adapt(
         return Adaptation((replace(start, window=window),) * FOLDS, note=note)
 
     def fitted_on(training_psms: pl.DataFrame) -> Searcher:
-        calibrated = _calibrated(window, training_psms, picks_tolerance)
+        calibrated = calibrated_window(window, training_psms, picks_tolerance)
         if not learns:
             return replace(start, window=replace(window, tolerance=_covering(calibrated)))
         sample = training_psms.gather_every(training_psms.height // _MOST_MATCHES + 1)
@@ -147,7 +147,9 @@ def _is_accurate(confident: pl.DataFrame) -> bool:
     )
 
 
-def _calibrated(window: PrecursorWindow, confident: pl.DataFrame, picks_tolerance: bool) -> PrecursorWindow:
+def calibrated_window(
+    window: PrecursorWindow, confident: pl.DataFrame, picks_tolerance: bool
+) -> PrecursorWindow:
     error_da, mass_da = _errors_da(confident)
     is_accurate = _is_accurate(confident)
     start = (

@@ -14,6 +14,7 @@ from pepchord.learning.rescoring_features import features_of
 from pepchord.localisation.localise import localise
 from pepchord.matches import MATCH_SCHEMA, proforma_of
 from pepchord.models.ion_models import models_for, models_to_json
+from pepchord.pipeline.crosslinks import with_crosslinks
 from pepchord.pipeline.methods import METHODS, Request
 from pepchord.pipeline.ms1 import trace_features, with_coisolated
 from pepchord.progress import Progress
@@ -22,6 +23,7 @@ from pepchord.quantities.reporters import reporter_kit, reporter_notes
 from pepchord.results import Results
 from pepchord.settings import METHODS_WITH_MS1, Settings
 from pepchord.spectra.run import Run
+from pepchord.tables.links import with_link_tables
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
     chimeras_like,
@@ -54,6 +56,8 @@ def search_runs(
     scorers = {name: [each.scorer for each in adapted.searchers] for name, adapted in adaptations.items()}
 
     matches, peaks_by_rank = with_coisolated(scored, request)
+    if settings.linker:
+        matches, chains = with_crosslinks(matches, scored, request)
     psms = psms_of(matches, runs, proteome)
     psms, site_candidates = localise(psms, peaks_by_rank, scorers, proteome.variants, workers.threads)
     shifts = None
@@ -94,6 +98,8 @@ def search_runs(
         models={name: models_to_json(by_fold[0].models) for name, by_fold in scorers.items()},
         matches=psms.select(*MATCH_SCHEMA),
     )
+    if settings.linker:
+        results = with_link_tables(results, chains, proteome)
     if not settings.quantify:
         return results
     with progress.stage("Measuring amounts"):

@@ -17,7 +17,12 @@ from pepchord.spectra.run import Run
 
 def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
     """The best match of each scan group, with its error rates, its scans and its proteins."""
-    best = with_likeliest_spelling(best_of(matches, MATCH_KEY), proteome)
+    return with_scans_and_proteins(best_of(matches, MATCH_KEY), runs, proteome)
+
+
+def with_scans_and_proteins(best: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
+    """Add to some matches the scans of their groups, their proteins and their precursor errors."""
+    best = with_likeliest_spelling(best, proteome)
     groups = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
         .group_by("group", maintain_order=True)
@@ -27,7 +32,7 @@ def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> p
     )
     error_da = pl.col("mass_da") - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
     error_da -= pl.col("mass_shift_da").fill_null(0)
-    error_ppm = error_da / pl.col("peptide_mass_da") * 1e6
+    error_ppm = error_da / (pl.col("peptide_mass_da") + pl.col("mass_shift_da").fill_null(0)) * 1e6
     return (
         best.hstack(proteome.locate(best))
         .join(groups, on=["run", "group"], maintain_order="left")

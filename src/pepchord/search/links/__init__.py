@@ -1,0 +1,1 @@
+"""The search for cross-linked pairs of peptides."""
