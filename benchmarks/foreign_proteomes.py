@@ -1,7 +1,8 @@
 """Real spectra against the proteomes of distant organisms: alone, as wrong databases, and as traps."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,12 +51,17 @@ class Sample(NamedTuple):
     proteins: dict[str, str]
     distant: tuple[str, ...]
 
-    def search(self, proteins: dict[str, str], threads: int) -> Results:
-        settings = Settings.from_mapping(self.options)
-        workers = Database(proteins, threads, **self.options).workers
-        return search_runs(load_runs(self.spectra, settings, ms1=True), [], settings, workers, SILENT)
+    def searcher(self, threads: int, **more: bool) -> Callable[[dict[str, str]], Results]:
+        """Searches these spectra, which are read once, against any proteins."""
+        options = self.options | more
+        settings = Settings.from_mapping(options)
+        runs = load_runs(self.spectra, settings, ms1=settings.ms1)
+        return lambda proteins: search_runs(
+            runs, [], settings, Database(proteins, threads, **options).workers, SILENT
+        )
 
 
+@cache
 def proteome(data: Path, name: str) -> dict[str, str]:
     if name == "sorangium":
         return {
@@ -80,14 +86,16 @@ def wrong_searches(data: Path, pieces: int, threads: int) -> Iterator[pl.DataFra
     """The matches of each sample to disjoint pieces of each distant proteome, with a `shipped` score.
 
     A peptide that the sample's own proteins hold too can be a right match, so such matches are left out.
+    To save time the MS1 scans are not used, and there is no pilot search, which would find nothing to learn from.
     """
     for sample in samples(data):
         own = pl.Series(["*".join(sample.proteins.values()).replace("I", "L")])
+        search = sample.searcher(threads, self_training=False, ms1=False)
         for name in sample.distant:
             proteins = list(proteome(data, name).items())
             count = max(sum(len(text) for _, text in proteins) // _PIECE_RESIDUES, 1)
             for piece in range(min(count, pieces)):
-                results = sample.search(dict(proteins[piece::count]), threads)
+                results = search(dict(proteins[piece::count]))
                 weighted = (
                     results.features[key] * weight for key, weight in shipped_weights().log_odds.items()
                 )
@@ -142,7 +150,7 @@ def trapped_searches(data: Path, threads: int) -> Iterator[pl.DataFrame]:
         traps = {key: text for name in sample.distant for key, text in proteome(data, name).items()}
         traps = {key: text for key, text in traps.items() if key not in sample.proteins}
         ratio = sum(map(len, traps.values())) / sum(map(len, sample.proteins.values()))
-        results = sample.search(sample.proteins | traps, threads)
+        results = sample.searcher(threads)(sample.proteins | traps)
         is_trapped = is_entrapment({*traps, *(DECOY_PREFIX + key for key in traps)})
         tables = {"matches": results.psms, "peptides": results.peptides, "proteins": results.proteins}
         tables |= {} if results.chimeras is None else {"co-isolated matches": results.chimeras}
