@@ -37,7 +37,7 @@ def check_quantifiable(runs: Sequence[Run]) -> None:
 
 def with_amounts(results: Results) -> Results:
     """The results with their three tables of amounts. Only what is accepted at 1% FDR is measured."""
-    accepted, transfer_fdr = _accepted(results), results.settings.transfer_fdr
+    accepted, transfer_fdr = accepted_matches(results), results.settings.transfer_fdr
     traced = [run for run in results.runs if run.features is not None]
     areas = ion_areas(
         [_with_voltages(accepted.filter(run=run.name), run) for run in traced],
@@ -78,7 +78,7 @@ def with_amounts(results: Results) -> Results:
     )
 
 
-def _accepted(results: Results) -> pl.DataFrame:
+def accepted_matches(results: Results) -> pl.DataFrame:
     """The target matches, first or co-isolated, that pass as matches and as peptides. The best come first."""
     tables = [(results.psms, results.matches), (results.chimeras, results.chimera_matches)]
     matches = pl.concat(
