@@ -13,7 +13,8 @@ _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <SearchParameters id="SP" db="" db_version="" taxonomy="" mass_type="monoisotopic" charges="1-6" enzyme="trypsin"
  missed_cleavages="2" precursor_peak_tolerance="10" peak_mass_tolerance="0.02">
 <FixedModification name="Carbamidomethyl (C)"/><VariableModification name="Oxidation (M)"/></SearchParameters>
-<IdentificationRun date="2026-01-01T00:00:00" search_engine="pepchord" search_engine_version="1" search_parameters_ref="SP">
+<IdentificationRun date="2026-01-01T00:00:00" search_engine="pepchord" search_engine_version="1"
+ search_parameters_ref="SP">
 <ProteinIdentification score_type="" higher_score_better="true" significance_threshold="0">"""
 _TARGET = '<UserParam type="string" name="target_decoy" value="target"/>'
 

@@ -6,7 +6,7 @@ import pytest
 
 from pepchord.api import search, simulate
 from pepchord.errors import InputError
-from pepchord.formats.output.tables import read_tsv
+from pepchord.formats.output.tables import read_tsv, write_tsv
 from pepchord.quantities.label_free import check_quantifiable, with_amounts
 from pepchord.simulate.ground_truth import mark_features
 
@@ -77,3 +77,8 @@ def test_what_cannot_be_quantified_is_refused(study):
         check_quantifiable([replace(run, name="peptide")])
     with pytest.raises(InputError, match="needs the MS1 scans"):
         replace(study[0].settings, ms1=False)
+
+
+def test_a_run_name_is_no_formula_in_a_header(study, tmp_path):
+    write_tsv(study[0].protein_amounts.rename({"run": "=1+1"}), tmp_path / "amounts.tsv")
+    assert "\t'=1+1\trun2" in (tmp_path / "amounts.tsv").read_text()

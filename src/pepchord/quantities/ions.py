@@ -43,16 +43,20 @@ def ion_areas(
     found = found.join(ions, on=ION_KEY, nulls_equal=True, maintain_order="left")
     columns = ("ion", "run", "feature", "mz", "apex_s", "area", "transfer_q_value")
     found = found.with_columns(transfer_q_value=pl.lit(None, pl.Float64)).select(columns)
-    runs = [
-        {"identified": int((found["run"] == run).sum()), "transferred": 0} for run in range(len(features))
-    ]
+    runs: list[dict[str, Any]] = [{"identified": 0, "transferred": 0} for _ in features]
     areas, parts = IonAreas(ions, found, runs), [found]
     for run, transferred, errors in _transfers(areas, features) if transfer_fdr else ():
         accepted = transferred.filter(pl.col("transfer_q_value") <= transfer_fdr)
         accepted = accepted.join(features[run], on="feature").with_columns(run=pl.lit(run, pl.Int64))
         parts.append(accepted.select(columns))
-        areas.runs[run] |= {"transferred": accepted.height, "time_error_s": errors.time_s}
-    return areas._replace(found=pl.concat(parts).sort("ion", "run"))
+        runs[run]["time_error_s"] = errors.time_s
+    # As within a run, an ion with two features gets the larger.
+    found = pl.concat(parts).sort("ion", "run", -pl.col("area"), "feature")
+    found = found.unique(["ion", "run"], keep="first", maintain_order=True)
+    counts = found.group_by("run").agg(pl.len(), pl.col("transfer_q_value").count())
+    for run, count, transfers in counts.iter_rows():
+        runs[run] |= {"identified": count - transfers, "transferred": transfers}
+    return areas._replace(found=found)
 
 
 def _transfers(

@@ -82,13 +82,15 @@ def accepted_matches(results: Results) -> pl.DataFrame:
     """The target matches, first or co-isolated, that pass as matches and as peptides. The best come first."""
     tables = [(results.psms, results.matches), (results.chimeras, results.chimera_matches)]
     matches = pl.concat(
-        psms.with_columns(matches["feature"])
+        psms.with_columns(matches["feature", "mass_shift_da", "shift_position"])
         for psms, matches in tables
         if psms is not None and matches is not None
     )
     passes = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
+    # A shift without a position is no part of the peptide's name, and would be mixed with the unshifted peptide.
+    is_named = pl.col("mass_shift_da").is_null() | pl.col("shift_position").is_not_null()
     return (
-        matches.filter(passes)
+        matches.filter(passes, is_named)
         .join(results.peptides.filter(passes), on="sequence", how="semi", maintain_order="left")
         .sort("pep", maintain_order=True)
     )

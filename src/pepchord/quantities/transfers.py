@@ -16,7 +16,7 @@ from pepchord.quantities.lookup import features_near
 
 # Clear of the ion's own isotopes, and of common modifications such as methyl, oxygen and water.
 _DECOY_SHIFTS_DA = 1.0005 * np.array([-11, -10, -9, -8, -7, 7, 8, 9, 10, 11])
-_REACH_SDS = 5.0
+_REACH_SDS, _MISPLACED_SDS = 5.0, 3.0
 _TAIL_DEGREES = 4.0  # of the Student's t distribution that each error is taken to follow
 
 
@@ -43,15 +43,26 @@ def transfer(ions: pl.DataFrame, features: pl.DataFrame) -> tuple[pl.DataFrame, 
     residuals = _residuals(shared, features[shared["feature"]], 0.0)
     centre = np.median(residuals, axis=1, keepdims=True)
     errors = Errors(*map(max, map(spread, residuals - centre), _LEAST_ERRORS))
-    sought, free = ions.filter(pl.col("feature").is_null()), features.filter(~pl.col("is_identified"))
+    # An ion can elute twice, or be picked on its tail. If it was identified far from its usual time, look there too.
+    is_misplaced = np.abs(residuals[0] - centre[0]) > _MISPLACED_SDS * errors.time_s
+    sought = pl.concat([ions.filter(pl.col("feature").is_null()), shared.filter(is_misplaced)])
+    free = features.filter(~pl.col("is_identified"))
     targets, *decoys = (
         _best_features(sought, free, shift_da, centre, errors) for shift_da in (0.0, *_DECOY_SHIFTS_DA)
     )
-    score = pl.concat([targets, *decoys])["score"].to_numpy()
+    score = pl.concat([targets, _winners(pl.concat(decoys), targets)])["score"].to_numpy()
     q_value = q_values(score, np.arange(len(score)) >= targets.height)[: targets.height]
     # That estimate takes one decoy for each target, and stops at 1.
     q_value = np.where(q_value < 1, q_value / len(decoys), 1.0)
     return targets.select("ion", "feature", transfer_q_value=q_value), errors
+
+
+def _winners(decoys: pl.DataFrame, targets: pl.DataFrame) -> pl.DataFrame:
+    """A false transfer must beat the ion's true feature and the feature's true ion, and so must a decoy."""
+    for key in ("ion", "feature"):
+        decoys = decoys.join(targets.select(key, to_beat="score"), on=key, how="left")
+        decoys = decoys.filter(pl.col("score") >= pl.col("to_beat").fill_null(-np.inf)).drop("to_beat")
+    return decoys
 
 
 def _residuals(ions: pl.DataFrame, features: pl.DataFrame, shift_da: float) -> F64:

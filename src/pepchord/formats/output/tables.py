@@ -26,6 +26,10 @@ def write_tsv(frame: pl.DataFrame, path: Path, verbatim: Collection[str] = ()) -
     cells = frame.select(
         name if name in verbatim else _as_cell(name, dtype) for name, dtype in frame.schema.items()
     )
+    # A column of amounts has its run's name, which is the user's text too.
+    cells.columns = (
+        pl.select(_guarded(pl.lit(pl.Series(cells.columns, dtype=pl.String)))).to_series().to_list()
+    )
     with path.open("wb") as file:
         cells.write_csv(file, separator="\t")
 
