@@ -18,6 +18,8 @@ def print_summary(summary: Mapping[str, Any], out: Path) -> None:
         lines.append(
             f"  and {identified['coisolated_matches']:,} matches of co-isolated peptides, in chimeras.tsv"
         )
+    if amounts := summary.get("amounts"):
+        lines.append(f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins")
     for name in ("matches", "coisolated_matches", "peptides", "proteins"):
         level = name.replace("coisolated_", "co-isolated ")
         lines += [
