@@ -17,9 +17,11 @@ from pepchord.database.proteome import Proteome
 from pepchord.matches import proforma_of
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
+from pepchord.scoring.paths import fill_ladders
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain
 from pepchord.search.candidates import _tie_breaker
+from pepchord.search.score_bounds import blank_bounds, bound_bits, fill_bounds
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
@@ -136,3 +138,33 @@ def test_isotope_errors_beyond_a_wide_window_are_searched_and_counted_once(isoto
     heavier = replace(scan, precursor_mz=scan.precursor_mz + isotope * ISOTOPE_STEP_DA / 2)
     psms = database.search([heavier]).psms
     assert psms.select("sequence", "isotope_error", "candidates").rows() == [("SAMPLENTIDEK", isotope, 2)]
+
+
+@pytest.mark.parametrize("high", [False, True])
+def test_the_quick_bound_is_never_below_the_score_of_a_target_or_its_decoy(high):
+    fixed = ("Carbamidomethyl@C", "Dimethyl@N-term")
+    space = SearchSpace(Proteome(proteins_of(random_proteins(40)), Settings(fixed=fixed, variable=())))
+    index, scorer = space.proteome.index(600, 2000), space.scorer(shipped_models())
+    prepared = scorer.prepare(spectra_of(scan_of("SAMPLENTMDEAGHILVTK", noise=300, high=high)))
+    arrays = prepared.arrays_for(2100.0)
+    bounds = blank_bounds(arrays, space.proteome.variants.table)
+    fill_ladders(arrays, 0, 2100.0)
+    assert fill_bounds(arrays, 0, arrays.ladders.gain.shape[-1] - 1, bounds)
+
+    residues = space.proteome.residues
+    targets = [
+        bytes(residues[start:][:length]).decode()
+        for start, length in zip(index.start, index.length, strict=True)
+    ]
+    peptides = [
+        Peptide.parse("[Dimethyl]-" + sequence.replace("C", "C[Carbamidomethyl]"))
+        for target in targets
+        for sequence in (target, decoy_of(target))
+    ]
+    best = (
+        explain(prepared, batch_of(peptides, np.zeros(len(peptides), int), (), 0))
+        .bits.reshape(-1, 2)
+        .max(axis=1)
+    )
+    quick = np.array([bound_bits.py_func(bounds, residues, index, entry) for entry in range(len(targets))])
+    assert len(targets) > 300 and (quick >= best).all() and np.median(quick - best) < 3

@@ -20,8 +20,17 @@ from pepchord.database.variants import (
 )
 from pepchord.jit import inline, lean
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
-from pepchord.scoring.paths import Path, ScoringArrays, cells_of, fill_ladders, labile_set_of, score_path
+from pepchord.scoring.paths import (
+    Path,
+    ScoringArrays,
+    cells_needed,
+    cells_of,
+    fill_ladders,
+    labile_set_of,
+    score_path,
+)
 from pepchord.scoring.peptide_batch import PeptideBatch
+from pepchord.search.score_bounds import BOUND_UNITS_PER_BIT, ScoreBounds, bound_bits, fill_bounds
 from pepchord.simd import prefetch
 
 SHORTLIST = 6
@@ -117,11 +126,13 @@ def find_shortlists(
     marker_bits: F64,
     path: Path,
     scratch: Scratch,
+    bounds: ScoreBounds,
     out: Shortlists,
 ) -> None:
     mass_units, variants = space.peptides.mass_units, space.variants
     for precursor, centre_da in enumerate(windows.centre_da):
         fill_ladders(arrays, precursor, reach_da[precursor])
+        has_bounds = fill_bounds(arrays, precursor, cells_needed(arrays.grid, reach_da[precursor]), bounds)
         width_da, per_scale = windows.width_da[precursor], 1 / windows.scale_da[precursor]
         for labile_set, bits in enumerate(marker_bits[precursor]):
             scratch.marker_weight[labile_set] = 2.0**bits
@@ -141,7 +152,24 @@ def find_shortlists(
                     error = (mass_units[entry] * (1 / UNITS_PER_DA) - wanted_da) * per_scale
                     weight = shared * (_error_weight(error) * entry_weight(space.peptides, entry))
                     candidate = Candidate(precursor, entry, combination, isotope, weight)
-                    _consider(arrays, space, candidate, marker_bits[precursor], path, scratch, out)
+                    if has_bounds and _is_outscored(space, bounds, candidate, marker_bits[precursor, 0], out):
+                        for _ in range(2 if space.peptides.flags[entry] & HAS_DECOY else 1):
+                            out.weight[precursor] += weight * scratch.marker_weight[0]
+                            out.tried[precursor] += 1
+                    else:
+                        _consider(arrays, space, candidate, marker_bits[precursor], path, scratch, out)
+
+
+@inline
+def _is_outscored(
+    space: Space, bounds: ScoreBounds, candidate: Candidate, marker_bits: float, out: Shortlists
+) -> bool:
+    """Whether it is certain, without scoring them, that neither a candidate nor its decoy would make the shortlist."""
+    precursor, entry, combination, _, weight = candidate
+    if space.variants.combination_size[combination] or space.peptides.shuffle[entry] > 1:
+        return False
+    bits = bound_bits(bounds, space.residues, space.peptides, entry) + marker_bits
+    return bool(bits + math.log2(weight) + 1 / BOUND_UNITS_PER_BIT < out.merit[precursor, -1])
 
 
 @inline

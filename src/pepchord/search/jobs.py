@@ -7,12 +7,16 @@ from typing import Protocol
 import polars as pl
 
 from pepchord.chemistry.tolerance import Tolerance
+from pepchord.matches import Source
 from pepchord.progress import Progress
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
+from pepchord.search.whole_window import WindowSearcher
 from pepchord.search.windows import PrecursorWindow
 from pepchord.spectra.folds import fold_of
 from pepchord.spectra.precursors import Precursors
+
+_GOOD_E_VALUE = 0.01
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,9 @@ class JobRunner(Protocol):
 def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequence[Searcher]) -> list[Job]:
     """Jobs for the rows of `table`. Each fold gets the searcher that was trained on the other folds."""
     jobs = []
-    for (fold, window_da), part in table.group_by(fold_of(len(searchers)), "window_da", maintain_order=True):
-        searcher = searchers[fold]
+    keys = fold_of(len(searchers)), "window_da", (pl.col("source") == Source.WINDOW.value).alias("is_window")
+    for (fold, window_da, is_window), part in table.group_by(*keys, maintain_order=True):
+        searcher = WindowSearcher(**vars(searchers[fold])) if is_window else searchers[fold]
         if window_da is not None:
             searcher = replace(searcher, window=PrecursorWindow(Tolerance(da=window_da), (0,)))
         jobs.append(Job(precursors, part, searcher))
@@ -47,8 +52,22 @@ def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequenc
 
 
 def run_jobs(stage: str, jobs: Sequence[Job], workers: JobRunner, progress: Progress) -> pl.DataFrame:
-    """The matches of all the jobs, run by run in the jobs' order, and then by group."""
+    """The matches of all the jobs, run by run in the jobs' order, and then by group.
+
+    Whole windows cost the most, so they come last, and only for groups that have no good match by then.
+    """
+    windows = [job for job in jobs if isinstance(job.searcher, WindowSearcher)]
     with progress.stage(stage, sum(job.table.height for job in jobs)) as advance:
-        matches = pl.concat(workers.search(jobs, advance))
+        found = workers.search([job for job in jobs if not isinstance(job.searcher, WindowSearcher)], advance)
+        if found and windows:
+            good = pl.concat(found).filter(pl.col("e_value") <= _GOOD_E_VALUE).select("run", "group")
+            left = [
+                job.table.join(good, on=good.columns, how="anti", maintain_order="left") for job in windows
+            ]
+            advance(sum(job.table.height for job in windows) - sum(table.height for table in left))
+            windows = [
+                replace(job, table=table) for job, table in zip(windows, left, strict=True) if table.height
+            ]
+        matches = pl.concat([*found, *workers.search(windows, advance)])
     runs = pl.Enum(list(dict.fromkeys(job.precursors.run.name for job in jobs)))
     return matches.sort(pl.col("run").cast(runs), "group", maintain_order=True)

@@ -1,7 +1,7 @@
 """The closed search of one batch: shortlist each precursor's candidates, rerank them, and give the best a p-value."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,8 @@ from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import Peptides
 from pepchord.features.isotopes import envelope_fits
-from pepchord.matches import MATCH_FEATURES, MATCH_SCHEMA, FdrClass, as_match_table
+from pepchord.matches import MATCH_FEATURES, MATCH_SCHEMA, FdrClass, Source, as_match_table
 from pepchord.models.intensities import Networks
-from pepchord.scoring.grid import NOMINAL
 from pepchord.scoring.isolated_ions import describe_scans
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.peptide_batch import PeptideBatch, blank_batch
@@ -26,6 +25,7 @@ from pepchord.search.candidates import (
     find_shortlists,
 )
 from pepchord.search.chains import chain_columns
+from pepchord.search.score_bounds import blank_bounds
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow, usual_error_da
 from pepchord.significance.p_values import p_values
@@ -34,8 +34,8 @@ from pepchord.spectra.peaks import Spectra
 _RERANKED_WITHIN_BITS = 10.0
 # A lead over the next candidate is counted only from this score up, since below it all candidates are hopeless.
 HOPELESS_BITS = -10.0
-# A poor match gets its p-value on the nominal grid, unless its E-value there is this small and so might matter.
-_POOR_E_VALUE = 0.1
+# Every E-value up to this is exact. A match whose likelihood ratio is far above its trials needs no estimate first.
+_EXACT_E_VALUE, _CLEAR_BITS = 0.02, 50.0
 
 
 class Chosen(NamedTuple):
@@ -72,19 +72,23 @@ class Searcher:
     def search(self, space: SearchSpace, index: Peptides, spectra: Spectra) -> pl.DataFrame:
         """The match table, with the best match of each precursor that has any candidate."""
         prepared = self.scorer.prepare(spectra)
-        lists = self._shortlists(space, index, prepared)
+        lists = self.shortlists(space, index, prepared)
         reach_bits = _RERANKED_WITHIN_BITS if self.rerank_bits is not None else 0.0
         reach_bits = np.inf if self.keeps_all else reach_bits
-        precursor, rank = np.nonzero((lists.entry >= 0) & (lists.merit >= lists.merit[:, :1] - reach_bits))
-        peptides = blank_batch(precursor)
+        # An E-value is a p-value times the number of candidates. They are counted by prior weight, relative to
+        # this one's, and the count is scaled up to pay for the group's other precursor hypotheses.
+        trials = lists.weight[:, None] * 2**lists.cost / spectra.precursors["prior"].to_numpy()[:, None]
+        # The file's precursor always gets a match, so that each group has one. Others need a fair chance.
+        has_chance = (
+            lists.merit[:, 0] + lists.cost[:, 0] >= np.log2(np.maximum(trials[:, 0], 1)) + HOPELESS_BITS
+        )
+        is_wanted = has_chance | (spectra.precursors["source"] == Source.FILE).to_numpy()
+        is_near = lists.merit >= lists.merit[:, :1] - reach_bits
+        precursor, rank = np.nonzero((lists.entry >= 0) & is_near & is_wanted[:, None])
+        peptides, trials = blank_batch(precursor), trials[precursor, rank]
         fill_peptides(space.over(index), lists, np.ascontiguousarray(rank), peptides)
         explained = explain(prepared, peptides)
         features = match_features(prepared, self.scorer.models, peptides, explained, self.networks)
-
-        # An E-value is a p-value times the number of candidates. They are counted by prior weight, relative to
-        # this one's, and the count is scaled up to pay for the group's other precursor hypotheses.
-        trials = lists.weight[precursor] * 2 ** lists.cost[precursor, rank]
-        trials *= 1 / spectra.precursors["prior"].to_numpy()[precursor]
         if self.keeps_all:
             rows, p_value = np.arange(len(rank)), p_values(prepared, peptides, space.null)
         else:
@@ -106,7 +110,7 @@ class Searcher:
         matches = match_table(space, index, prepared, lists, chosen)
         return matches.with_columns(precursor_error_scales=self._error_scales(matches))
 
-    def _shortlists(self, space: SearchSpace, index: Peptides, prepared: PreparedBatch) -> Shortlists:
+    def shortlists(self, space: SearchSpace, index: Peptides, prepared: PreparedBatch) -> Shortlists:
         mass_da, labile_da = (
             prepared.spectra.precursors["mass_da"].to_numpy(),
             self.scorer.labile_sets.mass_da,
@@ -115,8 +119,10 @@ class Searcher:
         reach_da = self.window.span_da(mass_da)[1] - labile_da.min()
         arrays, windows = prepared.arrays_for(reach_da.max()), self.window.around(mass_da)
         lists, path, scratch = blank_shortlists(len(mass_da)), prepared.path(), blank_scratch(len(labile_da))
+        candidates = space.over(index)
+        bounds = blank_bounds(arrays, candidates.variants)
         find_shortlists(
-            arrays, space.over(index), windows, reach_da, prepared.marker_bits, path, scratch, lists
+            arrays, candidates, windows, reach_da, prepared.marker_bits, path, scratch, bounds, lists
         )
         return lists
 
@@ -163,18 +169,9 @@ def best_rows(precursor: I64, score: F64) -> I64:
 def quick_p_values(
     prepared: PreparedBatch, peptides: PeptideBatch, space: SearchSpace, bits: F64, trials: F64
 ) -> F64:
-    """P-values on the batch's own grid, but on the nominal grid for matches that are too poor to matter.
-
-    A match is poor if its likelihood ratio, `bits`, is below its number of `trials`. So many random peptides then
-    score as well that counting them on the fine grid would take most of a search's time.
-    """
-    p_value = np.zeros(len(bits))
-    poor = np.flatnonzero((bits - np.log2(trials) < 0) & (prepared.arrays.grid != NOMINAL))
-    coarse = replace(prepared, arrays=prepared.arrays._replace(grid=NOMINAL))
-    p_value[poor] = p_values(coarse, peptides.take(poor), space.null)
-    may_matter = np.flatnonzero(p_value * trials <= _POOR_E_VALUE)
-    p_value[may_matter] = p_values(prepared, peptides.take(may_matter), space.null)
-    return p_value
+    """P-values that are exact wherever they can matter, and may be estimates for the weak matches that cost most."""
+    is_clear = bits - np.log2(trials) > _CLEAR_BITS
+    return p_values(prepared, peptides, space.null, np.where(is_clear, 1.0, _EXACT_E_VALUE / trials))
 
 
 def _lead_bits(lists: Shortlists, at: tuple[I64, I64]) -> F64:

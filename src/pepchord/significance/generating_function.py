@@ -27,6 +27,7 @@ from pepchord.simd import (
 
 # Scores are int16. A path's score must stay within +-SCORE_LIMIT, so that no dead end can pass for a path.
 SCORE_LIMIT = 7500
+NODE_LIMIT = 40  # of one bond
 UNREACHABLE = -24000
 TOO_WIDE = -1.0
 _ARENA_SIZE = 1 << 24

@@ -24,6 +24,7 @@ from pepchord.scoring.scan_hypotheses import B_ION, WHOLE
 from pepchord.scoring.scorer import PreparedBatch, heaviest_peptides_da, score_row
 from pepchord.scoring.shifts import PlacedShifts
 from pepchord.significance.generating_function import (
+    NODE_LIMIT,
     SCORE_LIMIT,
     TOO_WIDE,
     RandomPeptides,
@@ -31,16 +32,24 @@ from pepchord.significance.generating_function import (
     p_value,
 )
 from pepchord.significance.null_model import NullModel
+from pepchord.significance.saddlepoint import estimate_p_value
 
 _BIT_SHIFT = 3  # ladder units to whole bits
-_NODE_LIMIT = 40
+# Counting is as quick as estimating on the nominal grid, and on the fine one up to about 1,300 Da.
+_FEWEST_CELLS_TO_ESTIMATE = 75_000
 # An MS3 requires a bond where its ion broke off. Such bonds share this bonus, so that a path without them fails.
 _REQUIRED_BONUS = SCORE_LIMIT // 3
 
 
-def p_values(prepared: PreparedBatch, peptides: PeptideBatch, null: NullModel) -> F64:
-    """The chance that a random peptide of the same mass explains the group at least as well."""
-    reach_da, out = heaviest_peptides_da(prepared, peptides), np.ones(len(peptides.length))
+def p_values(
+    prepared: PreparedBatch, peptides: PeptideBatch, null: NullModel, exact_below: F64 | None = None
+) -> F64:
+    """The chance that a random peptide of the same mass explains the group at least as well.
+
+    A p-value above its `exact_below` may be an estimate, where counting would take long.
+    """
+    reach_da = heaviest_peptides_da(prepared, peptides)
+    out = np.ones(len(peptides.length)) if exact_below is None else exact_below.astype(np.float64)
     arrays = prepared.arrays_for(reach_da.max(initial=0))
     _p_values(
         arrays, peptides, reach_da, prepared.path(), *null.on(arrays.grid, arrays.ladders.gain.shape[-1]), out
@@ -63,14 +72,21 @@ def _p_values(
     work: Workspace,
     out: F64,
 ) -> None:
+    """`out` holds each row's `exact_below` at first."""
     for row, precursor in enumerate(peptides.precursor):
         score_row(arrays, peptides, reach_da, path, row)
-        out[row] = group_p_value(arrays, precursor, path, peptides.length[row], null, work)
+        out[row] = group_p_value(arrays, precursor, path, peptides.length[row], null, work, out[row])
 
 
 @lean
 def group_p_value(
-    arrays: ScoringArrays, precursor: int, path: Path, length: int, null: RandomPeptides, work: Workspace
+    arrays: ScoringArrays,
+    precursor: int,
+    path: Path,
+    length: int,
+    null: RandomPeptides,
+    work: Workspace,
+    exact_below: float,
 ) -> float:
     """The p-value of the peptide in `path`, which `score_path` has just explained. It may change `path.choice`.
 
@@ -79,7 +95,7 @@ def group_p_value(
     hypotheses, least = arrays.hypotheses, 1.0
     place = hypotheses.scan_offsets[precursor + 1] - hypotheses.scan_offsets[precursor] - 1
     while True:
-        bound = _bound(arrays, precursor, path, length, null, work)
+        bound = _bound(arrays, precursor, path, length, null, work, exact_below)
         if bound >= least:
             return least
         least = bound
@@ -93,13 +109,20 @@ def group_p_value(
 
 @inline
 def _bound(
-    arrays: ScoringArrays, precursor: int, path: Path, length: int, null: RandomPeptides, work: Workspace
+    arrays: ScoringArrays,
+    precursor: int,
+    path: Path,
+    length: int,
+    null: RandomPeptides,
+    work: Workspace,
+    exact_below: float,
 ) -> float:
     """The p-value of the hypotheses in `path.choice`, divided by their prior."""
     hypotheses = arrays.hypotheses
     first_scan = hypotheses.scan_offsets[precursor]
     scan_count = hypotheses.scan_offsets[precursor + 1] - first_scan
     total, factor, used = path.prefix[length], 1.0, 0
+    may_estimate = exact_below < 1 and total > _FEWEST_CELLS_TO_ESTIMATE
     for place in range(scan_count):
         hypothesis = path.choice[place]
         if hypothesis == UNRELATED:
@@ -109,6 +132,7 @@ def _bound(
         factor /= hypotheses.prior[hypothesis]
         if hypotheses.ion[hypothesis] != WHOLE:
             factor *= _window_over_cell(arrays, hypothesis, path, place, null, total)
+            may_estimate = False
     if used == 0:
         return 1.0
 
@@ -120,6 +144,10 @@ def _bound(
         threshold = sum_ladders(
             arrays, precursor, path, length, shift, work.node[work.margin : work.margin + total + 1]
         )
+        if may_estimate and shift == _BIT_SHIFT:
+            estimate = estimate_p_value(work, null, total, threshold) * factor
+            if estimate > exact_below:
+                return min(estimate, 1.0)
         exact = p_value(work, null, total, threshold)
         if exact != TOO_WIDE:
             # The null can lack a peptide altogether, as it does one with a very rare residue.
@@ -173,7 +201,7 @@ def sum_ladders(arrays: ScoringArrays, precursor: int, path: Path, length: int, 
             slot = hypotheses.scan_charge[hypothesis] - hypotheses.scan_charge_offsets[precursor]
             for side in range(2):
                 _add_side(arrays, hypothesis, slot, side, path, path.start[place], path.stop[place], node)
-    limit, bits = np.int16(_NODE_LIMIT), np.int16(shift & 15)
+    limit, bits = np.int16(NODE_LIMIT), np.int16(shift & 15)
     for cell in range(len(node)):
         node[cell] = max(min(np.int16(node[cell] >> bits), limit), np.int16(-limit))
     for place in range(scan_count):
