@@ -73,7 +73,7 @@ def bound_bits(bounds: ScoreBounds, residues: U8, peptides: Peptides, entry: int
         suffix += cells[codes[np.uint64(inner - 1 - index)]]
         decoy_prefix += cells[codes[np.uint64(forward)]]
         decoy_suffix += cells[codes[np.uint64(backward)]]
-        forward = forward + 1 if forward + 1 < inner else 0
+        forward = (forward + 1) * (forward + 1 < inner)
         target += np.int64(prefixes[np.uint64(prefix)]) + suffixes[np.uint64(suffix)]
         decoy += np.int64(prefixes[np.uint64(decoy_prefix)]) + suffixes[np.uint64(decoy_suffix)]
     return float(max(target, decoy) / BOUND_UNITS_PER_BIT)
