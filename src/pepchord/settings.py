@@ -35,6 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 # A linked lysine is a missed cleavage, a chain may be short, and a heavy precursor is often picked at a later isotope.
 _FOR_CROSSLINKS = {
+    "precursor_tolerance": "20ppm",
     "missed_cleavages": 3,
     "min_length": 5,
     "isotope_errors": (0, 1, 2, 3),

@@ -75,8 +75,8 @@ class Crosslinker:
 
     @property
     def single_peptide_rules(self) -> tuple[ModificationRule, ...]:
-        """Mono-links and the loop-link, as variable modifications of the first end's sites."""
-        sites = tuple(site for site, _ in self.ends[0])
+        """Mono-links and the loop-link, as variable modifications of the first end's main sites."""
+        sites = tuple(site for site, odds in self.ends[0] if odds > SIDE_REACTION_ODDS)
         rules = []
         for mono_link in self.mono_links:
             losses_da = tuple(mono_link.mass_da - stub_da for stub_da in self.stubs_da)

@@ -24,6 +24,7 @@ from pepchord.spectra.folds import fold_of
 from pepchord.spectra.precursors import Precursors
 
 _SAMPLE_SIZE = 500
+_USUAL_DA = 3000.0
 _CONFIDENT_E_VALUE = 0.002
 _UNMEASURED_ERROR = MassError(scale_da=0.0, scale_ppm=5.0)
 _HIGHER_CHARGES = (("y", 4), ("b", 4), ("y", 5))
@@ -54,7 +55,7 @@ def adapt_to_links(
     if min(chains.height for chains in training_sets) < FEWEST_SCANS:
         return Adaptation(starts)
     searchers = (
-        _fitted(start, chains, precursors, settings, workers)
+        _fitted(start, chains, precursors, workers)
         for start, chains in zip(starts, training_sets, strict=True)
     )
     return Adaptation(tuple(searchers), confident.height // 2)
@@ -96,11 +97,13 @@ def _with_higher_charges(model: IonModel) -> IonModel:
 
 
 def _fitted(
-    start: LinkSearcher, chains: pl.DataFrame, precursors: Precursors, settings: Settings, workers: JobRunner
+    start: LinkSearcher, chains: pl.DataFrame, precursors: Precursors, workers: JobRunner
 ) -> LinkSearcher:
     """`chains` has the two rows of each training link."""
     whole = chains.filter(chain=0).with_columns(pl.col("peptide_mass_da") + pl.col("mass_shift_da"))
-    window = calibrated_window(replace(start.window, error=None), whole, settings.tolerance is None)
+    window = calibrated_window(replace(start.window, error=None), whole, picks_tolerance=True)
+    if window.tolerance.width_da(_USUAL_DA) > start.window.tolerance.width_da(_USUAL_DA):
+        window = replace(window, tolerance=start.window.tolerance)
     space = ChainSpace.of(workers.space, start.linker, start.fixed)
     spectra = precursors.fetch(
         chains.with_columns(mass_da=pl.col("peptide_mass_da") + pl.col("mass_shift_da"))

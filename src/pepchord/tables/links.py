@@ -24,6 +24,8 @@ _BY_CHAIN = (
     ),
     *("is_decoy", "p_value", "e_value", "has_doublet", "ms3_scans"),
 )
+# A chain that most random peptides would match as well rests on its mass alone, and its link is never accepted.
+_WORST_P_VALUE = 0.5
 # The tables that have an error rate, and their names in the summary.
 LINK_LEVELS = {"crosslinks": "crosslinks", "links": "residue_pairs", "protein_pairs": "protein_pairs"}
 
@@ -40,14 +42,19 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
         ],
         how="horizontal",
     ).with_columns(is_decoy=pl.col("is_decoy_a") | pl.col("is_decoy_b"), e_value="link_e_value")
-    matches = with_link_q_values(matches, matches).with_columns(
+    matches = matches.with_columns(
         position_probability=pl.col("position_probability_a") * pl.col("position_probability_b")
+    )
+    is_shown = pl.max_horizontal("p_value_a", "p_value_b") <= _WORST_P_VALUE
+    shown = with_link_q_values(matches.filter(is_shown), matches.filter(is_shown))
+    matches = matches.join(
+        shown.select("run", "group", "q_value"), on=["run", "group"], how="left", maintain_order="left"
     )
     pair_fields = ("is_decoy", "proteins")
     tables = {
-        "crosslinks": matches.select(*CROSSLINK_SCHEMA),
-        "links": best_pairs(matches, [*pair_fields, "residues"]).select(*LINK_SCHEMA),
-        "protein_pairs": best_pairs(matches, pair_fields).select(*PROTEIN_PAIR_SCHEMA),
+        "crosslinks": matches.with_columns(pl.col("q_value").fill_null(1.0)).select(*CROSSLINK_SCHEMA),
+        "links": best_pairs(shown, [*pair_fields, "residues"]).select(*LINK_SCHEMA),
+        "protein_pairs": best_pairs(shown, pair_fields).select(*PROTEIN_PAIR_SCHEMA),
     }
     limit = results.summary["identified"]["q_value"]
     counts = {
@@ -75,7 +82,9 @@ def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl
     offset = pl.when(is_moved).then((index - 1 + inner // 2) % inner + 1).otherwise(index)
     is_own_ms3 = pl.col("scan_isolated").list.eval(pl.element().str.contains("^", literal=True)).list.sum()
     # The E-value stands in for the q-value, by which a peptide's I or L is chosen among its proteins.
-    chains = with_scans_and_proteins(chains.with_columns(q_value="link_e_value"), results.runs, proteome)
+    chains = with_scans_and_proteins(
+        chains.with_columns(q_value="link_e_value"), results.runs, proteome
+    ).drop("q_value")
     return chains.with_columns(
         peptide=proforma_of(chains),
         link_position="shift_position",

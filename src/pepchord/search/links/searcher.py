@@ -109,10 +109,9 @@ class LinkSearcher(Searcher):
         lead_bits, way_share = _against_others(pairs, link_bits, best)
 
         chains, placed, at = chains[rows], placed.take(rows), (rows, at[1][rows])
-        trials = chains["trials"].to_numpy()
-        p_value = quick_p_values(
-            prepared, placed.peptides, space, placed.bits, np.maximum(trials, 1) / placed.prior
-        )
+        # In a small database the precursor's mass alone may single out a chain. Even so it must show its own ions.
+        trials = np.maximum(chains["trials"].to_numpy(), 1.0)
+        p_value = quick_p_values(prepared, placed.peptides, space, placed.bits, trials / placed.prior)
         p_value = np.minimum(p_value / placed.prior, 1.0)
         explained = explain(prepared, placed.peptides)
         features = match_features(prepared, self.scorer.models, placed.peptides, explained, self.networks)

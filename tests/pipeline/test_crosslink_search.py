@@ -1,0 +1,82 @@
+import polars as pl
+import pytest
+
+from pepchord.api import search, simulate
+from pepchord.api.simulating import read_truth
+from pepchord.errors import InputError
+from pepchord.formats.output.tables import read_tsv
+from pepchord.results import CROSSLINK_SCHEMA
+from pepchord.simulate.ground_truth import with_link_truth
+
+_ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= 0.05)
+_OPTIONS = {"crosslinker": "DSSO", "self_training": False, "isotope_errors": (0, 1), "missed_cleavages": 2}
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    return simulate(
+        tmp_path_factory.mktemp("linked"),
+        crosslinker="DSSO",
+        precursors=70,
+        proteins=30,
+        activations=("cid:high",),
+        ms3="top-fragment",
+        ms3_children=3,
+    )
+
+
+@pytest.fixture(scope="module")
+def out(files):
+    return files.run.with_name("out")
+
+
+@pytest.fixture(scope="module")
+def results(files, out):
+    return search(files.run, files.fasta, out, threads=1, **_OPTIONS)
+
+
+def test_most_links_are_found_at_their_residues(files, results):
+    truth = read_truth(files.truth)
+    accepted = with_link_truth(results.crosslinks.filter(_ACCEPTED), truth)
+    assert accepted["is_right"].sum() >= 0.7 * truth.filter("in_database", link_type="cross-link").height
+    assert (~accepted["is_right"]).sum() <= 2
+    sure = accepted.filter("is_right", pl.min_horizontal("^position_probability_.$") > 0.9)
+    assert sure["has_right_residues"].mean() > 0.9
+    assert results.links.filter(_ACCEPTED).height <= accepted.height
+
+
+def test_single_peptides_keep_their_precursors(files, results):
+    truth = read_truth(files.truth).select("scan", true_type="link_type")
+    found = results.psms.filter(_ACCEPTED).join(truth, on="scan")
+    assert set(found["link_type"]) == {"linear", "mono-link", "cross-link"}
+    assert (found["link_type"] == found["true_type"]).mean() > 0.9
+    assert results.psms["group"].is_unique().all()
+
+
+def test_an_ms3_counts_for_the_chain_that_it_isolated(files, results):
+    truth = read_truth(files.truth).filter("in_database", link_type="cross-link")
+    children = truth.select("peptide", "peptide_b", scan="ms3_scans", ion="isolated").explode("scan", "ion")
+    linked = results.crosslinks.filter(_ACCEPTED)["scans"].explode().implode()
+    credited = results.scans.filter(pl.col("isolated").str.contains(r"^[ab]\+"), pl.col("scan").is_in(linked))
+    credited = credited.select("scan", named="peptide").join(children, on="scan")
+    is_a = pl.col("ion").str.starts_with("a")
+    is_right = pl.col("named") == pl.when(is_a).then("peptide").otherwise("peptide_b")
+    assert credited.height > 20
+    assert credited.select(is_right.mean()).item() > 0.9
+
+
+def test_the_tables_are_written(results, out):
+    assert read_tsv(out / "crosslinks.tsv", CROSSLINK_SCHEMA)["scan"].equals(results.crosslinks["scan"])
+    assert (out / "links.tsv").exists()
+    assert (out / "protein_pairs.tsv").exists()
+
+
+def test_numbers_do_not_depend_on_batches(files, results, monkeypatch):
+    monkeypatch.setattr("pepchord.search.links.searcher._PRECURSORS_AT_ONCE", 7)
+    assert search(files.run, files.fasta, threads=2, **_OPTIONS).crosslinks.equals(results.crosslinks)
+
+
+@pytest.mark.parametrize("options", [{"open": True}, {"method": "union"}, {"precursor_tolerance": "1.5Da"}])
+def test_what_cannot_find_links_is_refused(files, options):
+    with pytest.raises(InputError):
+        search(files.run, files.fasta, crosslinker="BS3", **options)
