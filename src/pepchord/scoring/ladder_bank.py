@@ -8,30 +8,34 @@ too can be listed by the prefix's mass, whatever the shift weighs. The same hold
     bond before the shift  _LACKS: b, and y with the shift  _HOLDS: y with a remnant
     bond after the shift   _HOLDS: b with a remnant         _LACKS: y, and b with the shift
 
-Only MS2 scans count here, and labile modifications count as stable.
+Only MS2 scans count here, and labile modifications count as stable. So that the bank fits the processor's cache,
+each of its bins holds the best of four cells of the fine grid.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I8, I16, I64, Bool
+from pepchord.arrays import F64, I8, I16, I64, U8, Bool
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.jit import inline, lean
 from pepchord.scoring.evidence import COLLISION, ELECTRON, PREFIX, SUFFIX
+from pepchord.scoring.grid import FINE
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import ScoringArrays, cells_needed, cells_of, fill_ladders
 from pepchord.scoring.scorer import PreparedBatch
 from pepchord.scoring.shifts import ShiftKind, cost_of
-from pepchord.simd import SCORES_PER_VECTOR, add, load_bytes, maximum, spread
+from pepchord.simd import SCORES_PER_VECTOR, add, load_bytes
 
 PRECURSORS_PER_BANK = SCORES_PER_VECTOR
 # A bank holds signed bytes, so it counts in quarters of a bit to reach as far as a ladder does.
 BANK_UNITS_PER_BIT = UNITS_PER_BIT // 2
 # Lower than any peptide can score, and high enough that adding such a score to it cannot overflow 16 bits.
 RULED_OUT = -16000
+# Masses are summed as whole numbers, in parts of a bin with this many binary places.
+_PLACES = 20
 _LACKS, _HOLDS = 0, PRECURSORS_PER_BANK
-_CELL_BYTES = 2 * PRECURSORS_PER_BANK  # one line of the processor's cache
+_BIN_BYTES = 2 * PRECURSORS_PER_BANK  # one line of the processor's cache
 # A shift that may be nowhere enters as a remnant of no mass, with this share.
 _NOWHERE_SHARE = 0.5
 
@@ -53,6 +57,9 @@ class LadderBank:
         grid = prepared.arrays.grid
         self._prepared, self._total_da = prepared, total_da
         self._arrays = prepared.arrays_for(total_da.max())
+        self._bin_shift = 2 if grid == FINE else 0
+        self.parts_per_da = grid.cells_per_da * 2.0 ** (_PLACES - self._bin_shift)
+        self.half_cell = 1 << _PLACES - self._bin_shift - 1
         forms = [(ELECTRON, True, 0.0, 1.0), (COLLISION, True, 0.0, kind.intact)]
         forms += [(COLLISION, False, mass_da, share) for mass_da, share in kind.remnants]
         forms += [(each, False, 0.0, _NOWHERE_SHARE) for each in (COLLISION, ELECTRON) if kind.nowhere]
@@ -62,94 +69,111 @@ class LadderBank:
             if share > 0
         ]
         self._forms = _Forms(*np.ascontiguousarray(np.array(rows, np.int64).T))
-        size = 2 * cells_needed(grid, heaviest_da) * _CELL_BYTES
-        memory = np.empty(size + _CELL_BYTES, np.int8)
-        self._memory = memory[-memory.ctypes.data % _CELL_BYTES :][:size]
+        self._sums = np.zeros((2, 2, cells_needed(grid, total_da.max()) + 4), np.int16)
+        size = 2 * self._bin_count(heaviest_da) * _BIN_BYTES
+        memory = np.empty(size + _BIN_BYTES, np.int8)
+        self._memory = memory[-memory.ctypes.data % _BIN_BYTES :][:size]
 
     def fill(self, precursors: range, heaviest_da: float) -> I8:
-        """The scores, as (sides, cells * _CELL_BYTES), for peptides of up to `heaviest_da`."""
-        grid = self._arrays.grid
-        cell_count = cells_needed(grid, heaviest_da)
-        scores = self._memory[: 2 * cell_count * _CELL_BYTES].reshape(2, -1)
+        """The scores, as (sides, bins * _BIN_BYTES), for peptides of up to `heaviest_da`."""
+        arrays, bin_count = self._arrays, self._bin_count(heaviest_da)
+        scores = self._memory[: 2 * bin_count * _BIN_BYTES].reshape(2, -1)
         scores.fill(0)
-        miss = np.zeros((2, (cell_count >> grid.block_shift) + 1, _CELL_BYTES), np.int16)
-        for column, precursor in enumerate(precursors):
-            total_da = self._total_da[precursor]
-            _add_precursor(
-                self._arrays, self._prepared.is_ms2, self._forms, precursor, total_da, column, scores, miss
-            )
-        _subtract_misses(scores, np.minimum((miss + 1) // 2, 127).astype(np.int8), grid.block_shift)
+        block_shift = arrays.grid.block_shift - self._bin_shift
+        miss = np.zeros((2, (bin_count >> block_shift) + 1, _BIN_BYTES), np.int16)
+        _add_precursors(
+            arrays,
+            self._prepared.is_ms2,
+            self._forms,
+            precursors.start,
+            self._total_da[precursors],
+            self._bin_shift,
+            self._sums,
+            scores,
+            miss,
+        )
+        _subtract_misses(scores, np.minimum((miss + 1) // 2, 127).astype(np.int8), block_shift)
         return scores
+
+    def _bin_count(self, heaviest_da: float) -> int:
+        return cells_needed(self._arrays.grid, heaviest_da) >> self._bin_shift
 
 
 @lean
-def _add_precursor(
+def _add_precursors(
     arrays: ScoringArrays,
     is_ms2: Bool,
     forms: _Forms,
-    precursor: int,
-    total_da: float,
-    column: int,
+    first: int,
+    total_da: F64,
+    bin_shift: int,
+    sums: I16,
     scores: I8,
     miss: I16,
 ) -> None:
-    """Add a precursor's gains to its column of `scores`, and its misses, in ladder units, to that of `miss`."""
-    fill_ladders(arrays, precursor, total_da)
-    ladders, first = arrays.ladders, arrays.hypotheses.scan_charge_offsets[precursor]
-    cell_count, total = cells_needed(arrays.grid, total_da), cells_of(arrays.grid, total_da - WATER_DA)
-    for slot in range(arrays.hypotheses.scan_charge_offsets[precursor + 1] - first):
-        for side in range(2 * is_ms2[first + slot]):
-            for block in range(miss.shape[1]):
-                cost = ladders.miss[slot, side, min(block, cell_count >> arrays.grid.block_shift)]
-                miss[side, block, _LACKS + column] += cost
-                miss[side, block, _HOLDS + column] += cost
-            for channel in range(2):
-                gains = ladders.gain[slot, channel, side]
-                for cell in range(cell_count * ladders.has_channel[slot, channel]):
-                    if gains[cell] < 2:
-                        continue
-                    _add_gain(scores[side], cell, _LACKS + column, int(np.int64(gains[cell])))
-                    for form in range(len(forms.cost)):
-                        gain = (gains[cell] - forms.cost[form]) * (forms.channel[form] == channel)
-                        if forms.is_intact[form]:
-                            _add_gain(scores[1 - side], total - cell, _LACKS + column, gain)
-                        else:
-                            _add_gain(scores[side], cell - forms.remnant_cells[form], _HOLDS + column, gain)
+    """Give each precursor from `first` on its column of gains in `scores`, and of misses in `miss`."""
+    offsets, ladders = arrays.hypotheses.scan_charge_offsets, arrays.ladders
+    for column, mass_da in enumerate(total_da):
+        fill_ladders(arrays, first + column, mass_da)
+        cell_count, total = cells_needed(arrays.grid, mass_da), cells_of(arrays.grid, mass_da - WATER_DA)
+        for slot in range(offsets[first + column + 1] - offsets[first + column]):
+            for side in range(2 * is_ms2[offsets[first + column] + slot]):
+                for block in range(miss.shape[1]):
+                    cost = ladders.miss[slot, side, min(block, cell_count >> arrays.grid.block_shift)]
+                    miss[side, block, _LACKS + column] += cost
+                    miss[side, block, _HOLDS + column] += cost
+                for channel in range(2):
+                    if ladders.has_channel[slot, channel]:
+                        gains = ladders.gain[slot, channel, side, :cell_count]
+                        _add_gains(gains, forms, channel, side, total, sums)
+        for side in range(2):
+            for half, start in enumerate((_LACKS, _HOLDS)):
+                _move_to_bins(sums[side, half, :cell_count], bin_shift, scores[side, start + column :])
 
 
 @inline
-def _add_gain(scores: I8, cell: int, column: int, gain: int) -> None:
-    at = cell * _CELL_BYTES + column
-    if gain > 1 and 0 <= at < len(scores):
-        scores[at] = min(scores[at] + (gain >> 1), 127)
+def _add_gains(gains: U8, forms: _Forms, channel: int, side: int, total: int, sums: I16) -> None:
+    """Add one ladder to `sums`, which is (sides, _LACKS and _HOLDS, cells). The precursor has `total` cells."""
+    for cell, gain in enumerate(gains):
+        if gain == 0:
+            continue
+        sums[side, 0, cell] += gain
+        for form in range(len(forms.cost)):
+            is_intact = forms.is_intact[form]
+            at = total - cell if is_intact else cell - forms.remnant_cells[form]
+            if forms.channel[form] == channel and 0 <= at < len(gains):
+                sums[side ^ is_intact, 1 - is_intact, at] += max(gain - forms.cost[form], 0)
+
+
+@inline
+def _move_to_bins(sums: I16, bin_shift: int, column: I8) -> None:
+    """Keep the best cell of each bin, and leave `sums` empty for the next precursor."""
+    for cell in range(len(sums)):
+        if sums[cell]:
+            at = (cell >> bin_shift) * _BIN_BYTES
+            if at < len(column):
+                column[at] = max(column[at], min(sums[cell] >> 1, 127))
+            sums[cell] = 0
 
 
 @lean
 def _subtract_misses(scores: I8, miss: I8, block_shift: int) -> None:
     for side in range(2):
-        for cell in range(scores.shape[1] // _CELL_BYTES):
-            line, cost = scores[side, cell * _CELL_BYTES :], miss[side, cell >> block_shift]
-            for column in range(_CELL_BYTES):
+        for bin_ in range(scores.shape[1] // _BIN_BYTES):
+            line, cost = scores[side, bin_ * _BIN_BYTES :], miss[side, bin_ >> block_shift]
+            for column in range(_BIN_BYTES):
                 line[column] -= cost[column]
 
 
 @inline
-def bank_scores(scores: I8, step: I64, site_cost: I16, length: int) -> Any:
-    """A register with a peptide's score for each precursor, each with the shift on the site that suits it best.
+def add_bond(scores: I8, prefix: int, suffix: int, before: Any, after: Any) -> tuple[Any, Any]:
+    """Add a bond to two registers of scores: that with the shift still to come, and that with the shift passed.
 
-    `step` holds the residues in cells. `site_cost` is 0 for a residue that may carry the shift, or else RULED_OUT.
+    `prefix` and `suffix` are the masses of its fragments' residues, in `parts_per_da`, plus `half_cell`.
     """
-    prefixes, suffixes, total = scores[PREFIX], scores[SUFFIX], 0
-    for index in range(length):
-        total += step[index]
-    # These are the best scores so far with the shift still to come, and with the shift passed.
-    before, after, cell = spread(np.int16(0)), spread(site_cost[0]), 0
-    for index in range(1, length):
-        cell += step[index - 1]
-        prefix, suffix = cell * _CELL_BYTES, (total - cell) * _CELL_BYTES
-        before = add(
-            before, add(load_bytes(prefixes, prefix + _LACKS), load_bytes(suffixes, suffix + _HOLDS))
-        )
-        after = add(after, add(load_bytes(prefixes, prefix + _HOLDS), load_bytes(suffixes, suffix + _LACKS)))
-        after = maximum(after, add(before, spread(site_cost[index])))
-    return after
+    at_prefix = PREFIX * scores.shape[1] + (prefix >> _PLACES) * _BIN_BYTES
+    at_suffix = SUFFIX * scores.shape[1] + (suffix >> _PLACES) * _BIN_BYTES
+    return (
+        add(before, add(load_bytes(scores, at_prefix + _LACKS), load_bytes(scores, at_suffix + _HOLDS))),
+        add(after, add(load_bytes(scores, at_prefix + _HOLDS), load_bytes(scores, at_suffix + _LACKS))),
+    )

@@ -6,11 +6,12 @@ once (see `scoring/ladder_bank.py`), and each precursor keeps its best few for `
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pepchord.arrays import F64, I8, I16, I64, U8, Bool
+from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, HAS_DECOY, IS_REPEAT, UNITS_PER_DA, ends_of
 from pepchord.database.index import copy_sequence
@@ -32,7 +33,7 @@ from pepchord.scoring.ladder_bank import (
     PRECURSORS_PER_BANK,
     RULED_OUT,
     LadderBank,
-    bank_scores,
+    add_bond,
 )
 from pepchord.scoring.peptide_batch import PeptideBatch, blank_batch
 from pepchord.scoring.scorer import PreparedBatch
@@ -48,7 +49,7 @@ from pepchord.search.candidates import (
     has_sites,
     offer,
 )
-from pepchord.simd import add, any_positive, load, prefetch, store
+from pepchord.simd import add, any_positive, load, maximum, prefetch, spread, store
 
 # Beyond this many placements of its variable modifications, a shifted peptide's other placements go unscored.
 _MAX_PLACEMENTS = 50
@@ -79,9 +80,13 @@ class ShiftSites:
 
 
 class _Tables(NamedTuple):
-    fixed_cells: I64  # as VariantTable.fixed_da
-    rule_cells: I64
-    site_cost: I16  # as ShiftSites.table: 0 for a site, and else RULED_OUT
+    """Masses in the bank's units."""
+
+    parts_per_da: float
+    half_cell: int
+    fixed: I64  # as VariantTable.fixed_da
+    rule: I64
+    is_site: Bool  # as ShiftSites.table
 
 
 class _Stretches(NamedTuple):
@@ -93,10 +98,9 @@ class _Stretches(NamedTuple):
 
 class _Scratch(NamedTuple):
     codes: U8
-    step: I64
+    added: I64  # by residue: the mass of its variable modifications
     allowed: I64
     slots: I64
-    site_cost: I16
     # The rest are by precursor of the bank.
     score: I16
     best: I16  # over the placements of the current peptide
@@ -121,33 +125,28 @@ def shifted_shortlists(
     `total_da` are the precursors' calibrated neutral masses. `low_da` and `high_da` are (precursors, ranges), and
     bound the mass of the peptide without its shift. Precursors of neighbouring mass should be adjacent, for speed.
     """
-    lists, variants, cells_per_da = (
-        blank_shortlists(len(total_da), keep),
-        space.variants,
-        prepared.arrays.grid[0],
-    )
+    lists, variants = blank_shortlists(len(total_da), keep), space.variants
     heaviest_da = space.peptides.mass_units[-1:].sum() / UNITS_PER_DA + variants.combination_da.max() + 1
     low_da, high_da = np.clip(low_da, 0, heaviest_da), np.clip(high_da, 0, heaviest_da)
-    tables = _Tables(
-        np.rint(np.nan_to_num(variants.fixed_da) * cells_per_da).astype(np.int64),
-        np.rint(variants.rule_da * cells_per_da).astype(np.int64),
-        np.where(sites.table(), 0, RULED_OUT).astype(np.int16),
+    bank = LadderBank(prepared, kind, total_da, high_da.max(initial=0))
+    fixed, rule = (
+        np.rint(np.nan_to_num(mass_da) * bank.parts_per_da).astype(np.int64)
+        for mass_da in (variants.fixed_da, variants.rule_da)
     )
+    tables = _Tables(bank.parts_per_da, bank.half_cell, fixed, rule, sites.table())
     size, width = MAX_PEPTIDE_LENGTH + 2, PRECURSORS_PER_BANK
-    (step, allowed, slots), (score, best) = np.zeros((3, size), np.int64), np.zeros((2, width), np.int16)
+    (added, allowed, slots), (score, best) = np.zeros((3, size), np.int64), np.zeros((2, width), np.int16)
     scratch = _Scratch(
         np.zeros(size, np.uint8),
-        step,
+        added,
         allowed,
         slots,
-        np.zeros(size, np.int16),
         score,
         best,
         np.zeros((width, MAX_VARIABLE), np.int64),
         np.zeros(width, np.int16),
         np.zeros(width),
     )
-    bank = LadderBank(prepared, kind, total_da, high_da.max(initial=0))
     combinations = np.flatnonzero(variants.combination_size <= most_variable)
     for first in range(0, len(total_da), width):
         precursors = range(first, min(first + width, len(total_da)))
@@ -248,29 +247,23 @@ def _consider(
     """Offer a peptide's best placement to each precursor that may want it, and return the number of placements."""
     first, entry, combination, _, weight = candidate
     length = int(np.int64(space.peptides.length[entry]))
-    codes, step, last = scratch.codes[:length], scratch.step, length - 1
-    n_end, c_end = ends_of(space.peptides.flags[entry])
+    codes, (n_end, c_end) = scratch.codes[:length], ends_of(space.peptides.flags[entry])
     copy_sequence(space.residues, space.peptides, entry, is_swapped == 1, codes)
-    best_site = max(tables.site_cost[n_end, codes[0]], tables.site_cost[c_end, codes[last]])
-    for index in range(length):
-        step[index] = tables.fixed_cells[INNER, codes[index]]
-        scratch.site_cost[index] = tables.site_cost[INNER, codes[index]]
-        best_site = max(best_site, scratch.site_cost[index]) if 0 < index < last else best_site
-    if best_site == RULED_OUT:
+    if not _has_site(tables.is_site, codes, n_end, c_end):
         return 0
-    for index, row in ((0, n_end), (last, c_end)):
-        step[index] += tables.fixed_cells[row, codes[index]]
-        scratch.site_cost[index] = tables.site_cost[row, codes[index]]
-
+    total_da = (
+        space.peptides.mass_units[entry] * (1 / UNITS_PER_DA) + space.variants.combination_da[combination]
+    )
+    total = int((total_da - WATER_DA) * tables.parts_per_da)
     rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
     allowed, placements, is_promising = scratch.allowed[: length + 2], 0, False
     if len(rules):
         fill_allowed(space.variants, codes, n_end, c_end, allowed)
     while placements < _MAX_PLACEMENTS and next_placement(allowed, rules, scratch.slots, placements == 0):
         placements += 1
-        _add_rules(tables.rule_cells, rules, scratch.slots, step[:length], 1)
-        score = bank_scores(scores, step, scratch.site_cost, length)
-        _add_rules(tables.rule_cells, rules, scratch.slots, step[:length], -1)
+        _add_rules(tables.rule, rules, scratch.slots, scratch.added[:length], 1)
+        score = _rough_scores(tables, scores, codes, scratch.added, n_end, c_end, total)
+        _add_rules(tables.rule, rules, scratch.slots, scratch.added[:length], -1)
         if any_positive(add(score, load(scratch.margin, 0))):
             store(scratch.score, 0, score)
             for column in range(PRECURSORS_PER_BANK):
@@ -293,6 +286,35 @@ def _consider(
 
 
 @inline
-def _add_rules(rule_cells: I64, rules: I64, slots: I64, step: I64, sign: int) -> None:
+def _has_site(is_site: Bool, codes: U8, n_end: int, c_end: int) -> bool:
+    if is_site[n_end, codes[0]] or is_site[c_end, codes[-1]]:
+        return True
+    count = 0
+    for code in codes[1:-1]:
+        count += is_site[INNER, code]
+    return count > 0
+
+
+@inline
+def _add_rules(rule_mass: I64, rules: I64, slots: I64, added: I64, sign: int) -> None:
     for which, rule in enumerate(rules):
-        step[min(max(slots[which] - 1, 0), len(step) - 1)] += sign * rule_cells[rule]
+        added[min(max(slots[which] - 1, 0), len(added) - 1)] += sign * rule_mass[rule]
+
+
+@inline
+def _rough_scores(
+    tables: _Tables, scores: I8, codes: U8, added: I64, n_end: int, c_end: int, total: int
+) -> Any:
+    """A register with a peptide's score for each precursor, each with the shift on the site that suits it best."""
+    before, after = spread(np.int16(0)), spread(np.int16(RULED_OUT))
+    prefix, both = tables.half_cell + tables.fixed[n_end, codes[0]], total + 2 * tables.half_cell
+    row = np.uint64(n_end)
+    for index in range(len(codes) - 1):
+        code = codes[index]
+        if tables.is_site[row, code]:
+            after = maximum(after, before)
+        prefix, row = prefix + tables.fixed[INNER, code] + added[index], np.uint64(INNER)
+        before, after = add_bond(scores, prefix, both - prefix, before, after)
+    if tables.is_site[c_end, codes[-1]]:
+        after = maximum(after, before)
+    return after
