@@ -13,6 +13,7 @@ PROTEIN_END = ord("*")
 # Masses are summed as whole numbers, so that peptides of one composition weigh exactly the same.
 UNITS_PER_DA = 100_000
 HEAVIEST_DA = 12_000
+UNITS_PER_BIN = 1024
 
 # A peptide's flags.
 AT_PROTEIN_N, AT_PROTEIN_C, RAGGED, HAS_DECOY, IS_DECOY, IS_REPEAT = (1 << bit for bit in range(6))
@@ -27,6 +28,7 @@ class Digestion(NamedTuple):
     min_length: int
     max_length: int
     fixed_units: I64  # as VariantTable.fixed_da; negative at INNER where a letter has no mass
+    wanted: Bool = np.zeros(0, np.bool_)  # by bin of mass; if it is empty, all masses are wanted
 
 
 class Peptides(NamedTuple):
@@ -99,7 +101,8 @@ def digest(
             if ragged <= free_ends and stop - start >= digestion.min_length:
                 total = units + fixed_units[PROTEIN_C_END if at_protein_c else C_END, last]
                 unknown += is_unknown
-                if not is_unknown and low_da * UNITS_PER_DA <= total < high_da * UNITS_PER_DA:
+                is_kept = not is_unknown and low_da * UNITS_PER_DA <= total < high_da * UNITS_PER_DA
+                if is_kept and (len(digestion.wanted) == 0 or digestion.wanted[total // UNITS_PER_BIN]):
                     count_by_da[total // UNITS_PER_DA] += 1
                     if listed < len(out.start):
                         out.mass_units[listed], out.start[listed], out.length[listed] = (

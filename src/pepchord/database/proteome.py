@@ -1,6 +1,6 @@
 """The proteins of a search, joined into one array, and the peptides that they give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import compress
 
@@ -14,6 +14,8 @@ from pepchord.database.digest import (
     HAS_DECOY,
     HEAVIEST_DA,
     IS_DECOY,
+    UNITS_PER_BIN,
+    UNITS_PER_DA,
     Digestion,
     Peptides,
     blank_peptides,
@@ -33,6 +35,10 @@ _SAMPLED_PEPTIDES = 50_000
 _NAMED_SHARE = 0.9
 
 
+def joined_residues(sequences: Sequence[str]) -> U8:
+    return np.frombuffer(bytearray("*".join(("", *sequences, "")), "ascii"), np.uint8)
+
+
 class Proteome:
     """Protein i is `residues[offsets[i] + 1:offsets[i + 1]]`, with a PROTEIN_END on each side."""
 
@@ -42,9 +48,7 @@ class Proteome:
         self.offsets = offsets_of([len(sequence) + 1 for sequence in proteins.sequences])
         if self.offsets[-1] >= _MAX_RESIDUES:
             raise InputError(f"The database has over {_MAX_RESIDUES:,} residues", "Search a smaller one.")
-        self.residues: U8 = np.frombuffer(
-            bytearray("*".join(("", *proteins.sequences, "")), "ascii"), np.uint8
-        )
+        self.residues = joined_residues(proteins.sequences)
         self.is_decoy, self.needs_decoy, self.notes = _plan_decoys(proteins, np.diff(self.offsets))
         self.notes += tuple(_methionine_notes(settings))
         self.digestion = Digestion(
@@ -69,7 +73,21 @@ class Proteome:
         """The index of the peptides from `low_da` up to `high_da`, before variable modifications."""
         peptides = blank_peptides(int(self.count_by_da[low_da:high_da].sum()))
         digest(self.residues, self.digestion, low_da, high_da, np.zeros(HEAVIEST_DA, np.int64), peptides)
-        # Still in protein order.
+        return self._indexed(peptides)
+
+    def index_within(self, low_da: F64, high_da: F64, most: int) -> Peptides | None:
+        """The index of only the peptides in some narrow ranges of mass, or None if they are more than `most`."""
+        per_da = UNITS_PER_DA / UNITS_PER_BIN
+        wanted = np.zeros(int(HEAVIEST_DA * per_da) + 1, np.bool_)
+        for low, high in np.clip(np.column_stack([low_da, high_da]) * per_da, 0, None).astype(int).tolist():
+            wanted[low : high + 1] = True
+        peptides, count_by_da = blank_peptides(most), np.zeros(HEAVIEST_DA, np.int64)
+        digest(self.residues, self.digestion._replace(wanted=wanted), 0, HEAVIEST_DA, count_by_da, peptides)
+        count = int(count_by_da.sum())
+        return self._indexed(Peptides._make(column[:count] for column in peptides)) if count <= most else None
+
+    def _indexed(self, peptides: Peptides) -> Peptides:
+        """Sort peptides that are still in the order of their proteins, and give them their decoys."""
         counts = np.diff(np.searchsorted(peptides.start, self.offsets.astype(np.int32)))
         kinds = (IS_DECOY * self.is_decoy | HAS_DECOY * self.needs_decoy).astype(np.uint8)
         peptides.flags[:] |= np.repeat(kinds, counts)
@@ -87,9 +105,7 @@ class Proteome:
     def composition(self) -> F64:
         """(3, ASCII): how often each residue is first, inside and last in a sample of the peptides."""
         stride = -(-int(self.count_by_da.sum()) // _SAMPLED_PEPTIDES)
-        sample = np.frombuffer(
-            bytearray("*".join(("", *self.proteins.sequences[::stride], "")), "ascii"), np.uint8
-        )
+        sample = joined_residues(self.proteins.sequences[::stride])
         count_by_da = np.zeros(HEAVIEST_DA, np.int64)
         digest(sample, self.digestion, 0, HEAVIEST_DA, count_by_da, blank_peptides(0))
         peptides = blank_peptides(int(count_by_da.sum()))

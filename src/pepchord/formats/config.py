@@ -1,6 +1,7 @@
 """Settings from a file: TOML, the summary.json of an earlier search, or the files of MS-GF+."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,13 @@ _ONLY_FLAGS = (
 )
 # What a word processor or a web page makes of quotes and spaces, and the byte-order mark of a joined file.
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' ", "\ufeff\x1a")
+_CODE_FENCE = re.compile(r"^```.*", re.MULTILINE)
 
 
 def read_config(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
     """Values for `Settings.from_mapping`, and a note on each setting that could not be taken as it stood."""
     with open_text(path) as file:
-        text = file.read()
+        text = _CODE_FENCE.sub("", file.read())
     if text.lstrip().startswith("{"):
         return _from_summary(text, path), ()
     if is_msgf_config(text):

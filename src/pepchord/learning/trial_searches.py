@@ -1,0 +1,145 @@
+"""Small searches of one sample of precursors under different settings, and a fair way to compare them.
+
+Nothing here reads whether a match is a target or a decoy. A trial counts its confident matches by E-value alone, so
+whatever is chosen from trials cannot favour targets.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pepchord.arrays import F64
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.database.digest import HEAVIEST_DA, Peptides
+from pepchord.database.proteome import Proteome
+from pepchord.errors import InputError
+from pepchord.formats.fasta import Proteins
+from pepchord.matches import MATCH_SCHEMA
+from pepchord.models.intensities import shipped_networks
+from pepchord.models.ion_models import Models
+from pepchord.search.searcher import Searcher
+from pepchord.search.space import SearchSpace
+from pepchord.search.windows import PrecursorWindow
+from pepchord.settings import Settings
+from pepchord.spectra.precursors import Precursors
+from pepchord.spectra.run import Run
+
+# A match with this E-value counts as a half. It is about where a search reaches 1% FDR.
+_HALF_E_VALUE = 0.02
+CONFIDENT_E_VALUE = 0.005
+# The most peptides in a trial's index, which then takes about 110 MB. A wider search is tried on fewer precursors.
+_MOST_PEPTIDES = 3_000_000
+_LONGEST_PEPTIDE = 30
+_MOST_RUNS = 8
+# The peptides of one nominal mass lie within about this width.
+_CLUSTER_WIDTH_DA = 0.25
+_BATCH_SIZE = 400
+
+
+class Gain(NamedTuple):
+    """By how many matches one trial leads another, on the `precursors` that both searched."""
+
+    matches: float
+    standard_error: float
+    before: float
+    precursors: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`matches` has the best match of each precursor that had any, with its `number` in the sample."""
+
+    settings: Settings
+    searched: pl.Series
+    matches: pl.DataFrame
+
+    @property
+    def confident(self) -> pl.DataFrame:
+        return self.matches.filter(pl.col("e_value") <= CONFIDENT_E_VALUE)
+
+    @property
+    def identified_share(self) -> float:
+        return self.confident.height / max(len(self.searched), 1)
+
+    def gain_over(self, other: "Trial") -> Gain:
+        common = np.intersect1d(self.searched.to_numpy(), other.searched.to_numpy())
+        before = other._counts(int(common.max(initial=0)))[common]
+        change = self._counts(int(common.max(initial=0)))[common] - before
+        return Gain(float(change.sum()), float(np.sqrt((change**2).sum())), float(before.sum()), len(common))
+
+    def _counts(self, last: int) -> F64:
+        """For each precursor, nearly 1 if its match is confident and nearly 0 if it is not."""
+        count = 1 / (1 + (self.matches["e_value"].to_numpy() / _HALF_E_VALUE) ** 2)
+        return np.bincount(self.matches["number"].to_numpy(), count, last + 1).astype(np.float64)
+
+
+class TrialSearches:
+    """`sample` has the precursor hypotheses of up to `size` scan groups, numbered in a fixed random order."""
+
+    def __init__(
+        self, runs: Sequence[Run], proteins: Proteins, charges: tuple[int, ...], models: Models, size: int
+    ) -> None:
+        self._proteins, self._models = proteins, models
+        chosen = runs[:: -(-len(runs) // _MOST_RUNS)]
+        self._precursors = {run.name: Precursors(run, charges) for run in chosen}
+        table = pl.concat(each.table for each in self._precursors.values())
+        groups = table.select("run", "group").unique(maintain_order=True)
+        groups = groups[np.random.default_rng(0).permutation(groups.height)[:size]]
+        self.size = groups.height
+        self.sample = table.join(groups.with_columns(number=pl.int_range(pl.len())), on=["run", "group"])
+        self.sample = self.sample.sort("number", "charge")
+
+    def fragment_mz(self) -> F64:
+        """The peaks of all the sample's scans."""
+        parts = self.sample.partition_by("run")
+        return np.concatenate([self._precursors[part["run"][0]].fetch(part).peaks.mz for part in parts])
+
+    def search(
+        self, settings: Settings, window: PrecursorWindow, numbers: Sequence[int] | None = None
+    ) -> Trial:
+        """Search these precursors of the sample, or as many of the first of them as the index has room for."""
+        table = self.sample if numbers is None else self.sample.filter(pl.col("number").is_in(list(numbers)))
+        nothing = pl.DataFrame(schema=MATCH_SCHEMA | {"number": pl.Int64()})
+        longest = max(min(settings.max_length, _LONGEST_PEPTIDE), settings.min_length)
+        try:
+            space = SearchSpace(Proteome(self._proteins, replace(settings, max_length=longest)))
+        except InputError:
+            # These settings give no peptide, or ask for modifications that cannot be searched together.
+            return Trial(settings, table["number"].unique(), nothing)
+        table, index = _affordable(table, space.proteome, window)
+        searcher = Searcher(space.scorer(self._models), window, shipped_networks(), None)
+        found = [
+            searcher.search(space, index, self._precursors[part["run"][0]].fetch(batch))
+            for part in table.sort("mass_da", maintain_order=True).partition_by("run", "fine_grid")
+            for batch in part.iter_slices(_BATCH_SIZE)
+            if len(index.start)
+        ]
+        best = pl.concat(found or [nothing]).sort("e_value", maintain_order=True)
+        return Trial(
+            settings, table["number"].unique(), best.unique("number", keep="first", maintain_order=True)
+        )
+
+
+def _affordable(
+    table: pl.DataFrame, proteome: Proteome, window: PrecursorWindow
+) -> tuple[pl.DataFrame, Peptides]:
+    """The first precursors of a table whose candidates fit into one index, and that index."""
+    centre_da, width_da, _, isotopes = window.around(table["mass_da"].to_numpy())
+    offsets_da = np.add.outer(isotopes * ISOTOPE_STEP_DA, proteome.variants.table.combination_da).ravel()
+    sought_da, width_da = centre_da[:, None] - offsets_da, width_da[:, None] + 0.001
+    count = table.height
+    if proteome.count_by_da.sum() > _MOST_PEPTIDES:
+        per_da = proteome.count_by_da[np.clip(sought_da, 0, HEAVIEST_DA - 1).astype(np.int64)]
+        spanned = np.maximum(2 * width_da, np.minimum(2 * width_da / _CLUSTER_WIDTH_DA, 1))
+        count = int(np.searchsorted((per_da * spanned).sum(axis=1).cumsum(), _MOST_PEPTIDES))
+    while True:
+        # A precursor keeps all of its charges or none.
+        if count < table.height:
+            count = int((table["number"] < table["number"][count]).sum())
+        low_da, high_da = (sought_da - width_da)[:count].ravel(), (sought_da + width_da)[:count].ravel()
+        if (index := proteome.index_within(low_da, high_da, _MOST_PEPTIDES)) is not None:
+            return table.head(count), index
+        count //= 2
