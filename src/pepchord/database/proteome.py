@@ -14,8 +14,6 @@ from pepchord.database.digest import (
     HAS_DECOY,
     HEAVIEST_DA,
     IS_DECOY,
-    UNITS_PER_BIN,
-    UNITS_PER_DA,
     Digestion,
     Peptides,
     blank_peptides,
@@ -60,9 +58,7 @@ class Proteome:
             fixed_units_of(self.variants.table.fixed_da),
         )
         self.count_by_da = np.zeros(HEAVIEST_DA, np.int64)
-        self.ambiguous_count = digest(
-            self.residues, self.digestion, 0, HEAVIEST_DA, self.count_by_da, blank_peptides(0)
-        )
+        self.ambiguous_count = self._count()
         if not self.count_by_da.any():
             raise InputError(
                 f"The database has no peptide of {settings.min_length} to {settings.max_length} residues",
@@ -75,16 +71,9 @@ class Proteome:
         digest(self.residues, self.digestion, low_da, high_da, np.zeros(HEAVIEST_DA, np.int64), peptides)
         return self._indexed(peptides)
 
-    def index_within(self, low_da: F64, high_da: F64, most: int) -> Peptides | None:
-        """The index of only the peptides in some narrow ranges of mass, or None if they are more than `most`."""
-        per_da = UNITS_PER_DA / UNITS_PER_BIN
-        wanted = np.zeros(int(HEAVIEST_DA * per_da) + 1, np.bool_)
-        for low, high in np.clip(np.column_stack([low_da, high_da]) * per_da, 0, None).astype(int).tolist():
-            wanted[low : high + 1] = True
-        peptides, count_by_da = blank_peptides(most), np.zeros(HEAVIEST_DA, np.int64)
-        digest(self.residues, self.digestion._replace(wanted=wanted), 0, HEAVIEST_DA, count_by_da, peptides)
-        count = int(count_by_da.sum())
-        return self._indexed(Peptides._make(column[:count] for column in peptides)) if count <= most else None
+    def _count(self) -> int:
+        """Fill `count_by_da`, and return how many peptides are left out for an X, B or Z."""
+        return digest(self.residues, self.digestion, 0, HEAVIEST_DA, self.count_by_da, blank_peptides(0))
 
     def _indexed(self, peptides: Peptides) -> Peptides:
         """Sort peptides that are still in the order of their proteins, and give them their decoys."""

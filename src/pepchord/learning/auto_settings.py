@@ -27,7 +27,15 @@ from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
-SURVEYED = ("enzyme", "specificity", "missed_cleavages", "fixed", "variable", "max_variable")
+SURVEYED = (
+    "enzyme",
+    "specificity",
+    "missed_cleavages",
+    "fixed",
+    "variable",
+    "max_variable",
+    "isotope_errors",
+)
 
 _QUICK_SAMPLE, _THOROUGH_SAMPLE = 300, 800
 # Guesses that either identify much or nothing are tried on only so many precursors.
@@ -38,6 +46,7 @@ _LEAST_MATCHES, _LEAST_STANDARD_ERRORS = 1.5, 2.0
 # The least gain, as a share of the matches. A search without full specificity takes many times as long.
 _LEAST_SHARE, _LEAST_SHARE_IF_RAGGED = 0.015, 0.05
 _MOST_ROUNDS = 3
+_LONGEST_WITHOUT_ENZYME = 22
 _MOST_MODIFICATIONS_TRIED = 5
 _ACCURATE = Tolerance(ppm=40), MassError(scale_da=0.0, scale_ppm=10.0)
 _ION_TRAP = Tolerance(da=3.0), None
@@ -66,11 +75,16 @@ def survey_settings(
     models: Models,
     kept: Collection[str] = (),
     is_thorough: bool = False,
+    window: PrecursorWindow | None = None,
 ) -> SettingsSurvey:
-    """Every run must have a scan to search. The settings named in `kept` are not changed."""
+    """Every run must have a scan to search. The settings named in `kept` are not changed.
+
+    Without a `window`, one is found from the sample.
+    """
     size = _THOROUGH_SAMPLE if is_thorough else _QUICK_SAMPLE
     trials = TrialSearches(runs, proteins, settings.charges, models, size)
-    surveyor = _Surveyor(trials, proteins, settings, kept, is_thorough)
+    windows = [window] if window else _windows_for(settings, trials)
+    surveyor = _Surveyor(trials, proteins, settings, windows, kept, is_thorough)
     surveyor.run()
     gain = surveyor.best.gain_over(surveyor.first)
     count = max(gain.precursors, 1)
@@ -89,14 +103,14 @@ class _Surveyor:
         trials: TrialSearches,
         proteins: Proteins,
         settings: Settings,
+        windows: list[PrecursorWindow],
         kept: Collection[str],
         is_thorough: bool,
     ) -> None:
         self._trials, self._kept, self._is_thorough = trials, kept, is_thorough
         self._residues = joined_residues(proteins.sequences)
         self._screen = range(min(trials.size, _SCREENED))
-        self._windows = _windows_for(settings, trials)
-        self._window = self._windows[0]
+        self._windows, self._window = windows, windows[0]
         self.first = self.best = trials.search(settings, self._window)
 
     def run(self) -> None:
@@ -107,9 +121,9 @@ class _Surveyor:
             self._calibrate()
             self._try_modifications()
             self._try_digestions()
-            # With many more matches, there may be more to see.
+            # With twice the matches, there may be more to see.
             gain = self.best.gain_over(start)
-            if self.best.settings == start.settings or gain.matches < 0.25 * gain.before:
+            if self.best.settings == start.settings or gain.matches < gain.before:
                 break
 
     @property
@@ -139,8 +153,11 @@ class _Surveyor:
 
     def _calibrate(self) -> None:
         """A narrow window makes the later trials quicker and surer."""
-        if self._window in self._windows and (error := self._accurate_errors()):
-            self._window = replace(self._window, tolerance=Tolerance(ppm=6 * error.scale_ppm), error=error)
+        is_wide = self._window.tolerance.width_da(1e3) > 0.025 and self._window in self._windows
+        if is_wide and (error := self._accurate_errors()):
+            self._window = replace(
+                self._window, tolerance=Tolerance(ppm=6 * error.scale_ppm + 3), error=error
+            )
             is_first = self.best is self.first
             self.best = self._trials.search(self.best.settings, self._window)
             self.first = self.best if is_first else self._trials.search(self.first.settings, self._window)
@@ -160,19 +177,20 @@ class _Surveyor:
         for guess in self._allowed(labelled):
             seen = self._without_enzyme(guess)
             if seen.identified_share >= _POOR_SHARE:
-                self._take_best(likelier_digestions(guess, seen.confident, self._residues), self._screen)
+                evident, possible = likelier_digestions(guess, seen.confident, self._residues)
+                self._take_best([*evident, *possible], self._screen)
                 return
 
     def _try_modifications(self) -> None:
-        """One trial lets each unexplained precursor have any one of many modifications. The frequent ones are tested."""
+        """One trial lets each unexplained precursor have one of many modifications. Frequent ones are then tested."""
         is_accurate = self._window.tolerance.width_da(2000.0) < 0.1
         proposals = unsearched_modifications(self.best.settings, is_accurate)
         texts = tuple(text for text, ways in proposals.items() if self._allowed(ways))
         unexplained = sorted(set(self.best.searched) - set(self.best.confident["number"]))
         if not (texts and unexplained):
             return
-        broad = replace(self.best.settings, variable=texts, max_variable=1)
-        seen = self._trials.search(broad, replace(self._window, isotope_errors=(0,)), unexplained)
+        broad = replace(self.best.settings, variable=texts, max_variable=1, isotope_errors=(0,))
+        seen = self._trials.search(broad, self._window, unexplained)
         identified = self.best.confident.height * len(seen.searched) / len(unexplained)
         for text, count in count_modifications(seen.confident, texts).most_common(_MOST_MODIFICATIONS_TRIED):
             if count >= max(2, _LEAST_SHARE * identified):
@@ -187,14 +205,24 @@ class _Surveyor:
         own = self.best.confident.filter(pl.col("number").is_in(seen.searched.implode()))
         own = own if len(seen.searched) >= min(self._trials.size, _SCREENED) // 2 else self.best.confident
         matches = pl.concat([own, seen.confident]).unique("number", keep="first", maintain_order=True)
-        for proposal in self._allowed(likelier_digestions(self.best.settings, matches, self._residues)):
+        evident, possible = likelier_digestions(self.best.settings, matches, self._residues)
+        for proposal in self._allowed(evident):
+            trial = self._trials.search(proposal, self._window)
+            gain = trial.gain_over(self.best)
+            # Another enzyme may be plain to see and yet gain little, as Lys-C does over trypsin.
+            if gain.matches >= 0:
+                self.best = trial
+        for proposal in possible:
             self._take_best([proposal])
 
     def _without_enzyme(self, settings: Settings) -> Trial:
         common = tuple(text for text in settings.variable if text.startswith("Phospho"))
-        anywhere = replace(settings, specificity="none", variable=common, max_variable=1)
-        numbers = range(self._trials.size if self._is_thorough else _SCREENED)
-        return self._trials.search(anywhere, replace(self._window, isotope_errors=(0,)), numbers)
+        anywhere = replace(settings, specificity="none", variable=common, max_variable=1, isotope_errors=(0,))
+        anywhere = replace(
+            anywhere, max_length=max(min(settings.max_length, _LONGEST_WITHOUT_ENZYME), settings.min_length)
+        )
+        numbers = range(_QUICK_SAMPLE if self._is_thorough else _SCREENED)
+        return self._trials.search(anywhere, self._window, numbers)
 
     def _allowed(self, proposals: Iterable[Settings]) -> list[Settings]:
         """The proposals that change something, but nothing that must be kept."""

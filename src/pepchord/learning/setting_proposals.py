@@ -32,9 +32,10 @@ _VARIABLE = (
     "Carbamidomethyl@N-term",
     "HexNAc@NST",
 )
-# An ion trap cannot tell this from an isotope error.
-_NEEDS_ACCURACY = ("Deamidated@NQ",)
+_DEAMIDATION = "Deamidated@NQ"
 _RAGGED_END_CHANCE = 0.05
+# An enzyme is evident if it leads the current one by this, and by a bit for each peptide.
+_EVIDENT_BITS = 20.0
 _REPORTER_TOLERANCE_MZ = 0.01
 
 
@@ -54,8 +55,15 @@ def with_each_label(settings: Settings, fragment_mz: F64) -> Iterator[Settings]:
 def unsearched_modifications(settings: Settings, is_accurate: bool) -> dict[str, list[Settings]]:
     """For each variable rule that would reveal a modification, the ways to add that modification to the settings."""
     proposals: dict[str, list[Settings]] = {}
-    for text in (*_VARIABLE, *_NEEDS_ACCURACY * is_accurate):
+    for text in _VARIABLE:
         proposals[text] = [_with_variable(settings, text)]
+    # Deamidation weighs nearly as much as an isotope error, which must therefore have its chance too.
+    if is_accurate:
+        isotopes = tuple(sorted({*settings.isotope_errors, 1, 2}))
+        proposals[_DEAMIDATION] = [
+            replace(settings, isotope_errors=isotopes),
+            _with_variable(settings, _DEAMIDATION),
+        ]
     for text in _SILAC:
         proposals[text] = [replace(settings, fixed=(*settings.fixed, text)), _with_variable(settings, text)]
     on_cysteine = [text for text in settings.fixed if text.endswith("@C")]
@@ -92,14 +100,16 @@ def count_modifications(matches: pl.DataFrame, texts: Sequence[str]) -> Counter[
     return counts
 
 
-def likelier_digestions(settings: Settings, matches: pl.DataFrame, residues: U8) -> list[Settings]:
-    """The enzymes and specificities that the ends of confident peptides suggest, the narrowest search first.
+def likelier_digestions(
+    settings: Settings, matches: pl.DataFrame, residues: U8
+) -> tuple[list[Settings], list[Settings]]:
+    """The enzyme, if any, that the ends of confident peptides make evident, and the digestions that they suggest.
 
-    `residues` are the joined proteins, into which the `places` of the matches point.
+    Those come narrowest first. `residues` are the joined proteins, into which the `places` of the matches point.
     """
     peptides = matches.unique("sequence", keep="first", maintain_order=True)
     if peptides.is_empty():
-        return []
+        return [], []
     names = dict.fromkeys([settings.enzyme, *RULES])
     fits = {name: _fit_of(name, peptides, residues) for name in names if Enzyme.parse(name).name != "none"}
     ranked = sorted(fits, key=lambda name: -fits[name][0])
@@ -117,11 +127,13 @@ def likelier_digestions(settings: Settings, matches: pl.DataFrame, residues: U8)
         proposals.append(replace(settings, enzyme=ranked[0], specificity="semi"))
     if np.mean(cut_ends == 0) >= 0.08:
         proposals.append(replace(settings, specificity="none"))
-    return proposals
+    lead_bits = fits[ranked[0]][0] - max(fits.get(settings.enzyme, (0.0,))[0], 0.0)
+    is_evident = lead_bits >= max(_EVIDENT_BITS, peptides.height)
+    return (proposals[:1], proposals[1:]) if is_evident else ([], proposals)
 
 
 def _fit_of(enzyme: str, peptides: pl.DataFrame, residues: U8) -> tuple[float, F64, F64]:
-    """The bits by which an enzyme explains some peptides better than chance, and each one's cut ends and missed cuts."""
+    """By how many bits an enzyme explains peptides better than chance, and each one's cut ends and missed cuts."""
     cuts = Enzyme.parse(enzyme).cut_table()
     sample = residues[:200_000]
     rate = np.clip(cuts[sample[:-1], sample[1:]].mean(), 0.005, 0.9)

@@ -14,7 +14,7 @@ import polars as pl
 from pepchord.arrays import F64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import HEAVIEST_DA, Peptides
-from pepchord.database.proteome import Proteome
+from pepchord.database.sparse import SparseProteome
 from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
 from pepchord.matches import MATCH_SCHEMA
@@ -32,7 +32,6 @@ _HALF_E_VALUE = 0.02
 CONFIDENT_E_VALUE = 0.005
 # The most peptides in a trial's index, which then takes about 110 MB. A wider search is tried on fewer precursors.
 _MOST_PEPTIDES = 3_000_000
-_LONGEST_PEPTIDE = 30
 _MOST_RUNS = 8
 # The peptides of one nominal mass lie within about this width.
 _CLUSTER_WIDTH_DA = 0.25
@@ -103,13 +102,14 @@ class TrialSearches:
         """Search these precursors of the sample, or as many of the first of them as the index has room for."""
         table = self.sample if numbers is None else self.sample.filter(pl.col("number").is_in(list(numbers)))
         nothing = pl.DataFrame(schema=MATCH_SCHEMA | {"number": pl.Int64()})
-        longest = max(min(settings.max_length, _LONGEST_PEPTIDE), settings.min_length)
         try:
-            space = SearchSpace(Proteome(self._proteins, replace(settings, max_length=longest)))
+            proteome = SparseProteome(self._proteins, settings)
         except InputError:
             # These settings give no peptide, or ask for modifications that cannot be searched together.
             return Trial(settings, table["number"].unique(), nothing)
-        table, index = _affordable(table, space.proteome, window)
+        space = SearchSpace(proteome)
+        window = replace(window, isotope_errors=settings.isotope_errors)
+        table, index = _affordable(table, proteome, window)
         searcher = Searcher(space.scorer(self._models), window, shipped_networks(), None)
         found = [
             searcher.search(space, index, self._precursors[part["run"][0]].fetch(batch))
@@ -124,7 +124,7 @@ class TrialSearches:
 
 
 def _affordable(
-    table: pl.DataFrame, proteome: Proteome, window: PrecursorWindow
+    table: pl.DataFrame, proteome: SparseProteome, window: PrecursorWindow
 ) -> tuple[pl.DataFrame, Peptides]:
     """The first precursors of a table whose candidates fit into one index, and that index."""
     centre_da, width_da, _, isotopes = window.around(table["mass_da"].to_numpy())

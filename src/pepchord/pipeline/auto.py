@@ -1,0 +1,108 @@
+"""The survey of settings around a search: before it with `--auto`, and after it if little was identified."""
+
+import shlex
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pepchord.chemistry.tolerance import Tolerance
+from pepchord.formats.fasta import Proteins
+from pepchord.learning.auto_settings import SURVEYED, SettingsSurvey, survey_settings
+from pepchord.models.ion_models import MassError, Models
+from pepchord.progress import Progress
+from pepchord.results import Results
+from pepchord.search.windows import PrecursorWindow
+from pepchord.settings import Settings
+from pepchord.spectra.run import Run
+from pepchord.tables.summary import searchable_runs
+
+# A search has identified little if it accepts less than this share of its precursors.
+_LITTLE_SHARE = 0.25
+_FEWEST_PRECURSORS = 20
+_STAGE = "Surveying the settings"
+_FLAGS = {"isotope_errors": "isotope-error"}
+
+
+def choose_settings(
+    runs: Sequence[Run],
+    proteins: Proteins,
+    settings: Settings,
+    given: Collection[str],
+    models: Models,
+    progress: Progress,
+) -> SettingsSurvey:
+    """The survey of `--auto`. The settings that the user has `given` are kept."""
+    # The searches for shifts and cross-links would take far too long without an enzyme's specificity.
+    kept = {*given, *["specificity"] * (not _is_closed(settings))}
+    with progress.stage(_STAGE):
+        return survey_settings(
+            searchable_runs(runs), proteins, replace(settings, auto=False), models, kept, True
+        )
+
+
+def record_choice(summary: dict[str, Any], survey: SettingsSurvey, given: Collection[str]) -> None:
+    summary["auto"] = {**_described(survey, summary), "kept": [name for name in SURVEYED if name in given]}
+    outcome = (
+        f"chose {_flags_of(survey.changes)}"
+        if survey.changes
+        else "found no better settings, and changed none"
+    )
+    summary["notes"].insert(
+        0, f"--auto {outcome}. To search with the same again, give --config with this summary.json."
+    )
+
+
+def suggest_settings(results: Results, proteins: Proteins, models: Models, progress: Progress) -> None:
+    """If the search identified little, add to its summary the settings that would identify more."""
+    summary, settings = results.summary, results.settings
+    precursors = summary["precursors"]
+    is_little = (
+        precursors >= _FEWEST_PRECURSORS and summary["identified"]["matches"] < _LITTLE_SHARE * precursors
+    )
+    is_surveyed = "auto" in summary and not summary["auto"]["kept"]
+    if is_surveyed or not (is_little and settings.suggestions and _is_closed(settings)):
+        return
+    with progress.stage(_STAGE):
+        runs = searchable_runs(results.runs)
+        survey = survey_settings(runs, proteins, settings, models, window=_measured_window(summary, settings))
+    summary["suggested"] = described = _described(survey, summary)
+    if survey.changes:
+        summary["notes"].append(
+            f"Search again with {described['flags']}, for about {described['more_matches']:,} more matches: on a "
+            f"sample, that identified {survey.after:.0%} of the precursors in place of {survey.before:.0%}."
+        )
+    else:
+        summary["notes"].append("On a sample, no other common enzyme, label or modification identified more.")
+
+
+def _is_closed(settings: Settings) -> bool:
+    return not (settings.has_shifts or settings.linker)
+
+
+def _measured_window(summary: Mapping[str, Any], settings: Settings) -> PrecursorWindow | None:
+    """The precursor window that a search of one run learned from it."""
+    first, *others = summary["runs"]
+    if others or not (first.get("learned_from") and first["precursor_error"]):
+        return None
+    tolerance = Tolerance.parse(first["precursor_tolerance"])
+    return PrecursorWindow(tolerance, settings.isotope_errors, MassError(**first["precursor_error"]))
+
+
+def _described(survey: SettingsSurvey, summary: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "settings": survey.changes,
+        "flags": _flags_of(survey.changes),
+        "sampled_precursors": survey.sampled,
+        "identified_share": {"before": round(survey.before, 4), "after": round(survey.after, 4)},
+        "more_matches": int(float(f"{(survey.after - survey.before) * summary['precursors']:.2g}") + 0.5),
+    }
+
+
+def _flags_of(changes: Mapping[str, Any]) -> str:
+    """The changes as a command line. A list is given whole, since its flag replaces the default."""
+    words = []
+    for name, value in changes.items():
+        for item in (value or ("none",)) if isinstance(value, tuple) else (value,):
+            words += [f"--{_FLAGS.get(name, name.replace('_', '-'))}", shlex.quote(str(item))]
+    # Windows knows only double quotes, and no name here holds a character that they fail to protect.
+    return " ".join(words).replace("'", '"')
