@@ -201,6 +201,9 @@ class _Surveyor:
         if {"enzyme", "specificity", "missed_cleavages"} <= set(self._kept):
             return
         seen = self._without_enzyme(self.best.settings)
+        if self._is_thorough and len(seen.searched) < min(self._trials.size, _SCREENED) // 2:
+            # With a large database and a wide window, a trial with no enzyme has room for too few precursors.
+            seen = self._without_enzyme(self.best.settings, "semi")
         # Matches from beyond that trial's share of the sample would all agree with the current enzyme.
         own = self.best.confident.filter(pl.col("number").is_in(seen.searched.implode()))
         own = own if len(seen.searched) >= min(self._trials.size, _SCREENED) // 2 else self.best.confident
@@ -215,9 +218,11 @@ class _Surveyor:
         for proposal in possible:
             self._take_best([proposal])
 
-    def _without_enzyme(self, settings: Settings) -> Trial:
+    def _without_enzyme(self, settings: Settings, specificity: str = "none") -> Trial:
         common = tuple(text for text in settings.variable if text.startswith("Phospho"))
-        anywhere = replace(settings, specificity="none", variable=common, max_variable=1, isotope_errors=(0,))
+        anywhere = replace(
+            settings, specificity=specificity, variable=common, max_variable=1, isotope_errors=(0,)
+        )
         anywhere = replace(
             anywhere, max_length=max(min(settings.max_length, _LONGEST_WITHOUT_ENZYME), settings.min_length)
         )
@@ -250,9 +255,11 @@ class _Surveyor:
 
 
 def _is_clear(gain: Gain, least_share: float) -> bool:
-    return gain.matches >= max(
-        _LEAST_MATCHES, least_share * gain.before, _LEAST_STANDARD_ERRORS * gain.standard_error
+    # In a tiny run a few certain matches, where there were hardly any, are all the evidence there can be.
+    is_real = (
+        gain.matches >= _LEAST_STANDARD_ERRORS * gain.standard_error or gain.beyond_doubt > gain.before + 1
     )
+    return is_real and gain.matches >= max(_LEAST_MATCHES, least_share * gain.before)
 
 
 def _changes(old: Settings, new: Settings) -> dict[str, Any]:

@@ -39,12 +39,16 @@ _BATCH_SIZE = 400
 
 
 class Gain(NamedTuple):
-    """By how many matches one trial leads another, on the `precursors` that both searched."""
+    """By how many matches one trial leads another, on the `precursors` that both searched.
+
+    `beyond_doubt` counts the gained matches that chance would not give once in a hundred such trials.
+    """
 
     matches: float
     standard_error: float
     before: float
     precursors: int
+    beyond_doubt: int
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,10 @@ class Trial:
         common = np.intersect1d(self.searched.to_numpy(), other.searched.to_numpy())
         before = other._counts(int(common.max(initial=0)))[common]
         change = self._counts(int(common.max(initial=0)))[common] - before
-        return Gain(float(change.sum()), float(np.sqrt((change**2).sum())), float(before.sum()), len(common))
+        sure = self.matches.filter(pl.col("e_value") * len(common) <= 0.01)["number"].to_numpy()
+        beyond_doubt = int(np.isin(common[change > 0.5], sure).sum())
+        error = float(np.sqrt((change**2).sum()))
+        return Gain(float(change.sum()), error, float(before.sum()), len(common), beyond_doubt)
 
     def _counts(self, last: int) -> F64:
         """For each precursor, nearly 1 if its match is confident and nearly 0 if it is not."""
