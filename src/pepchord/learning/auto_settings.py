@@ -241,11 +241,14 @@ class _Surveyor:
         ]
 
     def _take_best(self, proposals: Iterable[Settings], numbers: Sequence[int] | None = None) -> None:
-        tried = [self._trials.search(each, self._window, numbers) for each in self._allowed(proposals)]
-        gains = [(trial.gain_over(self.best), trial) for trial in tried]
-        clear = [(gain, trial) for gain, trial in gains if _is_clear(gain, self._least_share(trial.settings))]
-        if clear:
-            _, best = max(clear, key=lambda each: each[0].matches / each[0].precursors)
+        """Of proposals that do equally well, the first is taken."""
+        best = None
+        for proposal in self._allowed(proposals):
+            trial = self._trials.search(proposal, self._window, numbers)
+            is_better = best is None or trial.gain_over(best).matches >= 1
+            if is_better and _is_clear(trial.gain_over(self.best), self._least_share(proposal)):
+                best = trial
+        if best:
             is_whole = numbers is None or len(numbers) == self._trials.size
             self.best = best if is_whole else self._trials.search(best.settings, self._window)
 
