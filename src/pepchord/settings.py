@@ -87,6 +87,8 @@ class Settings:
     variable: tuple[str, ...] = ("Oxidation@M",)
     max_variable: int = 3
     decoy_mark: str | None = None
+    auto: bool = False
+    suggestions: bool = True
     open: bool = False
     min_shift: float = -150.0
     max_shift: float = 500.0
@@ -215,7 +217,7 @@ def _items(name: str, value: Any) -> list[Any]:
     if not isinstance(value, str):
         return [value]
     if name in ("isotope_errors", "charges"):
-        return [int(item) if re.fullmatch(r"[+-]?[0-9]{1,9}", item) else item for item in numbers_in(value)]
+        return numbers_in(value)
     # The sites of one modification have commas too, so only a comma before another modification separates.
     separator = {"preset": "[,+]", "formats": ","}.get(name)
     if name in ("fixed", "variable") and value.count("@") > 1:
@@ -233,6 +235,8 @@ def _checked(name: str, annotation: str, value: Any) -> Any:
     if name == "enzyme" and isinstance(value, list | tuple):
         value = ",".join(map(str, value))
     kind, wording = next(entry for word, entry in _TYPES.items() if word in annotation)
+    if kind is int and re.fullmatch(r"[+-]?[0-9]{1,9}(\.0)?", str(value)):
+        value = int(float(value))
     if kind is float and type(value) is int:
         value = float(value)
     if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):

@@ -35,9 +35,15 @@ def thread_count(threads: int | None) -> int:
 
 
 def settings_of(config: Paths | None, options: Mapping[str, Any], progress: Progress) -> Settings:
+    return given_settings(config, options, progress)[0]
+
+
+def given_settings(
+    config: Paths | None, options: Mapping[str, Any], progress: Progress
+) -> tuple[Settings, set[str]]:
     """A later file overrides an earlier one, and options override all. Presets combine, wherever they are given.
 
-    An option that is None counts as not given.
+    An option that is None counts as not given. Also returns the names of the settings that were.
     """
     given = {name: value for name, value in options.items() if value is not None}
     stored: dict[str, Any] = {}
@@ -56,7 +62,7 @@ def settings_of(config: Paths | None, options: Mapping[str, Any], progress: Prog
         raise InputError(error.problem, error.remedy, " or ".join(map(str, files))) from None
     for note in (*notes, *_lost_from_preset(values, settings), *_without_effect(values, settings)):
         progress.note(f"Note: {note}")
-    return settings
+    return settings, {*values, *preset_values(values["preset"])}
 
 
 def _overridden(

@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from pepchord.api.arguments import Paths, paths_of, settings_of, thread_count
+from pepchord.api.arguments import Paths, given_settings, paths_of, thread_count
 from pepchord.api.saving import save_results
 from pepchord.confidence.entrapment import with_entrapment
 from pepchord.database.proteome import Proteome
@@ -22,6 +22,7 @@ from pepchord.formats.fasta import read_fasta
 from pepchord.formats.output.folder import check_out, discard, work_folder
 from pepchord.formats.spectra.load import load_runs
 from pepchord.models.ion_models import Models, models_for
+from pepchord.pipeline.auto import choose_settings, record_choice, suggest_settings
 from pepchord.pipeline.search import search_runs
 from pepchord.progress import SILENT, Progress
 from pepchord.results import Results
@@ -56,7 +57,7 @@ def search(
     `options` are the settings of docs/options.md, and override those in the `config` file. `threads`,
     `memory`, `index_cache`, `scheduler` and `resume` are described in docs/scaling.md, and change no result.
     """
-    settings, threads = settings_of(config, options, progress), thread_count(threads)
+    (settings, given), threads = given_settings(config, options, progress), thread_count(threads)
     run_paths, own, traps = paths_of(runs, "run"), paths_of(fasta, "FASTA file"), paths_of(entrapment)
     models = models_for(settings.model)  # a bad model file should not wait for the spectra
     if out is not None:
@@ -80,14 +81,24 @@ def search(
         if work:
             discard(work / "index")  # left behind if an earlier attempt was killed
             stack.callback(discard, work / "index")
+        proteins, loaded, survey = read_fasta([*own, *traps], settings.decoy_mark), None, None
+        if settings.auto:
+            loaded = load_runs(run_paths, settings, progress, threads, ms1=settings.ms1)
+            survey = choose_settings(loaded, proteins, settings, given, models, progress)
+            settings = survey.chosen
         with progress.stage("Digesting proteins"):
-            proteins = read_fasta([*own, *traps], settings.decoy_mark)
             space = SearchSpace(Proteome(proteins, settings))
         workers = stack.enter_context(closing(Workers(space, threads, resources)))
         workers.prepare()
-        loaded = load_runs(run_paths, settings, progress, threads, ms1=settings.ms1)
+        loaded = loaded or load_runs(run_paths, settings, progress, threads, ms1=settings.ms1)
         workers.reserve(sum(run.scans.height for run in loaded))
         results = search_runs(loaded, [*own, *traps], settings, workers, progress)
+    # The index is freed first, so that the survey fits into the memory that the search had.
+    del workers, space
+    if survey:
+        record_choice(results.summary, survey, given)
+    with threadpool_limits(1):
+        suggest_settings(results, proteins, models, progress)
     if settings.model:
         results.summary["notes"] += _seen_in_training(models, loaded)
     if settings.join_runs:

@@ -17,6 +17,13 @@ def search(
     fasta: Annotated[list[Path], option("The protein database. Repeats.", metavar="FILE")],
     out: options.Out,
     config: options.Config = None,
+    auto: Annotated[
+        bool | None,
+        option("Find the enzyme, labels and modifications that are not given from the run.", "--auto"),
+    ] = None,
+    suggestions: Annotated[
+        bool | None, option("If little is identified, look for better settings and print them. Default: yes.")
+    ] = None,
     preset: options.Preset = None,
     precursor_tolerance: options.PrecursorTolerance = None,
     isotope_errors: Annotated[
