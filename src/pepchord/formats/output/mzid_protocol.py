@@ -16,6 +16,7 @@ from pepchord.version import __version__
 
 SOFTWARE_ID = "pepchord"
 SECONDS = {"unitCvRef": "UO", "unitAccession": "UO:0000010", "unitName": "second"}
+COUNT = {"unitCvRef": "UO", "unitAccession": "UO:0000189", "unitName": "count unit"}
 _PPM = {"unitCvRef": "UO", "unitAccession": "UO:0000169", "unitName": "parts per million"}
 _DALTON = {"unitCvRef": "UO", "unitAccession": "UO:0000221", "unitName": "dalton"}
 _VOCABULARIES = (

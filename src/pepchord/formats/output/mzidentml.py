@@ -21,6 +21,7 @@ from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, one_per_site
 from pepchord.formats.output.mzid_protocol import (
+    COUNT,
     SECONDS,
     SOFTWARE_ID,
     cv_param,
@@ -332,7 +333,7 @@ def _protein_groups(groups: pl.DataFrame, evidence: pl.DataFrame, items: pl.Data
             terms = [cv_param(term, value) for term, value in values.items() if value is not None]
             terms.append(score_param(group["score"]))
             yield element("ProteinAmbiguityGroup", *members, *terms, id=f"group_{number}")
-    yield cv_param(Term.PROTEIN_COUNT, passing)
+    yield cv_param(Term.PROTEIN_COUNT, passing, **COUNT)
 
 
 def _support(evidence: pl.DataFrame, items: pl.DataFrame) -> dict[str, tuple[int, str]]:
