@@ -69,7 +69,7 @@ def _link_searcher(
     if linear.learned_from and start.window.error and start.window.tolerance.ppm:
         window = replace(window, tolerance=start.window.tolerance, error=start.window.error)
     models = {
-        kind: _with_higher_charges(model) if kind.high_resolution else model
+        kind: with_higher_charges(model) if kind.high_resolution else model
         for kind, model in start.scorer.models.items()
     }
     scorer = ChainSpace.of(workers.space, settings.linker, settings.fixed_rules).scorer(models)
@@ -78,7 +78,7 @@ def _link_searcher(
     )
 
 
-def _with_higher_charges(model: IonModel) -> IonModel:
+def with_higher_charges(model: IonModel) -> IonModel:
     """A fragment that holds the other chain may have 4 or 5 charges. Such ions start as copies of those with 3."""
     columns, ions = list(range(len(model.ions))), list(model.ions)
     for series, charge in _HIGHER_CHARGES:

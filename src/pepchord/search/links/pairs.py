@@ -173,11 +173,6 @@ class PairFinder:
             .unique(["row", "either_way"], keep="first", maintain_order=True)
             .drop("either_way")
         )
-        start_a, start_b = (self.index.start[pairs[f"entry_{end}"]] for end in "ab")
-        length_a, length_b = (self.index.length[pairs[f"entry_{end}"]] for end in "ab")
-        # Two neighbours weigh the same as the mono-link of the peptide that spans them, and share its fragments.
-        are_neighbours = pl.Series((start_a + length_a == start_b) | (start_b + length_b == start_a))
-        pairs = pairs.filter(~are_neighbours | pl.col("has_doublet_a") & pl.col("has_doublet_b"))
         ways = [(0, 0)] if self.space.linker.is_symmetric else [(0, 1), (1, 0)]
         return pairs.join(
             pl.DataFrame(ways, ["end_a", "end_b"], orient="row"), how="cross", maintain_order="left_right"

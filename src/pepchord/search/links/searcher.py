@@ -1,6 +1,6 @@
 """The cross-link search of one batch: score the best pairs exactly, and give each chain a p-value of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -10,16 +10,15 @@ from pepchord.chemistry.crosslinkers import Crosslinker
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import Peptides
 from pepchord.matches import LINK_MATCH_SCHEMA, MATCH_FEATURES, FdrClass
-from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.scoring.isolated_ions import describe_scans
-from pepchord.scoring.labile_sets import labile_sets_of
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.paths import UNRELATED
-from pepchord.scoring.peptide_batch import PeptideBatch, whole_residues_da
 from pepchord.scoring.scorer import Explanations, PreparedBatch, explain
-from pepchord.scoring.shifts import PlacedShifts, place_shifts, with_shift
+from pepchord.scoring.shifts import place_shifts, with_shift
 from pepchord.search.chains import chain_columns
+from pepchord.search.links.neighbours import marginal_bits, spanning_bits
 from pepchord.search.links.pairs import PairFinder, shortlists_of
+from pepchord.search.links.shared_peaks import share_peaks
 from pepchord.search.links.space import ChainSpace, Rules
 from pepchord.search.links.stub_ions import prepare_chains, spectra_of
 from pepchord.search.searcher import Searcher, best_rows, quick_p_values
@@ -33,6 +32,8 @@ _PRECURSORS_AT_ONCE = 48
 # Each isotope error is this much less likely than the one before: as the file states it, and from an MS1 envelope.
 _ISOTOPE_ODDS, _ENVELOPE_ISOTOPE_ODDS = 0.6, 0.2
 _NO_RIVAL_BITS = 25.0
+# Decoys cannot show a mono-link that passes for two neighbours, so such a pair must be a hundred times likelier.
+_BEYOND_MONO_LINK_BITS = 6.6
 
 
 @dataclass(frozen=True)
@@ -99,14 +100,18 @@ class LinkSearcher(Searcher):
 
         placed = place_shifts(prepared, peptides, shift_da, prior)
         stronger = np.arange(0, chains.height, 2) + placed.bits.reshape(-1, 2).argmax(axis=1)
+        single_bits = spanning_bits(space, index, prepared, peptides, lists.entry[at])
         prepared = share_peaks(prepared, placed, stronger, self.linker.stubs_da)
         placed = place_shifts(prepared, peptides, shift_da, prior)
-        # Summed over the positions, so that a link loses nothing for being hard to place.
-        chain_bits = placed.bits + np.log2(placed.prior / placed.probability.max(axis=1))
-        link_bits = chain_bits.reshape(-1, 2).sum(axis=1) - np.log2(pairs["pair_trials"].to_numpy())
+        both_bits = marginal_bits(placed).reshape(-1, 2).sum(axis=1)
+        link_bits = both_bits - np.log2(pairs["pair_trials"].to_numpy())
         best = best_rows(pairs["precursor"].to_numpy(), link_bits)
-        rows = np.column_stack([stronger[best], stronger[best] ^ 1]).ravel()
         lead_bits, way_share = _against_others(pairs, link_bits, best)
+        is_pair = both_bits[best] > single_bits[best] + _BEYOND_MONO_LINK_BITS
+        if not is_pair.any():
+            return pl.DataFrame(schema=LINK_MATCH_SCHEMA)
+        best, lead_bits, way_share = best[is_pair], lead_bits[is_pair], way_share[is_pair]
+        rows = np.column_stack([stronger[best], stronger[best] ^ 1]).ravel()
 
         chains, placed, at = chains[rows], placed.take(rows), (rows, at[1][rows])
         # In a small database the precursor's mass alone may single out a chain. Even so it must show its own ions.
@@ -156,35 +161,6 @@ def link_e_values(p_value: F64, trials: F64, pair_trials: F64) -> F64:
     return np.asarray(
         (p_value * trials).reshape(-1, 2).sum(axis=1) + product * (1 - np.log(product)) * pair_trials
     )
-
-
-def share_peaks(
-    prepared: PreparedBatch, placed: PlacedShifts, stronger: I64, stubs_da: tuple[float, ...]
-) -> PreparedBatch:
-    """The batch, with each peak that the stronger chain of a pair matches left to one of the two chains.
-
-    The stronger keeps a peak that is likelier its ion than a chance match, and gives up the others. The weaker
-    chain has no say in this, or its p-value would be too low.
-    """
-    chains, arrays = placed.peptides.take(stronger), prepared.arrays
-    residue_da, read_as = whole_residues_da(chains, arrays.labile_sets), explain(prepared, chains)
-    is_site = np.arange(residue_da.shape[1]) == placed.position[stronger, None]
-    found = []
-    for lost_da in (0 * chains.shift_da, *(chains.shift_da - stub_da for stub_da in stubs_da)):
-        form = PeptideBatch(*chains[:3], residue_da - is_site * lost_da[:, None], 0 * chains.labile)
-        found.append(explained_peaks(arrays._replace(labile_sets=labile_sets_of((), 0)), form, read_as))
-    matched = pl.concat(found).group_by("pair", "group_scan", "peak").agg(pl.col("odds").max())
-
-    # Both chains have the same MS2 scans, cleaned alike, and no MS3 in common.
-    scans = prepared.spectra.group_scans.select("precursor", "row", group_scan=pl.int_range(pl.len()))
-    scans = scans.with_columns(first_peak=arrays.evidence.offsets[arrays.hypotheses.scan_charge])
-    twins = scans.select(precursor=pl.col("precursor") ^ 1, row="row", twin_first_peak="first_peak")
-    matched = matched.join(scans, on="group_scan").join(twins, on=["precursor", "row"])
-    twin_peak = pl.col("peak") - pl.col("first_peak") + pl.col("twin_first_peak")
-    hidden = matched.select(pl.when(pl.col("odds") >= 1).then(twin_peak).otherwise("peak")).to_series()
-    ion_chance = arrays.evidence.ion_chance.copy()
-    ion_chance[hidden.to_numpy()] = 0
-    return replace(prepared, arrays=arrays._replace(evidence=arrays.evidence._replace(ion_chance=ion_chance)))
 
 
 def _chains_of(pairs: pl.DataFrame) -> pl.DataFrame:
