@@ -41,7 +41,7 @@ def test_a_pair_is_the_same_from_either_end():
         proteins_b=[["P"], ["P"], ["Q"]],
         residues_b=[[20], [100], [100]],
     )
-    pairs = best_pairs(matches, ["proteins", "residues"])
+    pairs = best_pairs(matches, ["proteins", "residues"], matches)
     assert pairs.select("residues_a", "proteins_b", "score", "matches").rows() == [
         ([20], ["P"], 12.0, 2),
         ([20], ["Q"], 5.0, 1),

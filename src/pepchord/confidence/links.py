@@ -33,10 +33,11 @@ def with_link_q_values(entries: pl.DataFrame, matches: pl.DataFrame) -> pl.DataF
     return entries.with_columns(q_value=q_value)
 
 
-def best_pairs(matches: pl.DataFrame, fields: Sequence[str]) -> pl.DataFrame:
+def best_pairs(matches: pl.DataFrame, fields: Sequence[str], all_matches: pl.DataFrame) -> pl.DataFrame:
     """The best match for each unordered pair of ends, with its `q_value` and its count of `matches`.
 
     An end is known by its `fields`, which are columns with the suffixes _a and _b. The lesser end becomes a.
+    `all_matches` include those that are too poor to be listed, whose decoys show how chance scores fall off.
     """
     key_a, key_b = (
         pl.concat_str([_as_text(matches, f"{field}_{end}") for field in fields], separator="\t")
@@ -53,7 +54,7 @@ def best_pairs(matches: pl.DataFrame, fields: Sequence[str]) -> pl.DataFrame:
         .sort("score", descending=True, maintain_order=True)
         .unique("pair", keep="first", maintain_order=True)
     )
-    return with_link_q_values(best.drop("pair"), matches)
+    return with_link_q_values(best.drop("pair"), all_matches)
 
 
 def _as_text(table: pl.DataFrame, name: str) -> pl.Expr:

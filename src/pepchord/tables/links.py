@@ -24,8 +24,8 @@ _BY_CHAIN = (
     ),
     *("is_decoy", "p_value", "e_value", "has_doublet", "ms3_scans"),
 )
-# A chain that most random peptides would match as well rests on its mass alone, and its link is never accepted.
-_WORST_P_VALUE = 0.5
+# A link that chance would match as well is never accepted, though a list of good links could absorb it.
+_WORST_E_VALUE = 0.5
 # The tables that have an error rate, and their names in the summary.
 LINK_LEVELS = {"crosslinks": "crosslinks", "links": "residue_pairs", "protein_pairs": "protein_pairs"}
 
@@ -45,16 +45,16 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
     matches = matches.with_columns(
         position_probability=pl.col("position_probability_a") * pl.col("position_probability_b")
     )
-    is_shown = pl.max_horizontal("p_value_a", "p_value_b") <= _WORST_P_VALUE
-    shown = with_link_q_values(matches.filter(is_shown), matches.filter(is_shown))
+    is_shown = pl.col("e_value") <= _WORST_E_VALUE
+    shown = with_link_q_values(matches.filter(is_shown), matches)
     matches = matches.join(
         shown.select("run", "group", "q_value"), on=["run", "group"], how="left", maintain_order="left"
     )
     pair_fields = ("is_decoy", "proteins")
     tables = {
         "crosslinks": matches.with_columns(pl.col("q_value").fill_null(1.0)).select(*CROSSLINK_SCHEMA),
-        "links": best_pairs(shown, [*pair_fields, "residues"]).select(*LINK_SCHEMA),
-        "protein_pairs": best_pairs(shown, pair_fields).select(*PROTEIN_PAIR_SCHEMA),
+        "links": best_pairs(shown, [*pair_fields, "residues"], matches).select(*LINK_SCHEMA),
+        "protein_pairs": best_pairs(shown, pair_fields, matches).select(*PROTEIN_PAIR_SCHEMA),
     }
     limit = results.summary["identified"]["q_value"]
     counts = {
