@@ -33,6 +33,7 @@ class FdrClass(StrEnum):
     FIRST_CHAIN = "first chain"  # a link's better chain, as the peptide of its group
     COMMON_SHIFT = "common shift"
     RARE_SHIFT = "rare shift"
+    GLYCOPEPTIDE = "glycopeptide"
 
 
 # `index` counts residues from 0. It is -1 for the N-terminus, and the peptide's length for the C-terminus.
@@ -124,6 +125,14 @@ LINK_MATCH_SCHEMA = MATCH_SCHEMA | {
     "has_doublet": pl.Boolean(),  # the whole chain shows with each of two stubs
     "link_bits": pl.Float64(),  # the ladder scores of both chains, less the cost of the pair's prior
     "link_e_value": pl.Float64(),
+}
+# What a search for N-glycans adds. All are null for other peptides, and the first three for an unlisted glycan.
+GLYCAN_SCHEMA: dict[str, pl.DataType] = {
+    "glycan": pl.String(),  # the composition; with its adduct it makes up `mass_shift_da`
+    "glycan_adduct": pl.String(),
+    "glycan_probability": pl.Float64(),  # given that the peptide is right
+    "decoy_probabilities": pl.List(pl.Float64),  # of the decoy glycans that beat it
+    "shift_probability": pl.Float64(),  # of `shift_position`
 }
 # Matches that agree in these columns explain the same peaks, so only the best of them is reported.
 MATCH_KEY = ("run", "group", "peptide_rank")

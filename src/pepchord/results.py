@@ -106,6 +106,20 @@ SITE_SCHEMA: dict[str, pl.DataType] = {
     "determining_ions": pl.List(pl.String),
 }
 
+GLYCAN_SITE_SCHEMA: dict[str, pl.DataType] = {
+    "protein": pl.String(),
+    "position": pl.Int64(),
+    "glycan": pl.String(),
+    "matches": pl.Int64(),
+    "glycan_q_value": pl.Float64(),  # of the match with the likeliest glycan, as are the last four
+    "site_probability": pl.Float64(),  # the highest of its matches
+    "shared_with": pl.List(pl.String),  # the other proteins that hold the peptide
+    "q_value": pl.Float64(),
+    "run": pl.String(),
+    "scan": pl.Int64(),
+    "peptide": pl.String(),
+}
+
 # These two tables go on with a column of amounts for each run, under the run's name.
 PEPTIDE_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
     "peptide": pl.String(),
@@ -221,6 +235,7 @@ class Results:
     protein_pairs: pl.DataFrame | None = None
     link_matches: pl.DataFrame | None = None
     shifts: pl.DataFrame | None = None  # with --open or --mass-offset
+    glycan_sites: pl.DataFrame | None = None  # with N-glycans
     peptide_amounts: pl.DataFrame | None = None
     protein_amounts: pl.DataFrame | None = None
     ion_amounts: pl.DataFrame | None = None

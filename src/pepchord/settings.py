@@ -28,6 +28,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "variable": ("Oxidation@M", *(f"{glycan}@ST" for glycan in _CORE_1 + _CORE_2)),
         "max_variable": 2,
     },
+    "n-glyco": {"glycans": ("mammalian",), "isotope_errors": (-1, 0, 1, 2), "charges": (2, 3, 4, 5)},
     "n-hexnac": {"variable": ("Oxidation@M", "HexNAc@N")},
     "tmt": {"fixed": ("Carbamidomethyl@C", "TMT6plex@K,N-term")},
     "tmtpro": {"fixed": ("Carbamidomethyl@C", "TMTpro@K,N-term")},
@@ -93,6 +94,7 @@ class Settings:
     min_shift: float = -150.0
     max_shift: float = 500.0
     mass_offsets: tuple[float, ...] = ()
+    glycans: tuple[str, ...] = ()
 
     crosslinker: str | None = None
 
@@ -130,6 +132,8 @@ class Settings:
             raise InputError("--crosslinker cannot be combined with --open or --mass-offset", "Search twice.")
         if self.linker and self.tolerance and self.tolerance.width_da(3000.0) > 0.3:
             raise InputError("Cross-links need accurate precursors", "Give a tolerance of at most 100ppm.")
+        if self.glycans:
+            self._check_glycan_search()
         if self.quantify and not (self.ms1 and self.method in METHODS_WITH_MS1):
             raise InputError("--quantify needs the MS1 scans", "Leave out --no-ms1 and --method.")
         if self.min_shift >= self.max_shift:
@@ -146,6 +150,16 @@ class Settings:
         # Parsed here so that a typing error stops the search before any work.
         _ = self.tolerance, self.protease, self.fixed_rules, self.variable_rules
 
+    def _check_glycan_search(self) -> None:
+        if self.linker or self.has_shifts:
+            raise InputError(
+                "N-glycans cannot be combined with --open, --mass-offset or --crosslinker", "Search twice."
+            )
+        if self.method not in METHODS_WITH_MS1:
+            raise InputError(f"--method {self.method} cannot find N-glycopeptides", "Use joint or single.")
+        if self.tolerance and self.tolerance.width_da(3000.0) > 0.301:
+            raise InputError("N-glycans need accurate precursors", "Give a tolerance of at most 100ppm.")
+
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
         """Settings by name. One `preset` or several supply values for whatever is not given."""
@@ -155,6 +169,7 @@ class Settings:
         for key in given:
             if key not in names:
                 raise unknown_name("setting", key, [*names, "preset"])
+        preset = {**PRESETS["n-glyco"], **preset} if given.get("glycans") else preset
         return cls(**{**(_FOR_CROSSLINKS if given.get("crosslinker") else {}), **preset, **given})
 
     def to_mapping(self) -> dict[str, Any]:
@@ -163,6 +178,10 @@ class Settings:
     @property
     def has_shifts(self) -> bool:
         return self.open or bool(self.mass_offsets)
+
+    @property
+    def seeks_coisolated(self) -> bool:
+        return not (self.has_shifts or self.glycans)
 
     @property
     def tolerance(self) -> Tolerance | None:

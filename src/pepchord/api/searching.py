@@ -19,6 +19,7 @@ from pepchord.execution.cluster import Cluster
 from pepchord.execution.memory import memory_bytes
 from pepchord.execution.workers import Resources, Workers
 from pepchord.formats.fasta import read_fasta
+from pepchord.formats.glycan_lists import read_glycans
 from pepchord.formats.output.folder import check_out, discard, work_folder
 from pepchord.formats.spectra.load import load_runs
 from pepchord.models.ion_models import Models, models_for
@@ -60,6 +61,7 @@ def search(
     (settings, given), threads = given_settings(config, options, progress), thread_count(threads)
     run_paths, own, traps = paths_of(runs, "run"), paths_of(fasta, "FASTA file"), paths_of(entrapment)
     models = models_for(settings.model)  # a bad model file should not wait for the spectra
+    read_glycans(settings.glycans)  # nor should a bad list of glycans
     if out is not None:
         check_out(Path(out), overwrite, (*_ALWAYS_WRITTEN, *["model.json"] * (len(run_paths) == 1)))
     elif resume:

@@ -22,7 +22,9 @@ class Glycan(NamedTuple):
         return sum(count * mass_da for count, mass_da in zip(self, MONOSACCHARIDE_DA.values(), strict=True))
 
     def __str__(self) -> str:
-        return "".join(f"{sugar}{count}" for sugar, count in zip(MONOSACCHARIDE_DA, self, strict=True) if count)
+        return "".join(
+            f"{sugar}{count}" for sugar, count in zip(MONOSACCHARIDE_DA, self, strict=True) if count
+        )
 
 
 _MOST_FUCOSES = 3

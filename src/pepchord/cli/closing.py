@@ -18,6 +18,11 @@ def print_summary(summary: Mapping[str, Any], out: Path) -> None:
         lines.append(
             f"  and {identified['coisolated_matches']:,} matches of co-isolated peptides, in chimeras.tsv"
         )
+    if glyco := summary.get("glycopeptides"):
+        lines.append(
+            f"  {glyco['matches']:,} matches are N-glycopeptides, {glyco['with_accepted_glycan']:,} of them "
+            "with a glycan at 1% too"
+        )
     if amounts := summary.get("amounts"):
         lines.append(f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins")
     for name in ("matches", "coisolated_matches", "peptides", "proteins"):

@@ -24,7 +24,9 @@ Config = Annotated[
 ]
 Preset = Annotated[
     list[str] | None,
-    option("Modifications: phospho, o-glyco, n-hexnac, tmt or tmtpro. Several combine.", metavar="NAME"),
+    option(
+        "Modifications: phospho, n-glyco, o-glyco, n-hexnac, tmt or tmtpro. Several combine.", metavar="NAME"
+    ),
 ]
 PrecursorTolerance = Annotated[
     str | None, option("Such as 20ppm or 1.5Da. Default: measured on the run.", metavar="WIDTH")

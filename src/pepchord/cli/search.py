@@ -55,6 +55,10 @@ def search(
     mass_offsets: Annotated[
         list[float] | None, option("Allow this shift on any residue. Repeats.", "--mass-offset", metavar="DA")
     ] = None,
+    glycans: Annotated[
+        list[str] | None,
+        option("N-glycans: mammalian, human, a composition or a file of them. Repeats.", metavar="LIST"),
+    ] = None,
     crosslinker: Annotated[
         str | None,
         option("Find cross-links: DSS, BS3, DSSO, DSBU, SDA, EDC, DMTMM, PhoX or your own.", metavar="NAME"),

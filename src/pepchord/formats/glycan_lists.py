@@ -16,9 +16,7 @@ _LETTER = f"[{''.join(_LETTERS)}]"
 _NAME = r"(?:Neu5[AG]c|d-Hex|[a-z]+)"
 _COUNTED = re.compile(rf"(?i)({_NAME})(?:\(([0-9]{{1,3}})\)|\s*[:-]?\s*([0-9]{{1,3}}))[\s;,_]*")
 _HEADING = re.compile(r"(?i)[^0-9]*\b(glycans?|compositions?)\b[^0-9]*|[A-Z](,[a-zA-Z]{1,2})+")
-_REMEDY = (
-    f"Write one composition a line, like HexNAc(4)Hex(5)NeuAc(2) or H5N4A2, of {', '.join(MONOSACCHARIDE_DA)}."
-)
+_REMEDY = f"Write one composition a line, like HexNAc(4)Hex(5)NeuAc(2) or H5N4A2, of {', '.join(MONOSACCHARIDE_DA)}."
 
 
 def read_glycans(sources: Sequence[str]) -> tuple[Glycan, ...]:

@@ -76,7 +76,7 @@ def suggest_settings(results: Results, proteins: Proteins, models: Models, progr
 
 
 def _is_closed(settings: Settings) -> bool:
-    return not (settings.has_shifts or settings.linker)
+    return not (settings.has_shifts or settings.linker or settings.glycans)
 
 
 def _measured_window(summary: Mapping[str, Any], settings: Settings) -> PrecursorWindow | None:

@@ -13,6 +13,7 @@ from pepchord.learning.adaptation import Adaptation
 from pepchord.learning.rescoring import Rescored, raw_score, rescore
 from pepchord.models.ion_models import Models
 from pepchord.pipeline.closed_search import match_runs
+from pepchord.pipeline.glycopeptides import with_glycopeptides
 from pepchord.progress import Progress
 from pepchord.published import kim
 from pepchord.published.levels import down_to
@@ -55,6 +56,10 @@ def joint(request: Request) -> Scored:
         searchers = [each.searchers for each in adaptations]
         matches = with_shifted_matches(
             matches, request.runs, searchers, request.settings, request.workers, request.progress
+        )
+    if request.settings.glycans:
+        matches = with_glycopeptides(
+            matches, request.runs, adaptations, request.settings, request.workers, request.progress
         )
     matches = matches.with_columns(precursor=pl.struct("run", "group").rle_id().cast(pl.Int64))
     rescored = Rescored(raw_score(matches), None)

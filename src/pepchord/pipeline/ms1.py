@@ -28,7 +28,7 @@ def with_coisolated(scored: Scored, request: Request) -> tuple[pl.DataFrame, dic
     Also the peaks that each match was scored on, as runs by name and `peptide_rank`.
     """
     runs = {(run.name, 1): run for run in scored.runs}
-    if request.settings.has_shifts or all(run.isolated is None for run in scored.runs):
+    if not request.settings.seeks_coisolated or all(run.isolated is None for run in scored.runs):
         return scored.matches, runs
     best, searchers = best_of(scored.matches, MATCH_KEY), [each.searchers for each in scored.adaptations]
     further, remaining = find_coisolated(

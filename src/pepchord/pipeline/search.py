@@ -23,6 +23,7 @@ from pepchord.quantities.reporters import reporter_kit, reporter_notes
 from pepchord.results import Results
 from pepchord.settings import METHODS_WITH_MS1, Settings
 from pepchord.spectra.run import Run
+from pepchord.tables.glycans import GLYCAN_COLUMNS, glycan_sites_of, glycan_summary, with_glycans
 from pepchord.tables.links import with_link_tables
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
@@ -64,6 +65,9 @@ def search_runs(
     if settings.has_shifts:
         psms, shifts = with_shift_peaks(psms, proteome)
         scored = replace(scored, columns=SHIFT_COLUMNS)
+    if settings.glycans:
+        psms = with_glycans(psms)
+        scored = replace(scored, columns=GLYCAN_COLUMNS, summary={"glycopeptides": glycan_summary(psms)})
     psms = psms.with_columns(peptide=proforma_of(psms))
     sites = sites_of(psms, site_candidates)
     peptides, sequences = peptides_of(psms), protein_sequences_of(psms, proteome)
@@ -77,7 +81,7 @@ def search_runs(
         *site_notes(psms, settings),
     ]
     psms, further = psms.filter(peptide_rank=1), psms.filter(pl.col("peptide_rank") > 1)
-    has_ms1 = not settings.has_shifts and any(run.isolated is not None for run in runs)
+    has_ms1 = settings.seeks_coisolated and any(run.isolated is not None for run in runs)
     table = with_reporters(psm_table(psms, scored.columns), runs, kit)
     tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
     tables |= {"coisolated_matches": further} if has_ms1 else {}
@@ -90,6 +94,7 @@ def search_runs(
         proteins=proteins,
         sites=sites,
         shifts=shifts,
+        glycan_sites=glycan_sites_of(psms) if settings.glycans else None,
         features=features_of(psms),
         summary=summary_of(settings, fasta, runs, adaptations, tables, notes) | dict(scored.summary),
         settings=settings,

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,9 +11,10 @@ from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import Peptides
 from pepchord.scoring.match_features import match_features
+from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scorer import explain
 from pepchord.scoring.shifts import ShiftKind, place_shifts, with_shift
-from pepchord.search.candidates import ISOTOPE_WEIGHT, Windows
+from pepchord.search.candidates import ISOTOPE_WEIGHT, Shortlists, Space, Windows
 from pepchord.search.chains import peptide_masses_da
 from pepchord.search.searcher import HOPELESS_BITS, Chosen, Searcher, best_rows, match_table, quick_p_values
 from pepchord.search.shifted_candidates import (
@@ -26,8 +27,6 @@ from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow, usual_error_da
 from pepchord.spectra.peaks import Spectra
 
-# Nothing is known of the shift, so it may sit on any residue, or fall off as an adduct or a sugar does.
-_KIND, _SITES = ShiftKind(nowhere=0.2), ShiftSites()
 _SHORTLIST = 16
 # Candidates this far behind the best are dropped, first by the rough score and then by the exact one.
 _ROUGH_WITHIN_BITS, _EXACT_WITHIN_BITS = 20.0, 10.0
@@ -45,7 +44,7 @@ class ShiftWindow(PrecursorWindow):
         return low_da - self.highest_shift_da, high_da - self.lowest_shift_da
 
 
-class _Options(NamedTuple):
+class Options(NamedTuple):
     """The ways to explain the mass that candidates leave over. A candidate may have several, in adjacent rows."""
 
     candidate: I64
@@ -65,20 +64,25 @@ class ShiftSearcher(Searcher, ABC):
 
     window: ShiftWindow
 
+    # Nothing is known of the shift, so it may sit on any residue, or fall off as an adduct or a sugar does.
+    kind: ClassVar[ShiftKind] = ShiftKind(nowhere=0.2)
+    sites: ClassVar[ShiftSites] = ShiftSites()
+    most_variable: ClassVar[int] = 1
+
     def search(self, space: SearchSpace, index: Peptides, spectra: Spectra) -> pl.DataFrame:
-        prepared, candidates = with_shift(self.scorer.prepare(spectra), _KIND), space.over(index)
+        prepared, candidates = with_shift(self.scorer.prepare(spectra), self.kind), space.over(index)
         windows = self.window.around(spectra.precursors["mass_da"].to_numpy())
         low_da, high_da = self._ranges_da(spectra.precursors, windows)
         lists = shifted_shortlists(
             candidates,
             prepared,
-            _KIND,
-            _SITES,
+            self.kind,
+            self.sites,
             windows.centre_da,
             low_da,
             high_da,
             _SHORTLIST,
-            most_variable=1,
+            self.most_variable,
         )
         precursor, rank = np.nonzero(
             (lists.entry >= 0) & (lists.merit >= lists.merit[:, :1] - _ROUGH_WITHIN_BITS)
@@ -89,12 +93,12 @@ class ShiftSearcher(Searcher, ABC):
         )
         precursor, rank = at = precursor[options.candidate], rank[options.candidate]
         peptides = shifted_peptides(candidates, lists, at)
-        prior = position_priors(_SITES, _KIND, peptides, index.flags[lists.entry[at]])
+        prior = self._position_priors(candidates, lists.entry[at], peptides)
         placed = place_shifts(prepared, peptides, options.shift_da, prior)
 
         probability = placed.probability.max(axis=1)
         position_bits = np.log2(placed.prior / probability)
-        trials = lists.weight[precursor] * 2 ** lists.cost[at] / options.prior
+        trials = self._counted_weight(lists)[precursor] * 2 ** lists.cost[at] / options.prior
         trials /= spectra.precursors["prior"].to_numpy()[precursor]
         bits = placed.bits + position_bits - lists.cost[at] + np.log2(options.prior)
         close = np.flatnonzero(bits >= _highest(bits, precursor, len(low_da))[precursor] - _EXACT_WITHIN_BITS)
@@ -127,12 +131,19 @@ class ShiftSearcher(Searcher, ABC):
             position_bits=position_bits[rows],
         )
 
+    def _position_priors(self, space: Space, entry: I64, peptides: PeptideBatch) -> F64:
+        return position_priors(self.sites, self.kind, peptides, space.peptides.flags[entry])
+
+    def _counted_weight(self, lists: Shortlists) -> F64:
+        """By precursor, the prior weight of all its candidates."""
+        return lists.weight
+
     @abstractmethod
     def _ranges_da(self, precursors: pl.DataFrame, windows: Windows) -> tuple[F64, F64]:
         """The lower and the upper ends of the masses that a peptide may have: (precursors, ranges)."""
 
     @abstractmethod
-    def _options(self, precursors: pl.DataFrame, windows: Windows, precursor: I64, left_da: F64) -> _Options:
+    def _options(self, precursors: pl.DataFrame, windows: Windows, precursor: I64, left_da: F64) -> Options:
         """For candidates that leave `left_da` of the mass of their `precursor` unexplained."""
 
 
@@ -144,12 +155,12 @@ class OpenSearcher(ShiftSearcher):
         centre_da = windows.centre_da[:, None]
         return centre_da - self.window.highest_shift_da, centre_da - self.window.lowest_shift_da
 
-    def _options(self, precursors: pl.DataFrame, windows: Windows, precursor: I64, left_da: F64) -> _Options:
+    def _options(self, precursors: pl.DataFrame, windows: Windows, precursor: I64, left_da: F64) -> Options:
         candidate, which = (axis.ravel() for axis in np.indices((len(left_da), len(windows.isotopes))))
         isotope, weight = windows.isotopes[which], ISOTOPE_WEIGHT ** np.abs(windows.isotopes)
         shift_da = left_da[candidate] - isotope * ISOTOPE_STEP_DA
         # The shift absorbs the precursor's error, so each match is given a usual one.
-        return _Options(candidate, shift_da, isotope, weight[which] / weight.sum(), np.ones(len(candidate)))
+        return Options(candidate, shift_da, isotope, weight[which] / weight.sum(), np.ones(len(candidate)))
 
 
 @dataclass(frozen=True)
@@ -161,7 +172,7 @@ class OffsetSearcher(ShiftSearcher):
         wanted_da, width_da = wanted_da.reshape(precursors.height, -1), windows.width_da[:, None]
         return np.nan_to_num(wanted_da - width_da), np.nan_to_num(wanted_da + width_da)
 
-    def _options(self, precursors: pl.DataFrame, windows: Windows, precursor: I64, left_da: F64) -> _Options:
+    def _options(self, precursors: pl.DataFrame, windows: Windows, precursor: I64, left_da: F64) -> Options:
         expected_da = self._left_over_da(precursors, windows)[precursor]
         error_da = np.abs(left_da[:, None, None] - expected_da)
         at = candidate, _, which = np.nonzero(error_da <= windows.width_da[precursor, None, None])
@@ -169,7 +180,7 @@ class OffsetSearcher(ShiftSearcher):
         shift_da = expected_da[at] - isotope * ISOTOPE_STEP_DA
         error_scales = error_da[at] / usual_error_da(windows)[precursor[candidate]]
         # Each isotope error has a range of its own, whose candidates were all counted with a weight of one.
-        return _Options(candidate, shift_da, isotope, weight[which] / weight.mean(), error_scales)
+        return Options(candidate, shift_da, isotope, weight[which] / weight.mean(), error_scales)
 
     @staticmethod
     def _left_over_da(precursors: pl.DataFrame, windows: Windows) -> F64:

@@ -21,7 +21,9 @@ def with_glycans(psms: pl.DataFrame) -> pl.DataFrame:
 
     A glycan that is not listed is written as its mass.
     """
-    masses_da = {name: find_modification(f"Glycan:{name}").mass_da for name in psms["glycan"].drop_nulls().unique()}
+    masses_da = {
+        name: find_modification(f"Glycan:{name}").mass_da for name in psms["glycan"].drop_nulls().unique()
+    }
     mass_da = pl.col("glycan").replace_strict(masses_da, default=None, return_dtype=pl.Float64)
     psms = as_modifications(
         psms, pl.coalesce(mass_da, pl.col("mass_shift_da").round(4)), "Glycan:" + pl.col("glycan")
@@ -74,7 +76,9 @@ def _glycan_q_values(psms: pl.DataFrame) -> pl.Series:
     accepted = accepted if accepted["glycan"].count() else found
     decoys = accepted["decoy_probabilities"].explode().drop_nulls().to_numpy()
     called, probability = (each["glycan_probability"].drop_nulls().to_numpy() for each in (accepted, psms))
-    rate = false_localisation_rates(probability, called, decoys, np.full(len(decoys), 1 / len(DECOY_SHIFTS_DA)))
+    rate = false_localisation_rates(
+        probability, called, decoys, np.full(len(decoys), 1 / len(DECOY_SHIFTS_DA))
+    )
     q_value = np.full(psms.height, np.nan)
     q_value[psms["glycan_probability"].is_not_null().to_numpy()] = rate
     return pl.Series(q_value, nan_to_null=True)

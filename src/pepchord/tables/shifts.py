@@ -53,17 +53,19 @@ def with_shift_peaks(psms: pl.DataFrame, proteome: Proteome) -> tuple[pl.DataFra
 
     centres = accepted.select("match", centre_da=_SHIFT.median().over("peak"))
     psms = psms.join(centres, on="match", how="left", maintain_order="left")
-    return _as_modifications(psms, pl.coalesce("centre_da", _SHIFT).round(4)).drop(
+    return as_modifications(psms, pl.coalesce("centre_da", _SHIFT).round(4)).drop(
         "match", "centre_da"
     ), shifts
 
 
-def _as_modifications(psms: pl.DataFrame, mass_da: pl.Expr) -> pl.DataFrame:
+def as_modifications(psms: pl.DataFrame, mass_da: pl.Expr, name: pl.Expr | None = None) -> pl.DataFrame:
+    """Add each placed shift to its match's modifications and mass. One that has no `name` is named by its mass."""
     is_placed = _POSITION.is_not_null()
     names = pl.Series(
         [f"{each or 0:+.4f}".rstrip("0").rstrip(".") for each in psms.select(mass_da).to_series()]
     )
-    shift = pl.struct(index=_POSITION - 1, mass_da=mass_da, name=names, accession=None).cast(MODIFICATION)
+    name = pl.coalesce(name, names.cast(pl.String))
+    shift = pl.struct(index=_POSITION - 1, mass_da=mass_da, name=name, accession=None).cast(MODIFICATION)
     joined = pl.concat_list("modifications", shift).list.eval(
         pl.element().sort_by(pl.element().struct.field("index"), maintain_order=True)
     )

@@ -24,6 +24,7 @@ TABLES = (
     "links",
     "protein_pairs",
     "shifts",
+    "glycan_sites",
     "peptide_amounts",
     "protein_amounts",
     "ion_amounts",

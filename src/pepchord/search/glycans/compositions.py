@@ -65,7 +65,9 @@ def explanations_of(glycans: GlycanList, scorer: Scorer, windows: Windows, spect
     row, decoy_list, adduct, which = (axis.ravel() for axis in np.indices(shape))
     other_da = np.append(0.0, DECOY_SHIFTS_DA)[decoy_list] + adduct_da[adduct]
     wanted_da = (windows.centre_da - peptide_da)[row] - other_da - isotopes[which] * ISOTOPE_STEP_DA
-    low, high = (np.searchsorted(glycans.mass_da, wanted_da + side * windows.width_da[row]) for side in (-1, 1))
+    low, high = (
+        np.searchsorted(glycans.mass_da, wanted_da + side * windows.width_da[row]) for side in (-1, 1)
+    )
     glycan, _ = take_ragged(np.column_stack([low, high]).ravel(), 2 * np.arange(len(low)))
     row, decoy_list, adduct, which, other_da = (
         np.repeat(each, high - low) for each in (row, decoy_list, adduct, which, other_da)
@@ -118,7 +120,13 @@ def best_explanations(explanations: pl.DataFrame, windows: Windows) -> pl.DataFr
     targets = targets.unique("match", keep="first", maintain_order=True)
     decoys = (
         rows.filter(pl.col("decoy_list") > 0)
-        .join(targets.select("match", "glycan", "own", "listed"), on="match", how="left", suffix="_target", maintain_order="left")
+        .join(
+            targets.select("match", "glycan", "own", "listed"),
+            on="match",
+            how="left",
+            suffix="_target",
+            maintain_order="left",
+        )
         .filter(pl.col("glycan").ne_missing(pl.col("glycan_target")))
         .with_columns(total=summed.over("match", "decoy_list") + pl.col("listed").fill_null(0) + 1)
         .unique(["match", "decoy_list"], keep="first", maintain_order=True)

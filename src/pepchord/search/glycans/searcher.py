@@ -64,7 +64,10 @@ class GlycopeptideSearcher(ShiftSearcher):
         slack_da = np.minimum(2 * usual_error_da(windows), windows.width_da)
         table, found = space.proteome.variants.table, []
         is_tried = table.combination_size <= self.most_variable
-        added_da, shared = table.combination_da[is_tried], 2 ** (-VARIABLE_BITS * table.combination_size[is_tried])
+        added_da, shared = (
+            table.combination_da[is_tried],
+            2 ** (-VARIABLE_BITS * table.combination_size[is_tried]),
+        )
         for precursor, peaks in enumerate(y_peaks_of(self.scorer.prepare(spectra))):
             total_da = windows.centre_da[precursor]
             peptide_da = total_da - left_da
@@ -72,7 +75,9 @@ class GlycopeptideSearcher(ShiftSearcher):
             by_list = [peptide_da, np.full(len(prior), windows.width_da[precursor]), prior, left_isotope]
             masses = np.concatenate([by_list, self._from_y1(peaks, total_da)], axis=1)
             masses = masses[:, masses[2] > _LEAST_PRIOR_RATIO * masses[2].max()]
-            weight = (_weight_near(sequons, masses[0] - added_da[:, None], masses[1]) * shared[:, None]).sum(axis=0)
+            weight = (_weight_near(sequons, masses[0] - added_da[:, None], masses[1]) * shared[:, None]).sum(
+                axis=0
+            )
             masses[2] /= ((weight + _ABSENT_WEIGHT) * masses[2]).sum()
             found.append(masses[:, weight > 0])
         flat = pl.DataFrame(dict(zip(_FIELDS, np.concatenate(found, axis=1), strict=True)))
@@ -80,7 +85,9 @@ class GlycopeptideSearcher(ShiftSearcher):
 
     def _left_over(self, isotopes: I64) -> tuple[F64, F64, I64]:
         """The masses that listed glycans and isotope errors leave over, heaviest first, and their priors."""
-        mass_da, isomers = np.unique(np.round([each.mass_da for each in self.glycans], 5), return_inverse=True)
+        mass_da, isomers = np.unique(
+            np.round([each.mass_da for each in self.glycans], 5), return_inverse=True
+        )
         prior = np.bincount(isomers, glycan_priors(self.glycans))[:, None] * isotope_priors(isotopes)
         left_da = mass_da[:, None] + isotopes * ISOTOPE_STEP_DA
         order = np.argsort(-left_da.ravel(), kind="stable")

@@ -27,7 +27,9 @@ class SequonIndex(NamedTuple):
 def is_sequon(residues: U8, place: I64) -> Bool:
     """Whether one begins at each place of the joined proteins. It may reach beyond the end of its peptide."""
     first, second, third = (residues[np.minimum(place + step, len(residues) - 1)] for step in range(3))
-    return np.asarray((first == _N) & (second != _P) & (second != PROTEIN_END) & ((third == _S) | (third == _T)))
+    return np.asarray(
+        (first == _N) & (second != _P) & (second != PROTEIN_END) & ((third == _S) | (third == _T))
+    )
 
 
 def sequon_index(residues: U8, index: Peptides) -> SequonIndex:
@@ -62,7 +64,7 @@ def _with_sequons(residues: U8, index: Peptides) -> SequonIndex:
     entries = np.flatnonzero(head_of >= 0)
     heads = head_of[entries]
     # Of a peptide that several proteins hold, only the copies with a sequon stay. The first becomes their head.
-    kept = Peptides(*(column[heads] for column in index))._replace(start=index.start[entries])
+    kept = Peptides._make(column[heads] for column in index)._replace(start=index.start[entries])
     is_repeat = np.diff(heads, prepend=-1) == 0
     own_flags = index.flags[entries] & IS_DECOY | (is_repeat * IS_REPEAT).astype(np.uint8)
     kept.flags[:] = kept.flags & ~np.uint8(IS_DECOY) | own_flags

@@ -1,6 +1,7 @@
 """Y ions, which are the whole peptide with a part of its glycan. They give the peptide's mass, but no sequence."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def y_peaks_of(prepared: PreparedBatch) -> Iterator[YPeaks]:
     """For each precursor. As for the markers, a true ion has the intensity rank r with a chance of about 1 / 5r."""
     scans, evidence = prepared.scan_charges, prepared.arrays.evidence
     bounds = prepared.arrays.hypotheses.scan_charge_offsets
-    for first, stop in zip(bounds[:-1], bounds[1:], strict=True):
+    for first, stop in pairwise(bounds):
         own = [scan for scan in range(first, stop) if prepared.is_ms2[scan] and scans.collisions[scan]]
         parts = [np.zeros((3, 0))]
         for scan in own:
