@@ -3,8 +3,11 @@
 import argparse
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -15,6 +18,7 @@ from benchmarks.in_memory import Database, accepted
 from benchmarks.peers.bench import print_table
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.read import read_scans
+from pepchord.scoring.scan_hypotheses import Unrelated
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.ground_truth import plain_sequence, with_ground_truth
@@ -96,12 +100,48 @@ def simulated_rows(enzyme: str, seeds: int, threads: int) -> Iterator[Sequence[o
         )
 
 
+def cost_rows(seeds: int, threads: int) -> Iterator[Sequence[object]]:
+    """What the sum of two ladders pays for, on weak pairs. Each variant takes one of its parts away."""
+    never_unrelated = patch.object(Unrelated, "learned", return_value=Unrelated(partner=1e-9))
+    variants: dict[str, tuple[AbstractContextManager[Any], dict[str, Any]]] = {
+        "joint": (nullcontext(), {}),
+        "union": (nullcontext(), {"method": "union"}),
+        "joint, no partner may be unrelated": (never_unrelated, {}),
+        "joint, no self-training": (nullcontext(), {"self_training": False}),
+        "union, no self-training": (nullcontext(), {"method": "union", "self_training": False}),
+    }
+    totals = dict.fromkeys(variants, 0.0)
+    for seed in range(seeds):
+        run = acquire(Experiment(seed=seed, proteins=_PROTEINS // 2, signal=_SIGNAL / 2))
+        database = Database(run.proteins, threads, precursor_tolerance="50ppm", rescoring=False)
+        for name, (change, options) in variants.items():
+            with change:
+                psms = database.search(run.scans, **options).psms
+            totals[name] += _right_matches(with_ground_truth(psms, run.truth))
+    return ((name, round(total), f"{total / totals['joint'] - 1:+.1%}") for name, total in totals.items())
+
+
+def _right_matches(psms: pl.DataFrame) -> float:
+    """The mean count at true error rates of 1 to 3%, which is steadier than at one. Half the wrong are decoys."""
+    is_right = psms.sort("score", descending=True)["is_right"].to_numpy()
+    right, wrong = np.cumsum(is_right), np.cumsum(~is_right) / 2
+    return float(
+        np.mean([right[wrong <= rate * right].max(initial=0) for rate in np.linspace(0.01, 0.03, 5)])
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--costs", action="store_true", help="measure only what the sum of ladders pays for")
     args = parser.parse_args()
+    if args.costs:
+        print_table(
+            ("Weak CID/ETD pairs (simulated)", "Right", "Against joint"), cost_rows(args.seeds, args.threads)
+        )
+        return
     print(
         f"Real CID and HCD spectra as 195 pairs, thinned to a tenth of their peaks; mean of {args.seeds} seeds"
     )

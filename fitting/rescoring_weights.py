@@ -64,12 +64,12 @@ def search_weakened(
     searcher = Searcher(space.scorer(models), window, networks, {}, keeps_all=True)
     precursors = Precursors(run, (2, 3))
     matches = Workers(space, 2).search([Job(precursors, precursors.table, searcher)], lambda _done: None)[0]
-    # A close runner-up to a leader that could be accepted shows what tells two candidates apart.
-    rank, leader = (
+    # A close runner-up to a best match that could be accepted shows what tells two candidates apart.
+    rank, best_e_value = (
         pl.int_range(pl.len()).over("group", "charge"),
         pl.col("e_value").first().over("group", "charge"),
     )
-    is_close = (pl.col("lead_bits") > -_CLOSE_BITS) & (leader < _ACCEPTABLE_E_VALUE)
+    is_close = (pl.col("lead_bits") > -_CLOSE_BITS) & (best_e_value < _ACCEPTABLE_E_VALUE)
     matches = matches.filter((rank == 0) | (rank == 1) & is_close)
     truth = run.scans.select("group", truth=pl.col("label").map_elements(_sequence, pl.String))
     is_right = pl.col("sequence").str.replace_all("I", "L") == pl.col("truth").str.replace_all("I", "L")
