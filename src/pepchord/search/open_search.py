@@ -3,7 +3,7 @@
 Each group is searched in several ways, each with a prior, by which its E-values are divided:
 
     closed    the matches that the closed search has found already
-    near      no shift on any fragment, but a precursor mass that is wrong by up to an isolation window
+    near      no shift on any fragment, but any mass in the isolation window
     open      any shift in the range
     listed    a shift from the user's list
     common    a shift that the first searches found several times, in other folds
@@ -18,11 +18,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.matches import MATCH_FEATURES, FdrClass, Source
 from pepchord.progress import Progress
 from pepchord.search.jobs import Job, JobRunner, jobs_by_fold, run_jobs
-from pepchord.search.precursor_hypotheses import hypotheses_of, with_priors
+from pepchord.search.precursor_hypotheses import hypotheses_of, window_hypotheses, with_priors
 from pepchord.search.searcher import Searcher
 from pepchord.search.shift_peaks import is_common, peak_width_da, with_common_shifts
 from pepchord.search.shift_searchers import OffsetSearcher, OpenSearcher, ShiftSearcher, ShiftWindow
@@ -39,8 +39,6 @@ _SETTLED_E_VALUE = 1e-6
 _CONFIDENT_E_VALUE = 0.02
 _GROUP = ("run", "group")
 _SEARCH, _SHIFT = pl.col("search"), pl.col("mass_shift_da")
-# The near search reaches 1 m/z to either side, and one isotope further.
-_NEAR_DA = pl.col("charge") + 1.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +120,8 @@ def _near_jobs(run: _RunToSearch) -> list[Job]:
     """With MS1 scans, the closed search has covered the isolation window already."""
     if run.precursors.run.isolated is not None:
         return []
-    return jobs_by_fold(run.precursors, run.table.with_columns(window_da=_NEAR_DA), run.searchers)
+    table = window_hypotheses(run.precursors).join(run.table, on="group", how="semi", maintain_order="left")
+    return jobs_by_fold(run.precursors, table, run.searchers)
 
 
 def _jobs(kind: type[ShiftSearcher], lowest_da: float, highest_da: float, run: _RunToSearch) -> list[Job]:
@@ -153,6 +152,8 @@ def _offset_jobs(offsets_da: pl.Expr, run: _RunToSearch) -> list[Job]:
 
 def _measured(matches: pl.DataFrame, runs: Sequence[_RunToSearch]) -> pl.DataFrame:
     """Add `usual_error_da`. Near and common matches get as their shift what the calibrated precursor leaves over."""
+    stated_da = (pl.col("precursor_mz") - PROTON_DA) * pl.col("charge")
+    matches = matches.with_columns(mass_da=pl.when(_SEARCH == "near").then(stated_da).otherwise("mass_da"))
     centre_da, error_da = np.zeros((2, matches.height))
     for run in runs:
         for fold, searcher in enumerate(run.searchers):

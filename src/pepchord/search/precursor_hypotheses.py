@@ -9,7 +9,7 @@ import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.features.isolation import isolation_windows
-from pepchord.matches import PRECURSOR_SCHEMA, Source
+from pepchord.matches import MS1_SCHEMA, PRECURSOR_SCHEMA, Source
 from pepchord.spectra.precursors import Precursors
 
 # Odds, before those of a group are scaled to sum to one. An envelope that fits has its share of the signal.
@@ -33,10 +33,24 @@ def hypotheses_of(precursors: Precursors) -> pl.DataFrame:
     run, stated = precursors.run, precursors.table
     if run.isolated is None:
         return stated
-    scans = run.scans.with_columns(row=pl.int_range(pl.len())).drop_nulls("group")
-    scans = scans.unique("group", keep="first", maintain_order=True)
+    scans = _first_scans(precursors)
     envelopes = _envelopes(run.isolated.join(scans.select("row", "group", "retention_time_s"), on="row"))
-    sources = pl.concat([*_merged(stated, envelopes), _whole_windows(scans)], how="diagonal_relaxed")
+    return _as_hypotheses([*_merged(stated, envelopes), _whole_windows(scans)], stated)
+
+
+def window_hypotheses(precursors: Precursors) -> pl.DataFrame:
+    """A table like `precursors.table` with only the whole windows, which need no MS1 scan."""
+    return _as_hypotheses([_whole_windows(_first_scans(precursors))], precursors.table)
+
+
+def _first_scans(precursors: Precursors) -> pl.DataFrame:
+    scans = precursors.run.scans.with_columns(row=pl.int_range(pl.len())).drop_nulls("group")
+    return scans.unique("group", keep="first", maintain_order=True)
+
+
+def _as_hypotheses(parts: list[pl.DataFrame], stated: pl.DataFrame) -> pl.DataFrame:
+    """Rows with `odds`, completed from the file's precursors and given priors."""
+    sources = pl.concat([pl.DataFrame(schema=MS1_SCHEMA), *parts], how="diagonal_relaxed")
     groups = stated.unique("group").select(
         "run", "group", "precursor_mz", "retention_time_s", "fine_grid", "peptide_rank"
     )
