@@ -70,7 +70,7 @@ def store(_typing: Any, array: Any, _index: Any, vector: Any) -> Any:
 
 @intrinsic
 def spread(_typing: Any, value: Any) -> Any:
-    """The value in every lane."""
+    """A register with the value in every element."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = context.get_value_type(signature.return_type)

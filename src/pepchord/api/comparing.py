@@ -94,7 +94,7 @@ def _rated_targets(path: Path) -> tuple[pl.DataFrame, str]:
 
 
 def _error_rates(best: pl.DataFrame, path: Path) -> tuple[F64, str]:
-    """From decoys where it can be, so that one formula judges all the engines; else from what they say."""
+    """The q-values, from decoys if the file has them, so that one formula judges all engines, and else as stated."""
     has = {name: best[name].count() > 0 for name in ("q_value", "probability", "e_value")}
     is_decoy = best["is_decoy"].to_numpy()
     is_filtered = is_decoy.sum() < _FEWEST_DECOYS * best.height and has["q_value"]

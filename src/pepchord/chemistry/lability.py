@@ -11,9 +11,9 @@ from pepchord.chemistry.modifications import Modification
 
 @dataclass(frozen=True)
 class Lability:
-    """`fates` are (mass lost in Da, share of the b and y ions with the residue that show it); 0 Da is kept.
+    """Each neutral loss is a mass in Da and the share of b and y ions that show it. 0 Da means that nothing is lost.
 
-    One ion may show several fates, so the shares need not sum to one.
+    One ion may show several losses, so the shares need not sum to one.
     """
 
     neutral_losses: tuple[tuple[float, float], ...]
@@ -29,7 +29,7 @@ class Labile(NamedTuple):
 
 
 _H3PO4_DA, _HPO3_DA, _SULFENIC_DA = map(formula_mass_da, ("H3PO4", "HPO3", "CH4OS"))
-# The ions of one peptide tend to share a fate, so many that keep the phosphate must not add up to proof of
+# The ions of one peptide tend to lose the same, so many that keep the phosphate must not add up to proof of
 # tyrosine. An ion that lost HPO3 looks unmodified, and a generous share would blur every site.
 _PHOSPHATE_ESTER = Lability(((0.0, 0.8), (_H3PO4_DA, 0.4), (_HPO3_DA, 0.01)), (_H3PO4_DA, _HPO3_DA))
 # The ring cannot eliminate phosphoric acid, and gives a stable immonium ion.

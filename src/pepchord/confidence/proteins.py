@@ -88,7 +88,7 @@ def _parsimonious(proteins_of: list[list[str]]) -> dict[tuple[str, ...], frozens
 
 
 def _picked(groups: list[list[str]], is_decoy: list[bool], target_of: Callable[[str], str]) -> list[bool]:
-    """Of a target group and a decoy group that mirror each other, only the better stays. They come best first."""
+    """Which groups stay. Of a target group and the decoy group that mirrors it, only the better one does."""
     seen: set[tuple[str, bool]] = set()
     stays = []
     for accessions, decoy in zip(groups, is_decoy, strict=True):

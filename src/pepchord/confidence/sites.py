@@ -81,7 +81,7 @@ def false_localisation_rates(probability: F64, called: F64, decoys: F64, stands_
 
 
 def _with_rate(sites: pl.DataFrame, accepted: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
-    """`seen` has every residue, real or decoy, that competed in the accepted matches."""
+    """Add the false localisation rate. `seen` has every real or decoy residue that competed in an accepted match."""
     is_decoy, is_alternative = pl.col("is_decoy_residue"), ~pl.col("is_decoy_residue") & ~pl.col("is_called")
     if accepted.is_empty() or seen.select(is_alternative.any() & ~is_decoy.any()).item():
         return sites.with_columns(false_localisation_rate=pl.lit(None, pl.Float64))

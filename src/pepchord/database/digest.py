@@ -78,7 +78,7 @@ def mark_protein_ends(residues: U8, starts: I64, lengths: I64, at_n: Bool, at_c:
 def digest(
     residues: U8, digestion: Digestion, low_da: int, high_da: int, count_by_da: I64, out: Peptides
 ) -> int:
-    """Count the peptides from `low_da` up to `high_da` by whole dalton, and list them if `out` has room.
+    """Count the peptides from `low_da` up to `high_da` by whole dalton, and list them if `out` is long enough.
 
     `residues` begins and ends with PROTEIN_END. Returns how many were passed over for an X, B or Z.
     """

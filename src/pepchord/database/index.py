@@ -1,7 +1,7 @@
 """The peptide index: twelve bytes for each peptide and its decoy, sorted by mass.
 
 A decoy is its target with the two halves of its inner residues swapped. It keeps the cleavage residue whatever
-the enzyme, has the same mass, ends, neighbours and modifiable residues, and needs no room of its own. Reversal
+the enzyme, has the same mass, ends, neighbours and modifiable residues, and needs no memory of its own. Reversal
 would not do: the c ions of a reversed decoy are its target's z ions whenever the end residues differ by 14 or
 15 Da, as N or L and K do.
 
@@ -26,7 +26,7 @@ from pepchord.database.digest import (
 )
 from pepchord.jit import inline, kernel, lean
 
-# The peak of `build_index`, its input included.
+# The most memory that `build_index` needs, its input included.
 BUILD_BYTES_PER_PEPTIDE = 37
 
 # Shuffle 0 is the target and 1 the swap. Later ones move the inner residues, then the first too, then all.

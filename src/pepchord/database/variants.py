@@ -116,9 +116,10 @@ class Variants:
         return modification_table([(0, rule.modification) for rule in (*self._fixed.rules, *self.variable)])
 
     def needs_protein_end(self, row: int, codes: U8, rules: I64, is_on_end: Bool) -> Bool:
-        """Whether a peptide's N_END or C_END, on the residue in `codes`, has what only a protein's end admits.
+        """Whether each peptide has a modification that is allowed only at a protein's end.
 
-        `rules` are those of each peptide's combination, and `is_on_end` says which of them stand there.
+        The end is N_END or C_END, and `codes` has its residue. `rules` are those of each peptide's combination, and
+        `is_on_end` says which of them sit on that end.
         """
         is_admitted = self.table.allowed[row, codes][:, None] >> rules & 1 == 1
         return np.asarray((is_on_end & ~is_admitted).any(axis=1))

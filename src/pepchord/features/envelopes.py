@@ -1,6 +1,6 @@
 """Features: mass traces that elute together, and are spaced and sized like the isotopes of one peptide ion.
 
-Elution peaks are taken tallest first. Each is tried as every isotope at every charge, and the reading that
+Elution peaks are taken tallest first. Each is tried as every isotope at every charge, and the choice that
 explains the most intensity wins. That intensity is then taken out of the traces, so that an envelope which
 overlaps a taller one is found in what is left.
 """

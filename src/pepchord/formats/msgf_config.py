@@ -171,7 +171,9 @@ class _Translation:
         )
 
     def choose(self, setting: str, value: str, choices: tuple[str | None, ...]) -> None:
-        """An error and not a note, since the search would otherwise be another than the one asked for."""
+        """The value that an MS-GF+ code stands for. An unknown code is an error, as ignoring it would change the
+        search.
+        """
         if not 0 <= int(value) < len(choices):
             raise InputError(f"pepchord has no {setting} for the number {value}", "Choose another.")
         if choices[int(value)] is not None:

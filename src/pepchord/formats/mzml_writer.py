@@ -102,7 +102,9 @@ def write_mzml(path: Path, scans: Iterable[Scan]) -> int:
 
 
 def _index(places: list[tuple[str, int]], first_byte: int, index_byte: int) -> bytes:
-    """Comet refuses a file without one. The checksum covers all up to the end of its own opening tag."""
+    """The index of an indexed mzML file, without which Comet refuses it. The checksum ends after its own opening
+    tag.
+    """
     offsets = "".join(f'<offset idRef="{native_id}">{first_byte + at}</offset>\n' for native_id, at in places)
     return (
         f'<indexList count="1">\n<index name="spectrum">\n{offsets}</index>\n</indexList>\n'

@@ -104,7 +104,7 @@ def check_prolog(path: Path, head: str) -> str:
 
 
 def _discard(element: Element) -> None:
-    # Emptied, not removed: the parser may still hold its last node. Its earlier twin can go.
+    # The parser may still hold this element, so it is only emptied. The element before it can be removed.
     element.clear()
     previous = element.getprevious()
     if previous is not None and previous.tag == element.tag:

@@ -132,13 +132,13 @@ def _errors_da(matches: pl.DataFrame) -> tuple[F64, F64]:
 
 
 def _fills(window: PrecursorWindow, confident: pl.DataFrame) -> bool:
-    """Errors that are spread evenly over a window have a fifth of their number in its outer fifth."""
+    """Whether precursor errors reach the window's edge. Evenly spread errors would put a fifth in its outer fifth."""
     error_da, mass_da = _errors_da(confident)
     return bool((np.abs(error_da) > 0.8 * window.around(mass_da).width_da).mean() > 0.1)
 
 
 def _is_accurate(confident: pl.DataFrame) -> bool:
-    """An ion trap's precursors, where they fall into a narrow window at all, fill it evenly."""
+    """Whether precursor masses are accurate. An ion trap's errors would fill a narrow window evenly."""
     error_da, mass_da = _errors_da(confident)
     error_ppm = error_da / mass_da * 1e6
     return (

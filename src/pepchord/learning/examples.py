@@ -18,7 +18,7 @@ from pepchord.scoring.scorer import PreparedBatch
 
 
 class Bonds(NamedTuple):
-    """IonMatches for many peptides: (bonds, ions)."""
+    """The peaks that match each ion type at each bond of many peptides. Every array is (bonds, ions)."""
 
     peak: I64
     error_mz: F64
@@ -45,7 +45,7 @@ class Examples:
         return np.minimum(self.charge, CHARGE_CLASSES) - 1
 
     def presence_features(self, ion: int) -> F64:
-        """(bonds, PRESENCE_FEATURES)."""
+        """The features that predict whether a bond shows an ion, as (bonds, PRESENCE_FEATURES)."""
         mass_da = self.mass_da[self.bond_scan]
         place = np.clip(self.bonds.fragment_da[:, ion] / mass_da, 0, 1) * (PRESENCE_KNOTS - 1)
         hats = np.maximum(1 - np.abs(place[:, None] - np.arange(PRESENCE_KNOTS)), 0)
@@ -53,7 +53,7 @@ class Examples:
 
 
 def ms2_scan_charges(prepared: PreparedBatch, kind: ScanKind) -> tuple[I64, I64]:
-    """The MS2 readings of one kind, and their precursors."""
+    """The MS2 scan charges of one scan kind, and their precursors."""
     hypotheses = prepared.arrays.hypotheses
     precursor = np.repeat(
         np.arange(prepared.spectra.precursors.height), np.diff(hypotheses.scan_charge_offsets)
@@ -65,9 +65,10 @@ def ms2_scan_charges(prepared: PreparedBatch, kind: ScanKind) -> tuple[I64, I64]
 def labelled_scan_charges(
     prepared: PreparedBatch, peptides: PeptideBatch, kind: ScanKind
 ) -> tuple[I64, PeptideBatch]:
-    """The readings of one kind whose sequence is known, and that sequence. `peptides` has a row for each precursor.
+    """The scan charges of one scan kind whose sequence is known, and that sequence.
 
-    They are the MS2 scans, then each MS3 whose isolated ion weighs what one of the peptide's y ions does.
+    They are the MS2 scans, then each MS3 whose isolated ion has the mass of one of the peptide's y ions. `peptides`
+    has a row for each precursor.
     """
     scan_charges, precursor = ms2_scan_charges(prepared, kind)
     hypotheses, labile_sets = prepared.arrays.hypotheses, prepared.arrays.labile_sets
@@ -92,15 +93,15 @@ def labelled_scan_charges(
 def examples_of(
     prepared: PreparedBatch, peptides: PeptideBatch, kind: ScanKind, scrambled: bool = False
 ) -> Examples:
-    """`peptides` has one row for each precursor of the stage. Scrambled, they give examples of false bonds."""
-    scan_charges, taught = labelled_scan_charges(prepared, peptides, kind)
-    taught = _scrambled(taught) if scrambled else taught
+    """The examples of one scan kind. `peptides` has a row for each precursor; scrambled, they give false bonds."""
+    scan_charges, known = labelled_scan_charges(prepared, peptides, kind)
+    known = _scrambled(known) if scrambled else known
     evidence = prepared.arrays.evidence
     peaks, peak_offsets = take_ragged(evidence.offsets, scan_charges)
-    bond_offsets = offsets_of(taught.length - 1)
+    bond_offsets = offsets_of(known.length - 1)
     shape = (bond_offsets[-1], MAX_IONS)
     bonds = Bonds(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape))
-    _match_all(prepared.arrays, scan_charges, taught, blank_matches(), bonds)
+    _match_all(prepared.arrays, scan_charges, known, blank_matches(), bonds)
 
     bonds = Bonds(*(column[:, : prepared.arrays.table.ion_count[KINDS.index(kind)]] for column in bonds))  # type: ignore[arg-type]
     bond_scan = np.repeat(np.arange(len(scan_charges)), np.diff(bond_offsets))

@@ -1,7 +1,7 @@
 """Finding ion types and precursor losses from offset frequencies (Dancik et al. 1999; Kim et al. 2010).
 
 An ion type shows as an offset, from the peptide's prefix or suffix masses, at which peaks lie far more
-often than at the offsets around it. The activation is not consulted.
+often than at the offsets around it. The stated activation plays no part.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from pepchord.scoring.grid import NOMINAL
 from pepchord.scoring.peptide_batch import PeptideBatch, whole_residues_da
 from pepchord.scoring.scorer import PreparedBatch
 
-_REACH_DA = 50  # less than any residue, so a neighbouring bond's main ion is out of sight
+_REACH_DA = 50  # less than any residue, so the next bond's main ion is not counted
 _LEAST_ION_SHARE = 0.05
 _LEAST_LOSS_SHARE = 0.2
 _TALLER_NEIGHBOURS = 6  # the paper keeps the six tallest peaks in 100 Da
@@ -25,7 +25,7 @@ _NAMED = ("b", "y", "c", "z", "a", "b-H2O", "b-NH3", "y-H2O", "y-NH3", "z+H", "c
 
 def discover_ions(prepared: PreparedBatch, peptides: PeptideBatch, kind: ScanKind) -> dict[IonType, float]:
     """Ion types with the share of bonds that show each beyond chance, commonest first."""
-    scan_charges, taught = labelled_scan_charges(prepared, peptides, kind)
+    scan_charges, known = labelled_scan_charges(prepared, peptides, kind)
     evidence, labile_sets = prepared.arrays.evidence, prepared.arrays.labile_sets
     local_rank = peak_features(prepared.fragments, prepared.scan_charges)[
         :, PEAK_FEATURES.index("local rank")
@@ -33,8 +33,8 @@ def discover_ions(prepared: PreparedBatch, peptides: PeptideBatch, kind: ScanKin
     tall = np.flatnonzero(local_rank < np.log(_TALLER_NEIGHBOURS + 0.5) - 1)
     tall_offsets = np.searchsorted(tall, evidence.offsets)
 
-    prefix_da = whole_residues_da(taught, labile_sets).cumsum(axis=1)
-    scan, bond = np.nonzero(np.arange(prefix_da.shape[1]) < taught.length[:, None] - 1)
+    prefix_da = whole_residues_da(known, labile_sets).cumsum(axis=1)
+    scan, bond = np.nonzero(np.arange(prefix_da.shape[1]) < known.length[:, None] - 1)
     peaks, pair_offsets = take_ragged(tall_offsets, scan_charges[scan])
     pair_bond = np.repeat(np.arange(len(scan)), np.diff(pair_offsets))
 

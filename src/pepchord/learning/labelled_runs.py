@@ -1,4 +1,4 @@
-"""Training from labelled runs: the lesson, the fit, and what the spectra showed."""
+"""Training from labelled runs: choosing the training PSMs, fitting the models, and counting the ions seen."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -70,7 +70,7 @@ def train_on(runs: Sequence[Run], source: str, notes: Sequence[str] = ()) -> Tra
 
 
 def _training_psms(runs: Sequence[Run], notes: list[str]) -> tuple[TrainingPsms, list[str]]:
-    """One precursor for each peptide, charge and kind of scan, so that a few abundant peptides do not rule."""
+    """One precursor for each peptide, charge and scan kind, so that a few abundant peptides do not dominate."""
     regrouped = [_regrouped(run) for run in runs]
     labelled = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
@@ -89,14 +89,14 @@ def _training_psms(runs: Sequence[Run], notes: list[str]) -> tuple[TrainingPsms,
         training_psms_of(regrouped[number], labels)
         for (number,), labels in chosen.group_by("run", maintain_order=True)
     ]
-    taught = sum(len(training_psms.peptides) for training_psms in training_sets)
+    usable = sum(len(training_psms.peptides) for training_psms in training_sets)
     left_out = {
         "repeat a peptide at the same charge": labelled.height - distinct.height,
         f"are more than the {MOST_PRECURSORS:,} that a fit takes": distinct.height - chosen.height,
-        "have a peptide that does not fit their mass, or is too long or short": chosen.height - taught,
+        "have a peptide that does not fit their mass, or is too long or short": chosen.height - usable,
     }
     notes += [f"Left out: {count:,} precursors that {reason}." for reason, count in left_out.items() if count]
-    if not taught:
+    if not usable:
         remedy = "Check that the peptides are written with all their modifications."
         raise InputError(" ".join([*notes, "No spectrum is left to learn from"]), remedy, runs[0].path)
     return _joined([training_psms for training_psms in training_sets if training_psms.peptides]), notes
@@ -138,7 +138,7 @@ def _joined(training_sets: Sequence[TrainingPsms]) -> TrainingPsms:
 def _frequencies(
     prepared: PreparedBatch, peptides: PeptideBatch, kind: ScanKind, model: IonModel
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """By bond and by rank. A match counts for the probability that it is no chance one."""
+    """How often each ion type is seen, by bond and by peak rank. A match counts for its chance of being real."""
     examples, names = examples_of(prepared, peptides, kind), [str(ion) for ion in model.ions]
     chance = peak_chances(examples, model)
     labels = (ion_labels(examples, chance) * (chance > 0)).astype(np.float64)

@@ -45,7 +45,11 @@ _OUTLIER_SHARE = 0.05
 
 
 def retention_features(matches: pl.DataFrame) -> F64:
-    """(matches, features). The first three carry the prior, and are barely shrunk."""
+    """The predictors of retention time, as (matches, features).
+
+    The first three are an intercept, hydrophobicity and length. They are scaled up, so the ridge penalty hardly
+    shrinks them.
+    """
     sequence = pl.col("sequence")
     # Not sum_horizontal, which adds in whatever order its threads finish, and so rounds unpredictably.
     parts = (sequence.str.count_matches(f"[{group}]") * value for group, value in _HYDROPHOBICITY.items())

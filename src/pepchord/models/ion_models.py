@@ -52,7 +52,7 @@ class IonModel:
 
     `peak_weights` (classes, ions, PEAK_FEATURES) give the chance that a peak is an ion of that type, and
     `presence_weights` (classes, ions, PRESENCE_FEATURES) the chance that a bond shows one. `worth` (ions)
-    tempers each type's evidence, since the ions of one bond are not independent witnesses; `shared_worth`
+    tempers each type's evidence, since the ions of one bond are not independent; `shared_worth`
     does the same for an MS3 peak that its parent scan also holds.
     """
 

@@ -46,7 +46,7 @@ def peak_features(fragments: Fragments, scan_charges: ScanCharges) -> F32:
 
 
 def scan_features(fragments: Fragments, scan_charges: ScanCharges) -> F64:
-    """(readings, 2): the logarithms of the peaks per kDa and of the mass, both about 0 for a usual scan."""
+    """(scan charges, 2): the logarithms of the peaks per kDa and of the mass, both about 0 for a usual scan."""
     peaks_per_kda = (np.diff(fragments.offsets) + 1) / scan_charges.mass_da * 1000
     return np.column_stack([np.log(peaks_per_kda) - 4.0, np.log(scan_charges.mass_da / 1500.0)])
 

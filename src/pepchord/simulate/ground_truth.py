@@ -1,4 +1,4 @@
-"""Marking matches against a simulation's truth."""
+"""Which matches are right, by a simulation's ground truth."""
 
 import polars as pl
 

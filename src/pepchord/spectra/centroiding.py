@@ -10,8 +10,8 @@ CENTROIDED, PROFILE, UNSTATED = 1, 0, -1
 MAX_MZ = 1e6  # beyond any instrument: such a value is damage, like one that is not finite
 
 _MAX_STEP_MZ = 0.15  # an ion trap, the coarsest analyzer, samples about every 0.09
-# The share of points with evenly spaced neighbours that makes a profile. Files that claim to be profiles
-# are checked as well, because converters pick peaks and leave the claim standing.
+# A scan is a profile if this share of its points has evenly spaced neighbours. Scans marked as profiles
+# are checked as well, because converters often pick peaks and keep the mark.
 _EVEN_SHARE_IF_CLAIMED, _EVEN_SHARE_IF_UNSTATED = 0.2, 0.5
 
 
@@ -47,7 +47,7 @@ def _centroid_scans(mz: F64, intensity: F32, offsets: I64, representation: I8) -
 
 @kernel
 def _sort(x: F64, y: F32) -> None:
-    """Shell's sort: quick to compile, and one pass where the points are in order, as they mostly are."""
+    """Shell's sort, which compiles quickly and takes one pass if the points are in order, as they mostly are."""
     gap = 0
     for i in range(1, len(x)):
         if x[i] < x[i - 1]:
@@ -88,7 +88,7 @@ def _touches(x: F64, i: int, side: int) -> bool:
 
 @kernel
 def _is_apex(x: F64, y: F32, i: int) -> bool:
-    """Of a flat top, the first point; a flat step on the way up is none."""
+    """Whether a point is the top of a peak. The first point of a flat top is, and a flat step on a slope is not."""
     if _touches(x, i, -1) and y[i - 1] >= y[i]:
         return False
     while _touches(x, i, 1) and y[i + 1] == y[i]:

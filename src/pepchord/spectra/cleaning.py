@@ -24,7 +24,7 @@ class ScanCharges(NamedTuple):
     high_resolution: Bool
     electrons: Bool
     collisions: Bool
-    losses_da: F64  # (readings, n), padded with 0: neutral losses of the precursor
+    losses_da: F64  # (scan charges, n), padded with 0: neutral losses of the precursor
 
 
 class Markers(NamedTuple):
@@ -35,7 +35,7 @@ class Markers(NamedTuple):
 
 
 class Fragments(NamedTuple):
-    """Cleaned peaks by reading. `charge` is 0 where no isotope tells it."""
+    """The cleaned peaks of each scan charge. `charge` is 0 where no isotope peak shows it."""
 
     mz: F64
     intensity: F32
@@ -133,7 +133,7 @@ def _remove_precursor(
                 _remove_envelope(mz, intensity, reduced_da - loss_da, left, high_resolution)
     if scan_charges.collisions[scan_charge]:
         for loss_da in markers.precursor_losses_da:
-            # A leaving group may take protons along; only accurate masses can afford to look for that.
+            # A lost group may take protons along. Only accurate masses tell those peaks from real fragments.
             for left in range(1 if high_resolution else charge, charge + 1):
                 _remove_envelope(mz, intensity, mass_da - loss_da, left, high_resolution)
         for centre in markers.mz:
@@ -187,7 +187,9 @@ def _merge_shoulders(mz: F64, intensity: F32) -> None:
 
 @inline
 def _thin(mz: F64, intensity: F32, kept: int) -> None:
-    """Negate each peak that has `kept` taller ones nearby; it still counts as a neighbour meanwhile."""
+    """Mark each peak that has `kept` taller ones nearby by making it negative, so that it still counts as a
+    neighbour.
+    """
     low = high = 0
     for peak in range(len(mz)):
         while mz[low] < mz[peak] - WINDOW_MZ:

@@ -24,7 +24,7 @@ def find_electron_transfer(table: ScanTable, rows: I64) -> tuple[Bool, str]:
     """
     is_electron = _has_reduced_precursors(table, rows)
     first, second = _pairs(table, rows)
-    # In a run of pairs, the same half is ETD throughout: the clear scans speak for the weak ones.
+    # In a run of pairs ETD is always first or always second, so the clear scans settle the weak ones.
     for evidence, in_first, in_second in (
         (
             "charge-reduced precursors in one of each pair",
@@ -38,7 +38,7 @@ def find_electron_transfer(table: ScanTable, rows: I64) -> tuple[Bool, str]:
             return is_electron, evidence
     if is_electron.mean() < 0.75 and _has_c_z_pairs(table, sample_of(rows[~is_electron])):
         return np.ones(len(rows), bool), "complementary c and z ions"
-    # A few such scans in a file are wrong charges or chance; where most are such, the rest are weak ETD.
+    # A few scans that look like ETD are wrong charges or chance. If most look so, the rest are weak ETD scans.
     if not 0.1 <= is_electron.mean() < 0.75:
         is_electron[:] = is_electron.mean() > 0.5
     return is_electron, "charge-reduced precursors"
@@ -96,9 +96,10 @@ def _count_z_ions(table: ScanTable, first: I64, second: I64) -> tuple[int, int]:
 
 
 def _has_c_z_pairs(table: ScanTable, rows: I64) -> bool:
-    """b and y sum to the precursor. c and z sum to one hydrogen more, and as often to two, by transfer.
+    """Whether the peaks pair up as c and z ions do.
 
-    Isotopes make those sums too, but less often than the first.
+    A b and a y ion sum to the precursor. A c and a z ion sum to one hydrogen more, or as often to two more, by
+    hydrogen transfer. Isotopes of b and y ions give those sums too, but less often than the plain one.
     """
     charge_bits = table["charge_bits"][rows]
     rows = rows[np.bitwise_count(charge_bits) == 1]

@@ -67,7 +67,7 @@ def group_partners(table: ScanTable) -> ScanTable:
     first = _first_partners(scans, False)
     if not _is_sorted_by_precursor(table):
         with_twins = _first_partners(scans, True)
-        # A method that takes twins takes them often. Rare ones are second picks that came next by chance.
+        # An instrument method that records twins does so often. Rare ones are second picks that came next by chance.
         if len(first) <= _FEW_SCANS or np.mean(with_twins != first) >= _TWIN_SHARE:
             first = with_twins
     pick[scans.row] = scans.row[first]
@@ -110,7 +110,7 @@ def acquisition_order(frame: pl.DataFrame) -> list[str]:
 
 
 def _is_sorted_by_precursor(table: ScanTable) -> bool:
-    """In a peak list sorted by m/z or mass and numbered by position, being neighbours means nothing."""
+    """Whether a peak list is sorted by m/z or mass, in which case its order says nothing about time."""
     used = table.used
     mz, number = table["precursor_mz"][used], table["number"][used]
     if (np.diff(number) < 0).any() or not table.frame["retention_time_s"].has_nulls():
@@ -181,7 +181,7 @@ def _same_precursor(scans: _Scans, old: int, new: int) -> bool:
 
 @inline
 def _admits(scans: _Scans, first: I64, group: int, new: int, take_twins: bool) -> bool:
-    """A group takes a scan by a method new to it, or the twin of a scan that it has just taken."""
+    """Whether a group takes a scan: one of a method that it lacks, or the twin of the scan that it has just taken."""
     elapsed_s = abs(scans.time_s[new] - scans.time_s[group])
     is_near = elapsed_s <= PARTNER_S
     if np.isnan(elapsed_s):
@@ -195,7 +195,7 @@ def _admits(scans: _Scans, first: I64, group: int, new: int, take_twins: bool) -
 
 @inline
 def _are_twins(scans: _Scans, old: int, new: int) -> bool:
-    """Whether two scans by what seems one method come from one pick, and not from a second."""
+    """Whether two scans that seem to be fragmented alike are twins: one pick recorded twice, and not two picks."""
     one_survey = scans.parent_number[new] == scans.parent_number[old]
     back_to_back = scans.number[new] - scans.number[old] == 1 and abs(scans.row[new] - scans.row[old]) < 9
     return bool(

@@ -38,7 +38,7 @@ def _replace_unmodelled(table: ScanTable) -> ScanTable:
 
 
 def _impose_activation(table: ScanTable, activation: Activation) -> ScanTable:
-    """One word cannot describe a mixed file, so there it only fills the gaps."""
+    """Apply the user's activation. In a file that states several, it only fills the gaps."""
     is_ms2 = table["level"] == 2
     unstated = table.frame["activation"].is_null().to_numpy()
     stated = sorted(table.frame["activation"].filter(is_ms2 & ~unstated).unique())
@@ -60,7 +60,9 @@ def _infer_electron_transfer(table: ScanTable) -> ScanTable:
 
 
 def _infer_resolution(table: ScanTable) -> ScanTable:
-    """An analyzer named only for the whole instrument is checked: hybrids often name just their best."""
+    """Fill in the resolution. An analyzer named only for the whole instrument is checked against the peaks,
+    since a hybrid instrument often names just its best one.
+    """
     singly_charged = table.with_moved_peaks(
         table.used
     )  # deisotoped peaks show their spacings only at one charge
@@ -104,7 +106,7 @@ def _lacking(table: ScanTable, column: str) -> Bool:
 
 
 def _alike_rows(table: ScanTable, column: str, by: tuple[str, ...]) -> list[I64]:
-    """The rows in use that lack a column, in sets that agree on some others and on being MS2."""
+    """The used rows that lack a value in one column, split into sets that agree in some others and in being MS2."""
     frame = table.frame.select(*by, is_ms2=pl.col("level") == 2, row=pl.int_range(pl.len()))
     return [
         part["row"].to_numpy() for part in frame.filter(_lacking(table, column)).partition_by(*by, "is_ms2")

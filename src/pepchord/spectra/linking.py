@@ -72,7 +72,9 @@ class _Parents:
         return found if is_exact or distance_mz > _FARTHEST_ISOTOPE_MZ else named
 
     def find(self, row: int, parent_precursor_mz: float) -> int:
-        """The parent by its precursor, where the child repeats that, and by the isolated peak; or -1."""
+        """The row of a scan's parent, or -1. It is found by the isolated peak, and by its precursor if the child
+        names it.
+        """
         candidates, fallback = self.before(row, self.level[row] - 1), -1
         if not np.isnan(parent_precursor_mz):
             distances = self.distances_mz(candidates, parent_precursor_mz)
@@ -112,8 +114,8 @@ def _parent_rows(table: ScanTable) -> tuple[I64, int]:
     parents = _Parents(table)
     named = _named_parents(table, parents.is_copy)
     parent_precursor_mz = table["parent_precursor_mz"]
-    # A reference to a scan that was cut from the file leaves an orphan, not a child of some other scan.
-    # One that an MS2 shares is to their MS1, and says nothing.
+    # If the named parent was cut from the file, the scan has none. It must not be given to another scan.
+    # A reference that an MS2 has too names their MS1 scan, and so says nothing about the parent.
     reference = table["parent_number"]
     is_lost = (named < 0) & ~np.isnan(reference) & ~np.isin(reference, reference[parents.level == 2])
     is_lost &= np.isnan(parent_precursor_mz)
@@ -125,12 +127,15 @@ def _parent_rows(table: ScanTable) -> tuple[I64, int]:
         else:
             parent_row[row] = parents.find(row, parent_precursor_mz[row])
     unnamed = np.isnan(reference) & np.isnan(parent_precursor_mz)
-    return _follow_habit(parent_row, np.flatnonzero(unnamed & (parents.level == 3)), parents), contradicted
+    return _link_by_order(parent_row, np.flatnonzero(unnamed & (parents.level == 3)), parents), contradicted
 
 
-def _follow_habit(parent_row: I64, rows: I64, parents: _Parents) -> I64:
-    """Where a run shows that each MS3 follows its parent directly, that places the others too: peak lists
-    are often thinned, so that the parent has lost the isolated peak and an earlier scan has one by chance."""
+def _link_by_order(parent_row: I64, rows: I64, parents: _Parents) -> I64:
+    """If the clear cases show that each MS3 directly follows its parent, link the other MS3 scans so too.
+
+    Peak lists are often thinned, so the true parent may lack the isolated peak while an earlier scan has one by
+    chance.
+    """
     is_ms2 = (parents.level == 2) & ~parents.is_copy
     latest = np.maximum.accumulate(np.where(is_ms2, np.arange(len(is_ms2)), -1))[rows]
     found = parent_row[rows] >= 0

@@ -42,7 +42,9 @@ def _first_picks(table: ScanTable, rows: I64, mass_da: F64, clock: F64) -> I64:
     """For picks of about one mass in order of time, the index of the first pick of each one's peptide."""
     frame = table.frame.select("precursor_mz", "high_resolution", "checksum", "part")[rows]
     precursor_mz, high_resolution, checksum, part = (column.to_numpy() for column in frame)
-    strongest = list(map(_telling, strongest_mz(table.peaks(rows), _STRONGEST_PEAKS), precursor_mz))
+    strongest = list(
+        map(_distinctive_fragments, strongest_mz(table.peaks(rows), _STRONGEST_PEAKS), precursor_mz)
+    )
     first = np.arange(len(rows))
     open_groups: dict[int, list[int]] = {}
     for new in range(len(rows)):
@@ -65,6 +67,6 @@ def _first_picks(table: ScanTable, rows: I64, mass_da: F64, clock: F64) -> I64:
     return first
 
 
-def _telling(mz: F64, precursor_mz: float) -> F64:
+def _distinctive_fragments(mz: F64, precursor_mz: float) -> F64:
     """The fragments that could tell two peptides of one mass apart."""
     return mz[(mz > 200) & ((mz < precursor_mz - 20) | (mz > precursor_mz + 3))]

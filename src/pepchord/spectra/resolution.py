@@ -8,8 +8,8 @@ from pepchord.jit import kernel
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.table import ScanTable, sample_of, strongest_mz
 
-# Distances that are common between fragments, by whole mass. Unlike masses, they survive a bad calibration;
-# unlike decimal places, they cannot be had by printing more digits.
+# Common distances between fragments, by nominal mass. Unlike masses, they are right despite a bad calibration.
+# The number of decimal places would be no guide, since any converter can print more.
 _SPACINGS_DA = np.full(165, np.nan)
 for _da in (ISOTOPE_STEP_DA, AMMONIA_DA, WATER_DA, *(RESIDUE_DA[residue] for residue in "GASPVTLNDEFY")):
     _SPACINGS_DA[round(_da)] = _da
@@ -22,9 +22,9 @@ _CLEAR_LOG_ODDS, _MIXED_SHARE = 4.0, 0.12
 
 
 def find_high_resolution(table: ScanTable, rows: I64) -> Bool | None:
-    """The verdict for each of some scans that the file does not tell apart; None if peaks are too few.
+    """Whether each scan has high resolution, or None if there are too few peaks to tell.
 
-    One scan says little, so all get the same verdict, unless many clearly speak for each side.
+    One scan says little, so all get the same answer, unless many are clearly high and many clearly low.
     """
     peaks = table.peaks(sample_of(rows))
     if np.abs(peaks.mz * 10 - np.round(peaks.mz * 10)).max() < 0.005:
@@ -40,7 +40,9 @@ def find_high_resolution(table: ScanTable, rows: I64) -> Bool | None:
 
 
 def _log_odds(peaks: Peaks) -> F64:
-    """For high against low resolution, if 60% or 20% of the counted spacings are exact."""
+    """The log-odds of high resolution, at which 60% of the counted spacings are exact, against low, at which 20%
+    are.
+    """
     exact, near = _count_spacings(peaks)
     log_odds: F64 = exact * np.log(0.6 / 0.2) + near * np.log(0.4 / 0.8)
     return log_odds

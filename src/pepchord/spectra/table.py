@@ -24,7 +24,7 @@ _BATCH_SCANS, _BATCH_POINTS = 2048, 1 << 20
 _SAMPLE_SCANS = 400
 _MOST_TOO_HEAVY = 0.3  # co-isolated ions and wrong charges make some fragments heavier than the precursor
 
-# The columns that are a Scan's fields as they stand.
+# These columns are copied from the fields of a Scan.
 _FIELDS: dict[str, type[pl.DataType]] = {
     "number": pl.Int64,
     "native_id": pl.String,
@@ -92,7 +92,7 @@ class ScanTable:
         return self.with_columns(**{column: chosen.otherwise(pl.col(column))})
 
     def skipping(self, where: Bool, reason: Skip) -> Self:
-        """A scan keeps the first reason for which it was skipped."""
+        """The table with some scans skipped. A scan keeps the first reason that it was given."""
         return self.with_value("skipped", where & self.used, reason.value)
 
     def with_moved_peaks(self, where: Bool) -> Self:

@@ -49,7 +49,9 @@ def as_mz(values: NDArray[Any]) -> F64:
 
 
 def as_intensity(values: NDArray[Any]) -> F32:
-    """What does not fit becomes infinite, for which its scan is later skipped and counted."""
+    """The values as 32-bit floats. One that is too large becomes infinite, and its scan is later skipped and
+    counted.
+    """
     if values.dtype == np.float32:
         return values
     with np.errstate(over="ignore", invalid="ignore"):
@@ -72,7 +74,7 @@ def checked_length(text: str | None) -> int | None:
 
 
 def check_count(found: int, claimed: int | None) -> None:
-    """A count that is off means a wrong precision or lost data: either way the values cannot be trusted."""
+    """Refuse an array of the wrong length, which means a wrong precision or lost data."""
     if claimed is not None and found != claimed:
         raise ValueError(f"it claims {claimed} peaks but holds {found}")
 

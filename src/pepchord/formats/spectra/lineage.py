@@ -1,4 +1,4 @@
-"""From all that an XML format says of a spectrum, some of it twice and at odds, to one Scan."""
+"""What an XML format states about a spectrum becomes one Scan. Some facts are stated twice, and may disagree."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -155,7 +155,9 @@ class Lineage:
     def _last_stage(
         self, listed: list[Precursor], level: int, parent_mz: float | None
     ) -> tuple[list[Precursor], float | None]:
-        """Files list the ions of all stages in either order, so the earlier ones are struck out."""
+        """The ions that this scan isolated. Files also list those of its parents, in either order, and these are
+        removed.
+        """
         levels = [precursor.level or 0 for precursor in listed]
         references = [precursor.parent_number or 0 for precursor in listed]
         for stages in (levels, references):

@@ -54,7 +54,7 @@ _NUMBERS = tuple(
 
 
 class _Array(NamedTuple):
-    """This and the next two hold indices into a spectrum's texts; index 0 is the empty text."""
+    """Where a binary array's parts are in a spectrum's texts. Here and in the next two classes, index 0 is no text."""
 
     meaning: str
     terms: frozenset[str]

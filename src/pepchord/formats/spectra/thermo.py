@@ -113,7 +113,9 @@ def _read_directly(path: Path, ms1: bool) -> Iterator[Scan]:
 
 
 def _checked_scan(raw: Any, number: int, lineage: Lineage, ms1: bool) -> Scan:
-    """opentfraw guesses at the layout of scan events. The trailer describes itself, so it is the check."""
+    """A scan from opentfraw, checked against the file's own trailer, since opentfraw guesses the layout of scan
+    events.
+    """
     event, trailer = raw.scan(number), raw.scan_parameters(number) or {}
     spectrum = Spectrum(number, f"controllerType=0 controllerNumber=1 scan={number}", event["ms_level"])
     spectrum.time_s = event["retention_time"] * 60
