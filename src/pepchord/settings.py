@@ -110,6 +110,7 @@ class Settings:
     iterate_link: bool = False
     as_published: bool = False
 
+    fdr: float = 0.01
     quantify: bool = False
     transfer_fdr: float = 0.01
     reporters: str | None = None
@@ -120,6 +121,8 @@ class Settings:
             object.__setattr__(
                 self, field.name, _checked(field.name, str(field.type), getattr(self, field.name))
             )
+        if not 0 < self.fdr < 1:
+            raise InputError(f"The FDR is {self.fdr:g}", "Give a fraction, such as 0.01 for 1%.")
         if self.min_length > self.max_length:
             raise InputError("min_length is greater than max_length", "Swap them.")
         if not self.charges or not self.isotope_errors:

@@ -1,17 +1,50 @@
 from pathlib import Path
 
+import pytest
+
 from pepchord.cli.closing import print_summary
 
+RUN = {
+    "name": "liver",
+    "precursor_tolerance": "7ppm",
+    "fragment_tolerance": "15ppm",
+    "fragment_error": {"ethcd-high": {}},
+    "learned_from": 1200,
+}
+SUMMARY = {
+    "settings": {"precursor_tolerance": None},
+    "runs": [RUN, {"name": "blank"}],
+    "scans": {"read": 200, "used": 200, "skipped": {}},
+    "precursors": 200,
+    "identified": {"q_value": 0.001, "matches": 150, "peptides": 0, "proteins": 0},
+    "notes": ["Search again.", "The charges were guessed."],
+    "advice": ["Search again."],
+}
 
-def test_a_list_that_accepts_nothing_has_no_measured_rate(capsys):
+
+@pytest.fixture
+def printed(capsys):
+    def printed(**more):
+        print_summary(SUMMARY | more, Path("my results"))
+        return capsys.readouterr().out
+
+    return printed
+
+
+def test_findings_come_before_choices_and_those_before_advice(printed):
+    text = printed()
+    expected = [
+        "At 0.1% FDR: 150 matches",
+        "liver: EThcD at high resolution; precursors within 7ppm, fragments within 15ppm; learned from 1,200",
+        "The charges were guessed.",
+        "Next\n  Search again.",
+        "pepchord view ",
+    ]
+    assert sorted(expected, key=text.index) == expected
+    assert text.count("Search again.") == 1
+
+
+def test_a_list_that_accepts_nothing_has_no_measured_rate(printed):
     row = {"claimed": 0.01, "trapped": 0, "measured": 0.0}
-    summary = {
-        "scans": {"read": 200, "used": 200, "skipped": {}},
-        "precursors": 200,
-        "identified": {"q_value": 0.01, "matches": 150, "peptides": 0, "proteins": 0},
-        "entrapment": {"matches": [row | {"accepted": 150}], "proteins": [row | {"accepted": 0}]},
-        "notes": [],
-    }
-    print_summary(summary, Path("out"))
-    printed = capsys.readouterr().out
-    assert "Entrapment, matches" in printed and "Entrapment, proteins" not in printed
+    text = printed(entrapment={"matches": [row | {"accepted": 150}], "proteins": [row | {"accepted": 0}]})
+    assert "Entrapment, matches" in text and "Entrapment, proteins" not in text

@@ -1,36 +1,69 @@
-"""The summary with which a search closes."""
+"""The summary with which a search closes: what was found, what was chosen from the run, and what to do next."""
 
-from collections.abc import Mapping
+import os
+import shlex
+import subprocess
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+_Summary = Mapping[str, Any]
+_MOST_RUNS = 6
 
-def print_summary(summary: Mapping[str, Any], out: Path) -> None:
+
+def print_summary(summary: _Summary, out: Path) -> None:
+    parts = {"Found": _found(summary), "Chosen from the run": _chosen(summary), "Next": _next(summary, out)}
+    for title, lines in parts.items():
+        if indented := [f"  {line}" for line in lines]:
+            print(f"\n{title}", *indented, sep="\n")
+
+
+def _found(summary: _Summary) -> Iterator[str]:
     scans, identified = summary["scans"], summary["identified"]
-    lines = [f"Note: {note}" for note in summary["notes"]]
-    lines.append(
-        f"Scans: {scans['read']:,} read, {scans['used']:,} used, from {summary['precursors']:,} precursors"
-    )
-    lines += [f"  {count:,} skipped: {reason}" for reason, count in scans["skipped"].items()]
-    counts = ", ".join(f"{identified[name]:,} {name}" for name in ("matches", "peptides", "proteins"))
-    lines.append(f"At {identified['q_value']:.0%} FDR: {counts}")
-    if "coisolated_matches" in identified:
-        lines.append(
-            f"  and {identified['coisolated_matches']:,} matches of co-isolated peptides, in chimeras.tsv"
-        )
+    percent = f"{100 * identified['q_value']:g}%"
+    counts = [f"{identified[name]:,} {name}" for name in ("matches", "peptides", "proteins")]
+    yield f"At {percent} FDR: {', '.join(counts)}"
+    if identified.get("coisolated_matches"):
+        yield f"  and {identified['coisolated_matches']:,} matches of co-isolated peptides, in chimeras.tsv"
     if glyco := summary.get("glycopeptides"):
-        lines.append(
-            f"  {glyco['matches']:,} matches are N-glycopeptides, {glyco['with_accepted_glycan']:,} of them "
+        yield (
+            f"N-glycopeptides at 1% FDR: {glyco['matches']:,} matches, {glyco['with_accepted_glycan']:,} of them "
             "with a glycan at 1% too"
         )
     if amounts := summary.get("amounts"):
-        lines.append(f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins")
+        yield f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins"
     for name in ("matches", "coisolated_matches", "peptides", "proteins"):
         level = name.replace("coisolated_", "co-isolated ")
-        lines += [
+        yield from (
             f"Entrapment, {level}: {row['measured']:.1%} false where {row['claimed']:.0%} is claimed "
             f"({row['trapped']:,} of {row['accepted']:,} trapped)"
             for row in summary.get("entrapment", {}).get(name, ())
             if row["accepted"]
-        ]
-    print(*lines, f"Results: {out}", sep="\n")
+        )
+    yield f"Scans: {scans['read']:,} read, {scans['used']:,} used, from {summary['precursors']:,} precursors"
+    yield from (f"  {count:,} skipped: {reason}" for reason, count in scans["skipped"].items())
+
+
+def _chosen(summary: _Summary) -> Iterator[str]:
+    runs = [run for run in summary["runs"] if "precursor_tolerance" in run]
+    for run in runs[:_MOST_RUNS]:
+        kinds = [kind.split("-") for kind in run["fragment_error"]]
+        scans = " and ".join(
+            f"{name.upper().replace('THC', 'Thc')} at {level} resolution" for name, level in kinds
+        )
+        given = " (as given)" * bool(summary["settings"]["precursor_tolerance"])
+        learned = f"; learned from {run['learned_from']:,} matches" * bool(run["learned_from"])
+        yield (
+            f"{run['name']}: {scans}; precursors within {run['precursor_tolerance']}{given}, "
+            f"fragments within {run['fragment_tolerance']}{learned}"
+        )
+    if len(runs) > _MOST_RUNS:
+        yield f"summary.json has the same for the other {len(runs) - _MOST_RUNS:,} runs."
+    yield from (f"Note: {note}" for note in summary["notes"] if note not in summary["advice"])
+
+
+def _next(summary: _Summary, out: Path) -> Iterator[str]:
+    yield from summary["advice"]
+    folder = subprocess.list2cmdline([out]) if os.name == "nt" else shlex.quote(str(out))
+    yield f"Open {out / 'report.html'}; the tables are beside it."
+    yield f"To see the spectra of every match: pepchord view {folder}"

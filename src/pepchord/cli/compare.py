@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+_COUNTED = ("matches", "precursors", "peptides")
 _KEY = """Peptides count as one if they differ only by: type 1, loss of phosphate; type 2, their ends;
 type 3, sites within three residues; type 4, any modification."""
 
@@ -30,15 +31,17 @@ def compare(
     by_result = comparison.counts.partition_by("result")
     numbers = {rows["result"][0]: str(number) for number, rows in enumerate(by_result, 1)}
     _print_table(
-        "Target matches (distinct peptides) by false discovery rate",
-        ["Result", *(f"{100 * level:g}%" for level in by_result[0]["fdr"]), "FDR from"],
+        "Targets by false discovery rate. A precursor is one peptide at one charge in one run.",
+        ["Result", "", *(f"{100 * level:g}%" for level in by_result[0]["fdr"]), "FDR from"],
         (
             [
-                f"{number}  {name}",
-                *(f"{m} ({p})" for m, p in rows["matches", "peptides"].rows()),
-                rows["basis"][0],
+                f"{number}  {name}" * (counted == "matches"),
+                counted,
+                *(f"{count:,}" for count in rows[counted]),
+                rows["basis"][0] * (counted == "matches"),
             ]
             for (name, number), rows in zip(numbers.items(), by_result, strict=True)
+            for counted in _COUNTED
         ),
     )
     if comparison.overlap.is_empty():
@@ -62,5 +65,5 @@ def _print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[obje
     first_width, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
     typer.echo(title)
     for first, *cells in lines:
-        typer.echo("   ".join([first.ljust(first_width), *map(str.rjust, cells, widths)]))
+        typer.echo("   ".join([first.ljust(first_width), *map(str.rjust, cells, widths)]).rstrip())
     typer.echo()

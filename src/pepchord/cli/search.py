@@ -95,6 +95,9 @@ def search(
     entrapment: Annotated[
         list[Path] | None, option("Proteins absent from the sample, to measure the FDR.", metavar="FILE")
     ] = None,
+    fdr: Annotated[
+        float | None, option("The level of the summary and the report. Default: 0.01.", metavar="RATE")
+    ] = None,
     quantify: Annotated[bool | None, option("Write label-free amounts of peptides and proteins.")] = None,
     transfer_fdr: Annotated[
         float | None, option("Of transfers between runs; 0 for none. Default: 0.01.")

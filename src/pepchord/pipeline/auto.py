@@ -67,12 +67,14 @@ def suggest_settings(results: Results, proteins: Proteins, models: Models, progr
         survey = survey_settings(runs, proteins, settings, models, window=_measured_window(summary, settings))
     summary["suggested"] = described = _described(survey, summary)
     if survey.changes:
-        summary["notes"].append(
+        advice = (
             f"Search again with {described['flags']}, for about {described['more_matches']:,} more matches: on a "
             f"sample, that identified {survey.after:.0%} of the precursors in place of {survey.before:.0%}."
         )
     else:
-        summary["notes"].append("On a sample, no other common enzyme, label or modification identified more.")
+        advice = "On a sample, no other common enzyme, label or modification identified more."
+    summary["notes"].append(advice)
+    summary["advice"].append(advice)
 
 
 def _is_closed(settings: Settings) -> bool:

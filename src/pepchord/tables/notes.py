@@ -33,19 +33,22 @@ def database_notes(proteome: Proteome) -> list[str]:
     return [*notes, *proteome.variants.notes]
 
 
-def advice(tables: Mapping[str, pl.DataFrame], identified: Mapping[str, int], by_e_value: int) -> list[str]:
-    passing = {name: int((table["q_value"] <= 0.05).sum()) for name, table in tables.items()}
+def advice(
+    tables: Mapping[str, pl.DataFrame], identified: Mapping[str, int], by_e_value: int, fdr: float
+) -> list[str]:
+    wider = 0.05 if fdr < 0.05 else min(2 * fdr, 1.0)
+    passing = {name: int((table["q_value"] <= wider).sum()) for name, table in tables.items()}
+    asked, widened = f"{100 * fdr:g}%", f"{100 * wider:g}%"
     if identified["matches"]:
         return [
-            f"No {name[:-1]} reaches 1% FDR. {passing[name]} pass at 5%, and {name}.tsv ranks them all."
+            f"No {name[:-1]} reaches {asked} FDR. {passing[name]} pass at {widened}, and {name}.tsv ranks them all."
             for name in ("peptides", "proteins")
             if not identified[name]
         ]
-    targets, at_five_percent = tables["matches"], passing["matches"]
-    if at_five_percent or by_e_value > 3 * NOTABLE_E_VALUE * targets.height:
+    if passing["matches"] or by_e_value > 3 * NOTABLE_E_VALUE * tables["matches"].height:
         return [
-            "No q-value reaches 1%. "
-            f"{at_five_percent} matches pass at 5%, and {by_e_value} have an E-value of {NOTABLE_E_VALUE} or less."
+            f"No q-value reaches {asked}. {passing['matches']} matches pass at {widened}, "
+            f"and {by_e_value} have an E-value of {NOTABLE_E_VALUE} or less."
         ]
     return [
         "Nothing was identified. Check that the FASTA is the sample's, and the enzyme, modifications and "

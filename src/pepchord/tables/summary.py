@@ -19,8 +19,6 @@ from pepchord.spectra.scan import Activation
 from pepchord.tables.notes import NOTABLE_E_VALUE, advice
 from pepchord.version import __version__
 
-_Q_VALUE = 0.01
-
 
 def count_scans(runs: Sequence[Run]) -> dict[str, Any]:
     reasons = pl.concat([run.scans["skipped"] for run in runs])
@@ -38,8 +36,9 @@ def summary_of(
 ) -> dict[str, Any]:
     """`tables` are those with a q-value, by the name under which they are counted."""
     targets = {name: table.filter(~pl.col("is_decoy")) for name, table in tables.items()}
-    identified = {name: int((table["q_value"] <= _Q_VALUE).sum()) for name, table in targets.items()}
+    identified = {name: int((table["q_value"] <= settings.fdr).sum()) for name, table in targets.items()}
     by_e_value = int((targets["matches"]["e_value"] <= NOTABLE_E_VALUE).sum())
+    next_steps = advice(targets, identified, by_e_value, settings.fdr)
     return {
         "format_version": RESULTS_VERSION,
         "pepchord_version": __version__,
@@ -48,10 +47,11 @@ def summary_of(
         "runs": [_describe_run(run, adaptations.get(run.name)) for run in runs],
         "scans": count_scans(runs),
         "precursors": sum(run.scans["group"].drop_nulls().n_unique() for run in runs),
-        "identified": {"q_value": _Q_VALUE, **identified},
+        "identified": {"q_value": settings.fdr, **identified},
         "q_value_rule": Q_VALUE_RULE,
         "matches_by_e_value": {"e_value": NOTABLE_E_VALUE, "matches": by_e_value},
-        "notes": [*notes, *advice(targets, identified, by_e_value)],
+        "notes": [*notes, *next_steps],
+        "advice": next_steps,
     }
 
 
