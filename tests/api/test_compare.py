@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import polars as pl
 import pytest
@@ -57,6 +58,12 @@ def test_one_result_needs_no_list(tmp_path):
     assert compare(str(folder)).counts.equals(compare([folder]).counts)
 
 
+def test_scans_of_one_peptide_at_one_charge_are_one_precursor(tmp_path):
+    twice_at_each_charge = {"peptide": pl.Series(PEPTIDES[:110] * 4).sort(), "charge": 2 + pl.col("scan") % 2}
+    counts = compare([result(tmp_path / "a", 400, 40, **twice_at_each_charge)]).counts.filter(fdr=0.01)
+    assert counts.select("matches", "precursors", "peptides").row(0) == (400, 200, 100)
+
+
 def test_a_result_with_no_way_to_an_error_rate_is_refused(tmp_path):
     with pytest.raises(InputError, match="no decoys"):
         compare([result(tmp_path / "a", 10, 0)])
@@ -66,7 +73,7 @@ def test_the_command_prints_saves_and_does_not_overwrite(tmp_path):
     folders = [result(tmp_path / "$x_[b]$", 150, 20), result(tmp_path / "empty", 0, 0)]
     arguments = ["compare", *map(str, folders), "--out", str(tmp_path / "out")]
     printed = CliRunner().invoke(app, arguments, catch_exceptions=False).output
-    assert "1  $x_[b]$" in printed and "150 (150)" in printed
+    assert "1  $x_[b]$" in printed and re.search(r"precursors +0 +150 ", printed)
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         "counts.tsv",
         "curves.tsv",

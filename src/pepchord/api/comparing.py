@@ -26,7 +26,7 @@ _FEWEST_DECOYS = 0.05
 
 @dataclass(frozen=True)
 class Comparison:
-    """`counts` has each result's matches and peptides at a few FDRs, and what its FDR rests on (`basis`).
+    """`counts` has each result's matches, peptides and precursors at a few FDRs, and what its FDR rests on (`basis`).
     `curves` has its matches at every q-value. `overlap` has the regions of a Venn diagram at `fdr`."""
 
     counts: pl.DataFrame
@@ -122,8 +122,16 @@ def _error_rates(best: pl.DataFrame, path: Path) -> tuple[F64, str]:
 
 def _counts(name: str, targets: pl.DataFrame, basis: str, fdr: float) -> dict[str, object]:
     accepted = targets.filter(pl.col("q_value") <= fdr)
-    peptides = set(peptide_classes(accepted["peptide"].drop_nulls().unique().to_list(), "peptides"))
-    return {"result": name, "basis": basis, "fdr": fdr, "matches": accepted.height, "peptides": len(peptides)}
+    ions = accepted.select("run", "charge", "peptide").drop_nulls("peptide").unique()
+    peptides = peptide_classes(ions["peptide"].to_list(), "peptides")
+    return {
+        "result": name,
+        "basis": basis,
+        "fdr": fdr,
+        "matches": accepted.height,
+        "peptides": len(set(peptides)),
+        "precursors": len(set(zip(ions["run"], ions["charge"], peptides, strict=True))),
+    }
 
 
 def _curve(name: str, targets: pl.DataFrame) -> pl.DataFrame:
