@@ -1,10 +1,13 @@
 import polars as pl
 import pytest
+from lxml import etree
 
-from pepchord.api import search, simulate
+from pepchord.api import plot, search, simulate
 from pepchord.api.simulating import read_truth
 from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv
+from pepchord.models.ion_models import shipped_models
+from pepchord.report.link_annotation import annotate_links
 from pepchord.results import CROSSLINK_SCHEMA
 from pepchord.simulate.ground_truth import with_link_truth
 
@@ -32,7 +35,7 @@ def out(files):
 
 @pytest.fixture(scope="module")
 def results(files, out):
-    return search(files.run, files.fasta, out, threads=1, **_OPTIONS)
+    return search(files.run, files.fasta, out, threads=1, formats=("mzid", "mzid-1.2", "pepxml"), **_OPTIONS)
 
 
 def test_most_links_are_found_at_their_residues(files, results):
@@ -71,6 +74,47 @@ def test_the_tables_are_written(results, out):
     assert read_tsv(out / "crosslinks.tsv", CROSSLINK_SCHEMA)["scan"].equals(results.crosslinks["scan"])
     assert (out / "links.tsv").exists()
     assert (out / "protein_pairs.tsv").exists()
+
+
+def test_xiview_gets_the_linked_residues(results, out):
+    table = pl.read_csv(out / "xiview.csv")
+    assert table.height == results.crosslinks.filter(_ACCEPTED).height
+    for row in table.iter_rows(named=True):
+        protein = results.protein_sequences[row["Protein2"]][1]
+        assert protein[row["PepPos2"] - 1 :].startswith(row["PepSeq2"])
+        assert row["LinkPos2"] == 1 or row["PepSeq2"][row["LinkPos2"] - 1] in "KSTY"
+
+
+@pytest.mark.parametrize("name", ["results.mzid", "results-1.2.mzid"])
+def test_mzidentml_pairs_a_donor_with_an_acceptor(results, out, name):
+    tree, pairs = etree.parse(out / name), {}
+    peptides = {each.get("id"): each for each in tree.iter("{*}Peptide")}
+    for term in tree.iterfind(".//{*}cvParam[@accession='MS:1002511']"):
+        item = term.getparent()
+        end = peptides[item.get("peptide_ref")].findall("{*}Modification")[-1]
+        pairs.setdefault(term.get("value"), []).append(
+            (end[-1].get("name"), end[-1].get("value"), item.getparent())
+        )
+    assert len(pairs) == results.crosslinks.height
+    for donor, acceptor in pairs.values():
+        assert (donor[0], acceptor[0]) == ("crosslink donor", "crosslink acceptor")
+        assert donor[1:] == acceptor[1:]
+
+
+@pytest.mark.parametrize(("name", "version"), [("results.mzid", "1.3"), ("results-1.2.mzid", "1.2")])
+def test_mzidentml_follows_its_schema(data, results, out, name, version):
+    etree.XMLSchema(file=data / "schemas" / f"mzIdentML{version}.0.xsd").assertValid(etree.parse(out / name))
+
+
+def test_a_figure_shows_both_chains_and_each_ms3_one(results, out, tmp_path):
+    link = results.crosslinks.filter(pl.col("ms3_scans_a") > 0, pl.col("ms3_scans_b") > 0).head(1)
+    panels = annotate_links(link, results.scans, results.runs[0], shipped_models(), results.settings)
+    chains = [{ion["label"].lstrip("[")[0] for ion in ions} - {"M"} for ions in panels["ions"].to_list()]
+    assert len(chains[0]) == 2
+    assert {len(each) for each in chains[1:]} <= {0, 1}
+    assert set().union(*chains[1:]) == chains[0]
+    plot(out, link["scan"].item(), tmp_path / "link.png")
+    assert (tmp_path / "link.png").stat().st_size > 10_000
 
 
 def test_numbers_do_not_depend_on_batches(files, results, monkeypatch):

@@ -19,7 +19,9 @@ from pepchord.models.ion_models import read_models
 from pepchord.progress import SILENT, Progress
 from pepchord.report.annotation import annotate
 from pepchord.report.group_figure import save_group_figure
-from pepchord.results import PSM_SCHEMA, SCANS_SCHEMA
+from pepchord.report.link_annotation import annotate_links, link_diagram
+from pepchord.report.panels import Diagram, residue_tags
+from pepchord.results import CROSSLINK_SCHEMA, PSM_SCHEMA, SCANS_SCHEMA
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -53,11 +55,27 @@ def plot(
     name = match["run"].item()
     scans = scans.filter(pl.col("run") == name)
     loaded = _load(runs[name], paths_of(spectra), scans, settings, progress)
-    peptide = Peptide.parse(match["peptide"].item())
-    match = match.with_columns(chains_of([peptide]))
-    panels = annotate(match, scans, loaded, read_models(folder / model_name(name, len(runs))), settings)
+    models = read_models(folder / model_name(name, len(runs)))
+    if settings.linker and (link := _link_of(match, folder)).height:
+        match, diagram = link, link_diagram(link.row(0, named=True), settings.linker.name)
+        panels = annotate_links(match, scans, loaded, models, settings)
+    else:
+        peptide = Peptide.parse(match["peptide"].item())
+        match, diagram = (
+            match.with_columns(chains_of([peptide])),
+            Diagram(peptide.sequence, residue_tags(peptide)),
+        )
+        panels = annotate(match, scans, loaded, models, settings)
     out.parent.mkdir(parents=True, exist_ok=True)
-    save_group_figure(match.row(0, named=True), peptide, panels, out)
+    save_group_figure(match.row(0, named=True), diagram, panels, out)
+
+
+def _link_of(match: pl.DataFrame, folder: Path) -> pl.DataFrame:
+    """The row of crosslinks.tsv for a match's group, unless a single peptide in its window scores higher."""
+    links = read_tsv(folder / "crosslinks.tsv", CROSSLINK_SCHEMA).join(match, on=["run", "group"], how="semi")
+    return links.filter(
+        (match["link_type"].item() == "cross-link") | (pl.col("score") > match["score"].item())
+    )
 
 
 def _check(folder: Path, out: Path, overwrite: bool) -> None:

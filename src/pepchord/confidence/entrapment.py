@@ -11,8 +11,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from pepchord.confidence.links import LINK_LEVELS
 from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
+from pepchord.matches import FdrClass
 from pepchord.results import Results
 
 _CLAIMS = (0.01, 0.05)
@@ -25,9 +27,9 @@ _LEVELS = {
 }
 
 
-def is_entrapment(traps: Set[str]) -> pl.Expr:
+def is_entrapment(traps: Set[str], column: str = "proteins") -> pl.Expr:
     """A peptide that the sample's proteins also hold is not trapped."""
-    return pl.col("proteins").list.eval(pl.element().is_in(list(traps))).list.all()
+    return pl.col(column).list.eval(pl.element().is_in(list(traps))).list.all()
 
 
 def measure_entrapment(table: pl.DataFrame, size_ratio: float) -> list[dict[str, float]]:
@@ -52,7 +54,8 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
     trap_size, sample_size = (lengths[which & ~proteins.is_decoy].sum() for which in (is_trap, ~is_trap))
     if not trap_size:
         raise InputError("The entrapment FASTA adds no protein of its own", "Give one of another organism.")
-    trapped = is_entrapment({proteins.accessions[number] for number in np.flatnonzero(is_trap)})
+    traps = {proteins.accessions[number] for number in np.flatnonzero(is_trap)}
+    trapped = is_entrapment(traps)
     ratio = float(trap_size / sample_size)
     marked = {
         field: table.with_columns(is_entrapment=trapped)
@@ -60,5 +63,12 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
         if (table := getattr(results, field)) is not None
     }
     measured = {_LEVELS[field]: measure_entrapment(table, ratio) for field, table in marked.items()}
+    for field, name in LINK_LEVELS.items():
+        if (table := getattr(results, field)) is not None:
+            is_trapped = is_entrapment(traps, "proteins_a") | is_entrapment(traps, "proteins_b")
+            marked[field] = table.with_columns(is_entrapment=is_trapped)
+            # A wrong link within a protein mostly has one right chain, and so cannot be trapped.
+            between = marked[field].filter(fdr_class=FdrClass.BETWEEN.value)
+            measured[f"{name}_between"] = measure_entrapment(between, ratio)
     summary = results.summary | {"entrapment": {"size_ratio": ratio, **measured}}
     return replace(results, summary=summary, **marked)

@@ -13,6 +13,8 @@ import polars as pl
 
 from pepchord.confidence.qvalues import expected_by_chance, q_values
 
+# The tables of `Results` that have an error rate, and their names in the summary.
+LINK_LEVELS = {"crosslinks": "crosslinks", "links": "residue_pairs", "protein_pairs": "protein_pairs"}
 _IS_DOUBLE_DECOY = pl.col("is_decoy_a") & pl.col("is_decoy_b")
 
 

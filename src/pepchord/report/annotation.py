@@ -45,9 +45,14 @@ def annotate(
     labiles = labiles_in(peptides, rules)
     batch = batch_of(peptides, np.arange(len(peptides)), labiles, MAX_PEPTIDE_LENGTH, rules)
     scorer = Scorer(models, labiles, int((batch.labile > 0).sum(axis=1).max()))
-    view = View.of(panels, scorer.prepare(_spectra(matches, scans, run)), batch)
+    view = View.of(panels, scorer.prepare(spectra_of(matches, scans, run)), batch)
     labelled = pl.concat([fragment_peaks(view, models), precursor_peaks(view, labiles)], how="diagonal")
-    table = pl.DataFrame(panels, Panel._fields, schema_overrides={"parent_scan": pl.Int64}, orient="row")
+    return panel_table(view, labelled, most_peaks)
+
+
+def panel_table(view: View, labelled: pl.DataFrame, most_peaks: int | None) -> pl.DataFrame:
+    """The table that `annotate` describes. Where a peak has several labels, the first holds."""
+    table = pl.DataFrame(view.panels, Panel._fields, schema_overrides={"parent_scan": pl.Int64}, orient="row")
     table = table.with_columns(
         panel=pl.int_range(pl.len()),
         high_resolution=view.prepared.scan_charges.high_resolution[view.scan_charge],
@@ -61,7 +66,7 @@ def annotate(
     )
 
 
-def _spectra(matches: pl.DataFrame, scans: pl.DataFrame, run: Run) -> Spectra:
+def spectra_of(matches: pl.DataFrame, scans: pl.DataFrame, run: Run) -> Spectra:
     """The spectra of the matches, grouped as in scans.tsv, since a published method may have regrouped the run."""
     precursors = Precursors(replace(run, scans=run.scans.with_columns(scans["group"])), (1,))
     table = precursors.table.drop("charge").unique("group")

@@ -9,9 +9,8 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from pepchord.arrays import F64, I64
-from pepchord.chemistry.peptides import Peptide
 from pepchord.report.notation import COLOURS, DIAGNOSTIC, PRECURSOR
-from pepchord.report.panels import residue_tags
+from pepchord.report.panels import Diagram
 from pepchord.report.printing import QUIET, printed
 
 # In points. The figure is as wide as two columns of a journal.
@@ -24,12 +23,12 @@ _LEAST_STICK = 3.0  # A satellite ion is labelled only if its peak is this tall.
 _Row = dict[str, Any]
 
 
-def save_group_figure(match: _Row, peptide: Peptide, annotated: pl.DataFrame, path: Path) -> None:
-    """`match` is a row of psms.tsv, and `annotated` holds its panels."""
-    panels, sequence = annotated.to_dicts(), match["sequence"]
+def save_group_figure(match: _Row, residues: Diagram, annotated: pl.DataFrame, path: Path) -> None:
+    """`match` is a row of psms.tsv or crosslinks.tsv, and `annotated` holds its panels."""
+    panels, sequence = annotated.to_dicts(), residues.sequence
     step = min(24.0, (_WIDTH - 150) / len(sequence))
-    tags = list(_stacked(residue_tags(peptide), step))
-    above = 14 + 7 * len({line for _, line, _ in tags})
+    tags = list(_stacked(residues.tags, step))
+    above = 14 + 7 * len({line for _, line, _ in tags}) + 12 * (residues.bridge is not None)
     diagram = above + 8 + _DIAGRAM_ROW * len(panels)
     height = _TITLE + diagram + _PANEL * len(panels) + 10
     all_mz = [mz for panel in panels for mz in panel["mz"]]
@@ -45,6 +44,11 @@ def save_group_figure(match: _Row, peptide: Peptide, annotated: pl.DataFrame, pa
         axes = axes_at(0, _TITLE, _WIDTH, diagram)
         axes.set(xlim=(-95, _WIDTH - 95), ylim=(diagram - above, -above))
         _draw_diagram(axes, sequence, tags, panels, step)
+        if residues.bridge:
+            *ends, name = residues.bridge
+            x, colour = (np.array(ends) + 0.5) * step, COLOURS[DIAGNOSTIC]
+            axes.plot(x.repeat(2), [-10, 9 - above, 9 - above, -10], color=colour, linewidth=0.7)
+            axes.text(x.mean(), 7 - above, name, ha="center", size=_LABEL_SIZE, color=colour)
         for place, panel in enumerate(panels):
             axes = axes_at(_LEFT, _TITLE + diagram + _PANEL * place + 16, _RIGHT - _LEFT, _PLOT)
             axes.set_xlim(min(all_mz) - 30, max(all_mz) + 30)

@@ -12,11 +12,15 @@ import numpy as np
 import polars as pl
 from jinja2 import Environment, StrictUndefined, Template
 
+from pepchord.matches import peptides_in
 from pepchord.models.ion_models import Models
 from pepchord.report import charts, overview
 from pepchord.report.annotation import annotate
+from pepchord.report.link_annotation import annotate_links, link_diagram
+from pepchord.report.link_rows import is_link, with_link_rows
 from pepchord.report.ms1_panels import ms1_panels
 from pepchord.report.notation import MINUS
+from pepchord.report.panels import Diagram, residue_tags
 from pepchord.report.payload import packed_spectra, packed_tables
 from pepchord.results import Results
 
@@ -38,6 +42,7 @@ def write_report(results: Results, models: Mapping[str, Models], path: Path) -> 
         "proteins": results.proteins,
         "sites": results.sites,
     }
+    tables = with_link_rows(tables, results)
     targets = {name: table.filter(~pl.col("is_decoy")) for name, table in tables.items()}
     listed = {name: table.head(MOST_ROWS) for name, table in targets.items()}
     listed["matches"] = listed["matches"].with_columns(id=pl.int_range(pl.len()), is_confident=confident.rule)
@@ -52,7 +57,7 @@ def write_report(results: Results, models: Mapping[str, Models], path: Path) -> 
         style=_asset("report.css"),
         script=_asset("figure.js") + _asset("ms1.js") + _asset("tables.js"),
         tables=packed_tables(listed, drawn),
-        spectra=packed_spectra(drawn, panels, ms1_panels(drawn, results)),
+        spectra=packed_spectra(_diagrams(drawn, results), panels, ms1_panels(drawn, results)),
     )
     path.write_text(page, encoding="utf-8")
 
@@ -119,8 +124,18 @@ def _to_draw(matches: pl.DataFrame, results: Results) -> pl.DataFrame:
 def _annotated(drawn: pl.DataFrame, results: Results, models: Mapping[str, Models]) -> pl.DataFrame | None:
     parts = []
     for run in results.runs:
-        if (matches := drawn.filter(pl.col("run") == run.name)).height:
-            scans = results.scans.filter(pl.col("run") == run.name)
-            panels = annotate(matches, scans, run, models[run.name], results.settings, MOST_PEAKS)
-            parts.append(panels.hstack(matches["id", "is_confident"][panels["match"]]))
+        for annotator, is_own in ((annotate, ~is_link(drawn)), (annotate_links, is_link(drawn))):
+            if (matches := drawn.filter(is_own, run=run.name)).height:
+                scans = results.scans.filter(pl.col("run") == run.name)
+                panels = annotator(matches, scans, run, models[run.name], results.settings, MOST_PEAKS)
+                parts.append(panels.hstack(matches["id", "is_confident"][panels["match"]]))
     return pl.concat(parts) if parts else None
+
+
+def _diagrams(drawn: pl.DataFrame, results: Results) -> dict[int, Diagram]:
+    diagrams = {
+        number: Diagram(peptide.sequence, residue_tags(peptide))
+        for number, peptide in zip(drawn["id"], peptides_in(drawn), strict=True)
+    }
+    links = drawn.filter(is_link(drawn)).iter_rows(named=True)
+    return diagrams | {link["id"]: link_diagram(link, results.settings.crosslinker or "") for link in links}

@@ -32,6 +32,14 @@ class Panel(NamedTuple):
     charge: int = 0  # of the isolated ion; 0 for an MS2
 
 
+class Diagram(NamedTuple):
+    """The residues over a figure, and their modifications. A `bridge` joins two of them, and has a name."""
+
+    sequence: str
+    tags: list[tuple[int, str]]
+    bridge: tuple[int, int, str] | None = None
+
+
 def panels_of(matches: pl.DataFrame, scans: pl.DataFrame) -> list[Panel]:
     """`matches` and `scans` are rows of one run's tables. Each MS3 follows its parent."""
     numbered = matches.select(

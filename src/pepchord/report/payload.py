@@ -7,9 +7,8 @@ import polars as pl
 import pybase64
 from isal import igzip
 
-from pepchord.matches import peptides_in
 from pepchord.report.notation import COLOURS
-from pepchord.report.panels import residue_tags
+from pepchord.report.panels import Diagram
 
 _MOST_ACCESSIONS = 10
 _MATCH_KEY = ["run", "scan", "peptide"]
@@ -19,6 +18,8 @@ _COLUMNS = {
     "peptides": "match has_spectra peptide proteins matches score e_value",
     "proteins": "proteins description peptides unique_peptides matches single_peptide score",
     "sites": "match has_spectra protein position residue modification peptide probability false_localisation_rate",
+    "crosslinks": "match has_spectra run scan scans charge peptide site_probability proteins fdr_class score e_value",
+    "links": "match has_spectra protein fdr_class matches probability score",
 }
 _PANEL_COLUMNS = (
     "id scan level parent_scan precursor_mz heading caption share start stop "
@@ -34,7 +35,8 @@ def packed_tables(tables: Mapping[str, pl.DataFrame], drawn: pl.DataFrame) -> st
     links = matches.select(*_MATCH_KEY, "match", "has_spectra").unique(_MATCH_KEY, keep="first")
     linked = {
         name: tables[name].join(links, on=_MATCH_KEY, how="left", maintain_order="left")
-        for name in ("peptides", "sites")
+        for name in ("peptides", "sites", "crosslinks", "links")
+        if name in tables
     }
     parts = []
     for name, table in {**tables, **linked, "matches": matches}.items():
@@ -54,12 +56,11 @@ def _shortened(name: str) -> pl.Expr:
     return column.round(2) if name == "score" else column.round_sig_figs(2) if name == "e_value" else column
 
 
-def packed_spectra(drawn: pl.DataFrame, panels: pl.DataFrame | None, ms1: Mapping[int, object]) -> str:
-    """`panels` are those of `annotate`, with the `id` of their match in `drawn`. `ms1` is by that `id` too."""
-    groups = {
-        number: {"sequence": peptide.sequence, "tags": residue_tags(peptide), "ms1": ms1.get(number)}
-        for number, peptide in zip(drawn["id"], peptides_in(drawn), strict=True)
-    }
+def packed_spectra(
+    diagrams: Mapping[int, Diagram], panels: pl.DataFrame | None, ms1: Mapping[int, object]
+) -> str:
+    """`panels` are those of `annotate`, with the `id` of their match. `diagrams` and `ms1` are by that `id` too."""
+    groups = {number: {**diagram._asdict(), "ms1": ms1.get(number)} for number, diagram in diagrams.items()}
     rows = "[]"
     if panels is not None:
         rounded = pl.field(["mz", "height", "error_mz"]).round(4)

@@ -46,7 +46,7 @@ def precursor_peaks(view: View, labiles: Sequence[Labile]) -> pl.DataFrame:
         .join(pl.DataFrame(peaks, _SCHEMA, orient="row"), on="case", maintain_order="left_right")
         .with_columns(mz=pl.col("by_mass") * pl.col("mass_da") + pl.col("offset_mz"))
     )
-    return _tallest_near(expected, view).select("panel", "peak", "label", "series")
+    return tallest_near(expected, view).select("panel", "peak", "label", "series")
 
 
 def _expected(
@@ -89,7 +89,7 @@ def _labile_losses_da(carried: tuple[Labile, ...]) -> tuple[float, ...]:
     return tuple(dict.fromkeys(round(loss_da, 4) for loss_da in (*alone, *together) if loss_da))
 
 
-def _tallest_near(expected: pl.DataFrame, view: View) -> pl.DataFrame:
+def tallest_near(expected: pl.DataFrame, view: View) -> pl.DataFrame:
     """The rows that have a peak worth a label within their window, with the tallest as `peak`."""
     panel, mz, accurate = (expected[name].to_numpy() for name in ("panel", "mz", "accurate"))
     width_mz = np.where(accurate, np.maximum(_ACCURATE_WIDTH_MZ, _ACCURATE_WIDTH_PPM * 1e-6 * mz), _WIDTH_MZ)

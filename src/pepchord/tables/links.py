@@ -5,7 +5,8 @@ from dataclasses import replace
 import polars as pl
 
 from pepchord.chemistry.crosslinkers import Crosslinker
-from pepchord.confidence.links import best_pairs, with_link_q_values
+from pepchord.chemistry.masses import PROTON_DA
+from pepchord.confidence.links import LINK_LEVELS, best_pairs, with_link_q_values
 from pepchord.database.proteome import Proteome
 from pepchord.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
 from pepchord.results import CROSSLINK_SCHEMA, LINK_SCHEMA, PROTEIN_PAIR_SCHEMA, Results
@@ -26,8 +27,6 @@ _BY_CHAIN = (
 )
 # A link that chance would match as well is never accepted, though a list of good links could absorb it.
 _WORST_E_VALUE = 0.5
-# The tables that have an error rate, and their names in the summary.
-LINK_LEVELS = {"crosslinks": "crosslinks", "links": "residue_pairs", "protein_pairs": "protein_pairs"}
 
 
 def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome) -> Results:
@@ -87,6 +86,7 @@ def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl
     ).drop("q_value")
     return chains.with_columns(
         peptide=proforma_of(chains),
+        precursor_mz=pl.col("mass_da") / pl.col("charge") + PROTON_DA,
         link_position="shift_position",
         residues=pl.col("starts") + offset,
         ms3_scans=is_own_ms3.cast(pl.Int64),

@@ -1,9 +1,12 @@
 """The parts of an mzIdentML file that say how the search was set up."""
 
+from collections.abc import Iterator
 from functools import cache
 
+from pepchord.chemistry.crosslinkers import Crosslinker
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.modifications import Modification
+from pepchord.chemistry.rules import Position
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.formats.identifications.mzidentml import OWN_SCORE
 from pepchord.formats.identifications.naming import in_unimod
@@ -43,12 +46,12 @@ def modification_param(modification: Modification, site: str, terminus: str | No
     return cv_param(Term.UNKNOWN_MODIFICATION, modification.name)
 
 
-def preamble() -> str:
+def preamble(extensions: str = "") -> str:
     vocabularies = (element("cv", id=key, fullName=name, uri=uri) for key, name, uri in _VOCABULARIES)
     # The vocabulary has no term for pepchord, and its term for other software is not allowed here.
     name = element("SoftwareName", element("userParam", name="pepchord"))
     software = element("AnalysisSoftware", name, id=SOFTWARE_ID, name="pepchord", version=__version__)
-    return f"{element('cvList', *vocabularies)}\n{element('AnalysisSoftwareList', software)}"
+    return f"{element('cvList', *vocabularies)}{extensions}\n{element('AnalysisSoftwareList', software)}"
 
 
 def search_protocol(results: Results, identifier: str, scans: dict[str, object], runs: set[str]) -> str:
@@ -56,12 +59,15 @@ def search_protocol(results: Results, identifier: str, scans: dict[str, object],
     summaries = [run for run in results.summary["runs"] if run["name"] in runs]
     parameters = results.settings.to_mapping() | scans
     modifications = [_searched_modification(site) for site in searched_sites(results.settings)]
+    linker = results.settings.linker
+    modifications += _searched_linker(linker) if linker else ()
     return element(
         "SpectrumIdentificationProtocol",
         element("SearchType", cv_param(Term.MS_MS_SEARCH)),
         element(
             "AdditionalSearchParams",
-            cv_param(Term.NO_SPECIAL_PROCESSING),
+            cv_param(Term.CROSSLINKING_SEARCH if linker else Term.NO_SPECIAL_PROCESSING),
+            cv_param(Term.LINK_CLASSES, True) if linker else "",
             cv_param(Term.PARENT_MASS_MONO),
             cv_param(Term.FRAGMENT_MASS_MONO),
             *(named_value("userParam", name, value) for name, value in parameters.items()),
@@ -70,10 +76,50 @@ def search_protocol(results: Results, identifier: str, scans: dict[str, object],
         _enzymes(results.settings, f"{identifier}_enzyme"),
         _tolerance("FragmentTolerance", [run["fragment_tolerance"] for run in summaries]),
         _tolerance("ParentTolerance", [run["precursor_tolerance"] for run in summaries]),
-        element("Threshold", cv_param(Term.MATCH_THRESHOLD, THRESHOLD_Q_VALUE)),
+        element(
+            "Threshold",
+            cv_param(Term.MATCH_THRESHOLD, THRESHOLD_Q_VALUE),
+            cv_param(Term.LINK_THRESHOLD, THRESHOLD_Q_VALUE) if linker else "",
+        ),
         id=identifier,
         analysisSoftware_ref=SOFTWARE_ID,
     )
+
+
+def link_params(linker: Crosslinker, chain: int, value: int) -> tuple[str, float]:
+    """The terms and the mass of one end of a link. The first chain is the donor, which carries all the mass."""
+    if chain:
+        return cv_param(Term.LINK_ACCEPTOR, value), 0.0
+    name = modification_param(linker.bridge, "K", None)
+    return name + cv_param(Term.LINK_DONOR, value), round(linker.mass_da, 6)
+
+
+def _searched_linker(linker: Crosslinker) -> Iterator[str]:
+    """Either chain may be the donor, so both roles list the sites of both ends."""
+    sites = [site for end in linker.ends for site, _ in end]
+    inner = sorted(
+        {letter for site in sites if site.position is Position.ANYWHERE for letter in site.residues}
+    )
+    places = {Position.ANYWHERE: inner} if inner else {}
+    places |= {
+        site.position: list(site.residues or ".") for site in sites if site.position is not Position.ANYWHERE
+    }
+    for chain in range(2):
+        terms, mass_da = link_params(linker, chain, 0)
+        for position, residues in places.items():
+            rule = (
+                ""
+                if position is Position.ANYWHERE
+                else element("SpecificityRules", cv_param(Term[position.name]))
+            )
+            yield element(
+                "SearchModification",
+                rule,
+                terms,
+                fixedMod=False,
+                massDelta=mass_da,
+                residues=" ".join(residues),
+            )
 
 
 def _searched_modification(site: SearchedSite) -> str:

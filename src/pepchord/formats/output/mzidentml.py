@@ -16,8 +16,10 @@ from urllib.parse import unquote
 
 import polars as pl
 
+from pepchord.chemistry.crosslinkers import Crosslinker
 from pepchord.chemistry.masses import PROTON_DA, mass_of, mz_of
 from pepchord.chemistry.peptides import Peptide
+from pepchord.formats.output.crosslinks import with_linked_chains
 from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, one_per_site
 from pepchord.formats.output.mzid_protocol import (
@@ -25,6 +27,7 @@ from pepchord.formats.output.mzid_protocol import (
     SECONDS,
     SOFTWARE_ID,
     cv_param,
+    link_params,
     modification_param,
     preamble,
     score_param,
@@ -58,7 +61,7 @@ _NOTES = {
 
 
 def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
-    results = with_every_occurrence(_with_coisolated(results))
+    results = with_linked_chains(with_every_occurrence(_with_coisolated(results)))
     psms, evidence = _numbered(results.psms)
     has_groups = version == "1.3"
     items = _items(results, psms, has_groups)
@@ -73,7 +76,12 @@ def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
     with document(
         path, "MzIdentML", **root, id="results", version=f"{version}.0", creationDate=timestamp()
     ) as file:
-        print(preamble(), file=file)
+        print(
+            preamble(
+                cv_param(Term.LINK_EXTENSION, "1.0.0") if has_groups and results.settings.linker else ""
+            ),
+            file=file,
+        )
         _write(file, "SequenceCollection", _sequences(results, psms, evidence))
         _write(file, "AnalysisCollection", _analyses(lists, len(spectrum_files(results))))
         _write(file, "AnalysisProtocolCollection", _protocols(results, lists))
@@ -118,6 +126,9 @@ def _numbered(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 def _items(results: Results, psms: pl.DataFrame, has_groups: bool) -> pl.DataFrame:
     """A row for each scan of each match; without groups, only for its first MS2 that shows the peptide."""
     scans = matched_scans(results)
+    # A link is a pair of items for each MS2. Its MS3 scans are named in a parameter.
+    is_link = psms["link"].is_not_null()
+    scans = scans.filter(~is_link.gather(scans["match"]) | (scans["level"] == 2))
     if not has_groups:
         is_unrelated = pl.col("isolated").eq_missing("unrelated")
         scans = scans.sort("match", "level", is_unrelated, "row").filter(pl.col("match").is_first_distinct())
@@ -129,9 +140,17 @@ def _items(results: Results, psms: pl.DataFrame, has_groups: bool) -> pl.DataFra
         has_children=(pl.col("level") > 2).any().over("match"),
     )
     psms = psms.drop("scan", "retention_time_s").with_columns(
-        passes=_PASSES, group_scans=pl.when(pl.col("scans").list.len() > 1, not has_groups).then("scans")
+        passes=_PASSES,
+        group_scans=pl.when(pl.col("scans").list.len() > 1, is_link | (not has_groups)).then("scans"),
     )
-    return scans.join(psms, on="match", maintain_order="left")
+    items = scans.join(psms, on="match", maintain_order="left")
+    return items.with_columns(
+        group_id=pl.when(pl.col("link").is_null()).then("match").otherwise(pl.col("match").min().over("link"))
+        + 1,
+        linked_id=pl.when(pl.col("link").is_not_null()).then(
+            pl.col("item_id").min().over("link", "file_id", "id_in_file")
+        ),
+    )
 
 
 def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> Iterator[str]:
@@ -149,7 +168,10 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
             searchDatabase_ref=_DATABASE_ID,
         )
     distinct = psms.unique("peptide_id", keep="first").sort("peptide_id")
-    yield from map(_peptide, distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]))
+    ends = (
+        _link_end(results.settings.linker, *end) for end in distinct["chain", "pair", "link_location"].rows()
+    )
+    yield from map(_peptide, distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]), ends)
     for place in evidence.iter_rows(named=True):
         yield element(
             "PeptideEvidence",
@@ -164,7 +186,14 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
         )
 
 
-def _peptide(number: int, peptide: Peptide) -> str:
+def _link_end(linker: Crosslinker | None, chain: int | None, pair: int, location: int) -> str:
+    if linker is None or chain is None:
+        return ""
+    terms, mass_da = link_params(linker, chain, pair)
+    return element("Modification", terms, location=location, monoisotopicMassDelta=mass_da)
+
+
+def _peptide(number: int, peptide: Peptide, link_end: str) -> str:
     sites = ["N-term", *peptide.sequence, "C-term"]
     ends = {len(peptide.sequence) - 1: "C-term", 0: "N-term"}
     modifications = (
@@ -178,7 +207,11 @@ def _peptide(number: int, peptide: Peptide) -> str:
         for index, modification in one_per_site(peptide).items()
     )
     return element(
-        "Peptide", element("PeptideSequence", peptide.sequence), *modifications, id=f"peptide_{number}"
+        "Peptide",
+        element("PeptideSequence", peptide.sequence),
+        *modifications,
+        link_end,
+        id=f"peptide_{number}",
     )
 
 
@@ -279,6 +312,7 @@ def _item(item: dict[str, Any]) -> str:
         "SpectrumIdentificationItem",
         *map('<PeptideEvidenceRef peptideEvidence_ref="evidence_{}"/>'.format, item["evidence_ids"]),
         *(cv_param(term, item[column]) for term, column in _SCORES.items() if item[column] is not None),
+        "" if item["linked_id"] is None else cv_param(Term.LINKED_ITEM, item["linked_id"]),
         _group_params(item) if item["scan_count"] > 1 else "",
         score_param(item["score"]),
         *(named_value("userParam", name, item[column]) for name, column in _NOTES.items()),
@@ -303,7 +337,7 @@ def _own_charge(mz: float | None, item: dict[str, Any]) -> int:
 
 def _group_params(item: dict[str, Any]) -> str:
     """The terms that tie the scans of a group together. The standard wants the PEP with an exponent."""
-    group = item["match"] + 1
+    group = item["group_id"]
     role = (":C" if item["level"] > 2 else ":P") if item["has_children"] else ""
     pep = "" if item["pep"] is None else cv_param(Term.SEVERAL_SPECTRA_PEP, f"{group}:{item['pep']:.6E}")
     return cv_param(Term.SEVERAL_SPECTRA, f"{group}{role}") + pep

@@ -18,7 +18,7 @@ _NEEDS_GUARD = r"^(?:\s*[=+@-]|')"
 _NUMBERS = r"^[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?(?:;[+-]?\d+\.?\d*)*$"
 
 
-def write_tsv(frame: pl.DataFrame, path: Path, verbatim: Collection[str] = ()) -> None:
+def write_tsv(frame: pl.DataFrame, path: Path, verbatim: Collection[str] = (), separator: str = "\t") -> None:
     """Lists are joined by ";", nulls are empty, and tabs and line breaks within text become spaces.
 
     `verbatim` names columns that get no apostrophe: other programs parse them, and they hold no user's text.
@@ -31,7 +31,7 @@ def write_tsv(frame: pl.DataFrame, path: Path, verbatim: Collection[str] = ()) -
         pl.select(_guarded(pl.lit(pl.Series(cells.columns, dtype=pl.String)))).to_series().to_list()
     )
     with path.open("wb") as file:
-        cells.write_csv(file, separator="\t")
+        cells.write_csv(file, separator=separator)
 
 
 def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[str] = ()) -> pl.DataFrame:

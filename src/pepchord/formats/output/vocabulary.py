@@ -21,6 +21,14 @@ class Term(Enum):
     TOLERANCE_PLUS = 1001412, "search tolerance plus value"
     TOLERANCE_MINUS = 1001413, "search tolerance minus value"
 
+    CROSSLINKING_SEARCH = 1002494, "crosslinking search"
+    LINK_DONOR = 1002509, "crosslink donor"
+    LINK_ACCEPTOR = 1002510, "crosslink acceptor"
+    LINKED_ITEM = 1002511, "crosslink spectrum identification item"
+    LINK_THRESHOLD = 1003337, "crosslinked PSM-level global FDR"
+    LINK_CLASSES = 1003343, "FDR applied separately to self crosslinks and protein heteromeric crosslinks"
+    LINK_EXTENSION = 1003385, "mzIdentML crosslinking extension document version"
+
     UNKNOWN_MODIFICATION = 1001460, "unknown modification"
     NO_FIXED = 1002453, "No fixed modifications searched"
     NO_VARIABLE = 1002454, "No variable modifications searched"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from pepchord.formats.output.crosslinks import write_xiview
 from pepchord.formats.output.msgf import write_msgf_tsv
 from pepchord.formats.output.msstats import write_msstats
 from pepchord.formats.output.mzidentml import write_mzidentml
@@ -50,6 +51,8 @@ def write_results(results: Results, folder: Path) -> None:
                 table.write_parquet(file)
     if results.ion_amounts is not None:
         write_msstats(results.ion_amounts, folder / "msstats.tsv")
+    if results.crosslinks is not None:
+        write_xiview(results, folder / "xiview.csv")
     for name, (file_name, write) in _WRITERS.items():
         if name in results.settings.formats:
             write(results, folder / file_name)

@@ -28,7 +28,7 @@ function drawGroup(group, colours) {
   ];
 }
 
-function drawDiagram({ sequence, tags, panels }, colours) {
+function drawDiagram({ sequence, tags, bridge, panels }, colours) {
   const step = Math.min(44, (WIDTH - 260) / sequence.length);
   const x = (residue) => 170 + residue * step;
   const marks = [];
@@ -55,7 +55,12 @@ function drawDiagram({ sequence, tags, panels }, colours) {
       marks.push(svg("path", { class: "tick", d, fill: "none", stroke: colours[tick.series], "stroke-width": 2, opacity: tick.is_main ? 1 : 0.35 }));
     }
   });
-  const top = 22 + 12 * tagEnds.length;
+  const top = 22 + 12 * tagEnds.length + (bridge ? 22 : 0);
+  if (bridge) {
+    const [from, to] = bridge.slice(0, 2).map((residue) => x(residue + 0.5));
+    marks.push(svg("path", { d: `M${from} -17V${16 - top}H${to}V-17`, fill: "none", stroke: colours.diagnostic }));
+    marks.push(centred((from + to) / 2, 12 - top, bridge[2], { style: `fill:${colours.diagnostic}` }));
+  }
   return svg("svg", { class: "diagram", viewBox: `0 ${-top} ${WIDTH} ${top + 14 + 28 * panels.length}` }, ...marks);
 }
 

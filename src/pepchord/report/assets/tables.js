@@ -22,6 +22,10 @@ const COLUMNS = {
   sites: [drawn, text("protein", "Protein"), text("residue", "Residue"), number("position", "Position", String),
     text("modification", "Modification"), peptide, number("probability", "Probability", fixed(2)),
     number("false_localisation_rate", "FLR", small), ...rates],
+  crosslinks: [drawn, peptide, number("charge", "Charge"), text("run", "Run"), text("scans", "Scans"), proteins,
+    text("fdr_class", "Class"), number("site_probability", "Position prob.", fixed(2)), score, eValue, ...rates],
+  links: [drawn, text("protein", "Residues", "wide"), text("fdr_class", "Class"), matches,
+    number("probability", "Position prob.", fixed(2)), score, ...rates],
 };
 const SEARCHED = ["peptide", "proteins", "protein", "description", "modification", "run", "scans"];
 
@@ -44,7 +48,7 @@ class Browser {
     byId("viewer").onclick = (event) => event.target === byId("viewer") && byId("viewer").close();
     const levels = [...byId("level").options].map((option) => option.value);
     byId("level").value = levels.find((level) => tables.matches.q_value.some((q) => q <= level)) ?? levels.at(-1);
-    this.open("matches");
+    this.open(tables.crosslinks ? "crosslinks" : "matches");
   }
 
   open(name) {
