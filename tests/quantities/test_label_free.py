@@ -69,6 +69,12 @@ def test_a_run_without_features_and_a_search_without_matches(study):
     assert nothing.peptide_amounts.is_empty() and nothing.protein_amounts.columns[-3:] == NAMES
 
 
+def test_further_columns_of_the_first_matches_change_nothing(study):
+    results = study[0]
+    widened = replace(results, psms=results.psms.with_columns(further=1))
+    assert with_amounts(widened).ion_amounts.equals(results.ion_amounts)
+
+
 def test_what_cannot_be_quantified_is_refused(study):
     run = study[0].runs[0]
     with pytest.raises(InputError, match="needs MS1 scans"):

@@ -10,7 +10,13 @@ from pepchord.arrays import F64
 from pepchord.errors import InputError
 from pepchord.quantities.ions import IonAreas, ion_areas
 from pepchord.quantities.maxlfq import loading_factors, maxlfq
-from pepchord.results import ION_AMOUNT_SCHEMA, PEPTIDE_AMOUNT_SCHEMA, PROTEIN_AMOUNT_SCHEMA, Results
+from pepchord.results import (
+    ION_AMOUNT_SCHEMA,
+    PEPTIDE_AMOUNT_SCHEMA,
+    PROTEIN_AMOUNT_SCHEMA,
+    PSM_SCHEMA,
+    Results,
+)
 from pepchord.spectra.run import Run
 
 # The work of MaxLFQ grows with the square of the number of runs.
@@ -82,7 +88,7 @@ def accepted_matches(results: Results) -> pl.DataFrame:
     """The target matches, first or co-isolated, that pass as matches and as peptides. The best come first."""
     tables = [(results.psms, results.matches), (results.chimeras, results.chimera_matches)]
     matches = pl.concat(
-        psms.with_columns(matches["feature", "mass_shift_da", "shift_position"])
+        psms.select(*PSM_SCHEMA).hstack(matches["feature", "mass_shift_da", "shift_position"])
         for psms, matches in tables
         if psms is not None and matches is not None
     )

@@ -12,6 +12,7 @@ from pepchord.arrays import F32, F64, I64
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA
 from pepchord.features.isolation import isolation_windows
+from pepchord.quantities.label_free import accepted_matches
 from pepchord.results import Results
 from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
@@ -22,7 +23,6 @@ _MOST_PEAKS, _MOST_OTHERS = 60, 4
 _TRACED_ISOTOPES, _MARKED_ISOTOPES = 3, 6
 _REACH_S, _MOST_POINTS = 40.0, 40
 _SCANS_AT_ONCE = 128
-_Q_VALUE = 0.01
 
 _Row = dict[str, Any]
 
@@ -30,11 +30,14 @@ _Row = dict[str, Any]
 def ms1_panels(drawn: pl.DataFrame, results: Results) -> dict[int, _Row]:
     """By the `id` of each row of `drawn`, which are rows of psms.tsv. A run that was not traced has none."""
     panels: dict[int, _Row] = {}
+    if all(run.isolated is None for run in results.runs):
+        return panels
+    accepted = accepted_matches(results)
     for run in results.runs:
         if run.survey is None or run.isolated is None or run.name not in drawn["run"]:
             continue
         matches = _with_windows(drawn.filter(run=run.name), run)
-        others = _envelopes(run.isolated.join(matches, on="row", how="semi"), run.name, results)
+        others = _envelopes(run.isolated.join(matches, on="row", how="semi"), accepted.filter(run=run.name))
         for ms1 in run.survey.scans.with_row_index("row").partition_by("faims_cv"):
             own = matches if (faims_cv := ms1["faims_cv"][0]) is None else matches.filter(faims_cv=faims_cv)
             panels |= _panels(own.to_dicts(), others, ms1, run.survey)
@@ -61,15 +64,9 @@ def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
     return matches.select("id", "group", "charge", "retention_time_s", mz=mz).join(windows, on="group")
 
 
-def _envelopes(isolated: pl.DataFrame, run: str, results: Results) -> dict[int, list[_Row]]:
+def _envelopes(isolated: pl.DataFrame, accepted: pl.DataFrame) -> dict[int, list[_Row]]:
     """By scan row, the features in its window, with the peptide that any accepted match gives each."""
-    tables = [(results.psms, results.matches), (results.chimeras, results.chimera_matches)]
-    named = pl.concat(
-        psms.with_columns(matches["feature"]).filter(pl.col("q_value") <= _Q_VALUE, run=run, is_decoy=False)
-        for psms, matches in tables
-        if psms is not None and matches is not None
-    )
-    names = named.select("feature", "peptide").unique("feature", keep="first")
+    names = accepted.select("feature", "peptide").unique("feature", keep="first")
     features = (
         isolated.filter(pl.col("charge") > 0)
         .join(names, on="feature", how="left")
