@@ -5,7 +5,9 @@ from synthetic import scan_of
 
 from benchmarks.in_memory import Database
 from pepchord.chemistry.peptides import Peptide
+from pepchord.denovo.blocks import alphabet_of
 from pepchord.errors import InputError
+from pepchord.settings import Settings
 
 PROTEINS = {"A": "MAGLDNVEFSTQLEKQGLFDNEAVTPLRCGLFDNEAVTQPLRGASKTEDLVR"}
 TMT = ("Carbamidomethyl@C", "TMT6plex@K,N-term")
@@ -73,3 +75,11 @@ def test_the_loss_of_a_first_methionine_is_searched_by_clipping_it(name, tag):
     )
     assert results.psms["peptide"].to_list() == [f"{tag}AGLDNVEFSTQLEK"]
     assert any(name in note and "methionine" in note for note in results.summary["notes"])
+
+
+def test_de_novo_builds_no_impossible_residue_either():
+    variable = ("Acetyl@K", "Gln->pyro-Glu@N-term:Q", "Pyro-carbamidomethyl@N-term:C")
+    blocks = set(map(str, alphabet_of(Settings(fixed=TMT, variable=variable), "KQC").blocks))
+    plain = {"K[TMT6plex]", "K[Acetyl]", "Q", "C[Carbamidomethyl]"}
+    cyclic = {"Q[Gln->pyro-Glu]", "C[Pyro-carbamidomethyl]"}
+    assert blocks == plain | {f"[TMT6plex]-{block}" for block in plain} | cyclic

@@ -13,6 +13,7 @@ from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import RESIDUE_DA
 from pepchord.chemistry.modifications import Modification, find_modification
+from pepchord.chemistry.occupancy import replaces, takes_side_chain
 from pepchord.chemistry.rules import ModificationRule, Position
 from pepchord.errors import InputError
 from pepchord.scoring.peptide_batch import PeptideBatch
@@ -168,12 +169,25 @@ def _rules_at(
 def _modified(
     block: Block, place: int, side: Sequence[ModificationRule], end: Sequence[ModificationRule]
 ) -> Block:
-    on_end = tuple(rule.modification for rule in end)
+    """The block with more modifications, less those of its own that they replace."""
+    kept_side, kept_end = block.side, block.c_terminal if place == LAST else block.n_terminal
+    for rule in (*side, *end):
+        new = rule.modification
+        # One such as pyro-Glu is written on its residue, but takes the terminus.
+        is_terminal = rule in end or not any(
+            site.position is Position.ANYWHERE and block.letter in re.sub("[IJ]", "L", site.residues)
+            for site in rule.sites
+        )
+        if is_terminal:
+            kept_end = tuple(old for old in kept_end if not replaces(new, old))
+        if not is_terminal or takes_side_chain(new):
+            kept_side = tuple(old for old in kept_side if not replaces(new, old, block.letter))
+    on_end = kept_end + tuple(rule.modification for rule in end)
     return Block(
         block.letter,
-        block.side + tuple(rule.modification for rule in side),
-        block.n_terminal + on_end * (place == FIRST),
-        block.c_terminal + on_end * (place == LAST),
+        kept_side + tuple(rule.modification for rule in side),
+        on_end * (place == FIRST),
+        on_end * (place == LAST),
     )
 
 
