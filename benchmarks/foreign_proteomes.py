@@ -141,7 +141,7 @@ def wrong_database_tables(searches: Sequence[pl.DataFrame]) -> None:
     print_table(("Ranked by", *(f"Top {top}" for top in _TOP_COUNTS)), rows)
 
 
-def trapped_searches(data: Path, threads: int) -> Iterator[pl.DataFrame]:
+def trapped_searches(data: Path, threads: int, learns: bool = True) -> Iterator[pl.DataFrame]:
     """The entries of each level, from a search of each sample with all its distant proteomes as traps.
 
     `stands_for` is how many wrong entries a trapped one stands for, and is 0 for the others.
@@ -150,7 +150,7 @@ def trapped_searches(data: Path, threads: int) -> Iterator[pl.DataFrame]:
         traps = {key: text for name in sample.distant for key, text in proteome(data, name).items()}
         traps = {key: text for key, text in traps.items() if key not in sample.proteins}
         ratio = sum(map(len, traps.values())) / sum(map(len, sample.proteins.values()))
-        results = sample.searcher(threads)(sample.proteins | traps)
+        results = sample.searcher(threads, self_training=learns, rescoring=learns)(sample.proteins | traps)
         is_trapped = is_entrapment({*traps, *(DECOY_PREFIX + key for key in traps)})
         tables = {"matches": results.psms, "peptides": results.peptides, "proteins": results.proteins}
         tables |= {} if results.chimeras is None else {"co-isolated matches": results.chimeras}
@@ -195,12 +195,13 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument(
-        "--pieces", type=int, default=5, help="the most wrong databases cut from one proteome"
+        "--pieces", type=int, default=30, help="the most wrong databases cut from one proteome"
     )
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--no-learning", action="store_true", help="entrapment by E-value alone")
     args = parser.parse_args()
     if "entrapment" in args.parts:
-        entrapment_tables(pl.concat(trapped_searches(args.data, args.threads)))
+        entrapment_tables(pl.concat(trapped_searches(args.data, args.threads, not args.no_learning)))
     if "wrong-databases" in args.parts:
         wrong_database_tables(list(wrong_searches(args.data, args.pieces, args.threads)))
 
