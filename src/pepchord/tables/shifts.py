@@ -11,7 +11,7 @@ from pepchord.chemistry.shift_names import unimod_names
 from pepchord.database.digest import PROTEIN_END
 from pepchord.database.proteome import Proteome
 from pepchord.database.variants import INNER
-from pepchord.matches import MODIFICATION
+from pepchord.matches import MODIFICATION, peptides_in
 from pepchord.search.shift_peaks import peak_numbers, peak_width_da
 
 # The columns that a search with shifts adds to psms.tsv.
@@ -50,6 +50,7 @@ def with_shift_peaks(psms: pl.DataFrame, proteome: Proteome) -> tuple[pl.DataFra
     accepted = accepted.with_columns(peak=peak_numbers(accepted["mass_shift_da"].to_numpy(), width_da))
     peaks = [_describe_peak(part, proteome, width_da) for part in accepted.partition_by("peak")]
     shifts = pl.DataFrame(peaks, SHIFTS_SCHEMA).sort(-pl.col("matches"), "mass_shift_da")
+    shifts = _with_isotope_copies(shifts, width_da)
 
     centres = accepted.select("match", centre_da=_SHIFT.median().over("peak"))
     psms = psms.join(centres, on="match", how="left", maintain_order="left")
@@ -78,8 +79,8 @@ def as_modifications(psms: pl.DataFrame, mass_da: pl.Expr, name: pl.Expr | None 
 def _describe_peak(matches: pl.DataFrame, proteome: Proteome, width_da: float) -> dict[str, object]:
     shift_da = float(np.median(matches["mass_shift_da"].to_numpy()))
     placed = matches.drop_nulls("shift_position")
-    residues = _preferred_residues(placed)
     fallen_off_share = 1 - placed.height / matches.height
+    residues = _preferred_residues(placed) if fallen_off_share <= 0.5 else {}
     n_terminal_share = (placed["shift_position"] == 1).sum() / matches.height
     sites = [*residues, *["N-term"] * (n_terminal_share >= 0.3)]
     names = unimod_names(shift_da, width_da, sites)
@@ -88,12 +89,15 @@ def _describe_peak(matches: pl.DataFrame, proteome: Proteome, width_da: float) -
         for places, length, position in matches.select("places", "length", "shift_position").iter_rows()
     ]
     cleavages = Counter(each for each in by_match if each)
+    carried = [each for _, each in peptides_in(matches.head(1))[0].modifications]
     isotopes = round(shift_da / ISOTOPE_STEP_DA)
     if fallen_off_share >= 0.5 and abs(shift_da) <= _WRONG_PRECURSOR_DA:
         is_isotope = isotopes != 0 and abs(shift_da - isotopes * ISOTOPE_STEP_DA) <= width_da
         explanation, names = "isotope error" if is_isotope else "wrong precursor", []
     elif cleavages.total() > matches.height / 2:
         explanation, names = cleavages.most_common(1)[0][0], []
+    elif missing := [each.name for each in carried if abs(shift_da + each.mass_da) <= width_da]:
+        explanation, names = f"no {missing[0]}", []
     else:
         explanation = "modification" if names else "unknown"
     return {
@@ -108,6 +112,24 @@ def _describe_peak(matches: pl.DataFrame, proteome: Proteome, width_da: float) -
         "n_terminal_share": n_terminal_share,
         "fallen_off_share": fallen_off_share,
     }
+
+
+def _with_isotope_copies(shifts: pl.DataFrame, width_da: float) -> pl.DataFrame:
+    """Explain peaks that lie an isotope or two above a taller one. Fragments cannot, if the shift falls off."""
+    shift_da, explanations = shifts["mass_shift_da"].to_numpy(), shifts["explanation"].to_list()
+    may_be_copy = (shifts["fallen_off_share"] > 0.5) & shifts["explanation"].is_in(
+        ["unknown", "modification"]
+    )
+    counts, is_copy = shifts["matches"].to_numpy(), np.zeros(shifts.height, np.bool_)
+    for row in may_be_copy.arg_true():
+        gap_da = shift_da[row] - shift_da[:, None] - np.array([1, 2]) * ISOTOPE_STEP_DA
+        parents = np.flatnonzero((np.abs(gap_da) <= width_da).any(axis=1) & (counts > counts[row]) & ~is_copy)
+        if len(parents):
+            explanations[row], is_copy[row] = f"isotope error of {shift_da[parents[0]]:+.3f}", True
+    return shifts.with_columns(
+        explanation=pl.Series(explanations, dtype=pl.String),
+        unimod=pl.when(pl.Series(is_copy)).then([]).otherwise("unimod"),
+    )
 
 
 def _preferred_residues(placed: pl.DataFrame) -> dict[str, float]:
