@@ -214,6 +214,7 @@ def _query(psm: dict[str, Any], peptide: Peptide, index: int, proteins: dict[str
             named_value("parameter", name, psm[name])
             for name in ("scans", "activations", "localised_peptide")
         ),
+        *(named_value("parameter", name, psm.get(name)) for name in ("mass_shift_da", "shift_position")),
         hit_rank=1,
         peptide=psm["sequence"],
         **places[0],
