@@ -100,7 +100,7 @@ def substitutions(bench: Bench) -> Rows:
         "within one": placed,
     }
     for (name, table), above in zip(counts.items(), [truth, *counts.values()], strict=False):
-        yield name, table.height, f"{table.height / above.height:.1%}"
+        yield name, table.height, f"{table.height / max(above.height, 1):.1%}"
 
 
 def speed(bench: Bench, sizes: Sequence[int] = (1303, 6675)) -> Rows:

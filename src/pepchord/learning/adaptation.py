@@ -47,11 +47,20 @@ class Adaptation:
 
 
 def adapt(
-    precursors: Precursors, start: Searcher, picks_tolerance: bool, learns: bool, workers: JobRunner
+    precursors: Precursors,
+    start: Searcher,
+    picks_tolerance: bool,
+    learns: bool,
+    workers: JobRunner,
+    expects_shifts: bool = False,
 ) -> Adaptation:
     if not (picks_tolerance or learns):
         return Adaptation((start,) * FOLDS)
-    window, confident = _pilot(precursors, replace(start, rerank_bits=None), picks_tolerance, workers)
+    # Where most peptides are shifted, a wide window finds more of them, and would pass for an ion trap's.
+    may_widen = not (expects_shifts and precursors.table["fine_grid"].any())
+    window, confident = _pilot(
+        precursors, replace(start, rerank_bits=None), picks_tolerance, may_widen, workers
+    )
     training_sets = [training_set(confident, precursors.table, fold) for fold in range(FOLDS)]
     note = None
     if min(training_psms.height for training_psms in training_sets) < FEWEST_SCANS:
@@ -94,7 +103,7 @@ def training_set(confident: pl.DataFrame, hypotheses: pl.DataFrame, fold: int) -
 
 
 def _pilot(
-    precursors: Precursors, searcher: Searcher, picks_tolerance: bool, workers: JobRunner
+    precursors: Precursors, searcher: Searcher, picks_tolerance: bool, may_widen: bool, workers: JobRunner
 ) -> tuple[PrecursorWindow, pl.DataFrame]:
     """A window that suits the run, and the confident matches of a sample in it."""
 
@@ -109,7 +118,7 @@ def _pilot(
 
     window = replace(searcher.window, tolerance=_PROBES[0]) if picks_tolerance else searcher.window
     confident = confident_in(window, _SAMPLE_SIZES[0])
-    if picks_tolerance and not _is_accurate(confident):
+    if picks_tolerance and may_widen and not _is_accurate(confident):
         wide = replace(window, tolerance=_PROBES[1])
         found = confident_in(wide, _SAMPLE_SIZES[0])
         if found.height > 1.3 * confident.height + 3:
