@@ -25,7 +25,7 @@ _SHARES: Mapping[Activation, Mapping[str, float]] = {
 }
 _MAIN_SERIES = ("b", "c", "y", "z")
 _COLLISION_LOSSES = ("H2O", "NH3", "H4O2", "NH5O")
-# From the charge-reduced radical: ammonia, water, CO, and pieces of R, N, Q, D, E and alkylated C.
+# The charge-reduced precursor may lose ammonia, water, CO, and pieces of R, N, Q, D, E and alkylated C.
 _ELECTRON_LOSSES = (
     "H2O",
     "NH3",
@@ -40,7 +40,7 @@ _ELECTRON_LOSSES = (
     "C2H4O2",
 )
 
-# Wide enough for any instrument of the class; a search narrows them to its own.
+# The mass errors at low and at high resolution. They cover any instrument, and a search narrows them to the run's.
 _ERRORS = {False: MassError(scale_da=0.16, scale_ppm=60.0), True: MassError(scale_da=0.002, scale_ppm=6.0)}
 
 
@@ -68,7 +68,7 @@ def prior_model(kind: ScanKind) -> IonModel:
 
 
 def prior_worth(ion: IonType) -> float:
-    """A satellite mostly repeats what its main ion has said."""
+    """Neutral losses and minor series count for less, because they mostly come with their bond's main ion."""
     return 0.9 if ion.series in _MAIN_SERIES and not ion.shift else 0.6
 
 
@@ -78,9 +78,9 @@ def prior_weights(ion: IonType, share: float, kind: ScanKind) -> tuple[F64, F64]
     for name, weight in _peak_effects(ion, kind).items():
         peak[:, PEAK_FEATURES.index(name)] = weight
     presence = np.zeros((CHARGE_CLASSES, PRESENCE_KNOTS + 2))
-    presence[:, PRESENCE_KNOTS] = 0.9  # fewer peaks, fewer ions
+    presence[:, PRESENCE_KNOTS] = 0.9  # the weight of crowding: a scan with fewer peaks shows fewer ions
     for row in range(CHARGE_CLASSES):
-        # An electron costs a proton.
+        # The captured electron neutralises one of the precursor's protons.
         protons = max(row + 1 - ion.is_electron_type, 1)
         fragment_share = np.array(PLACE_KNOTS) * ion.charge
         seen = (
@@ -95,7 +95,7 @@ def prior_weights(ion: IonType, share: float, kind: ScanKind) -> tuple[F64, F64]
 
 
 def _charge_share(charge: int, protons: int, fragment_share: F64) -> F64:
-    """Protons go with the mass: the chance of each charge falls off around the fragment's fair share."""
+    """The chance that a fragment has this charge, if it takes protons about in proportion to its mass."""
     if charge > protons:
         return np.zeros_like(fragment_share)
     fair = (protons - 0.75) * fragment_share + 0.25

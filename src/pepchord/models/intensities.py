@@ -1,7 +1,7 @@
-"""Expected b and y intensities from the sequence: what proline, acids and the mobile protons do to a bond.
+"""The b and y intensities that a sequence predicts, given the effects of proline, acids and mobile protons.
 
-One small network for resonant collisions and one for beam-type. It sees a bond's neighbourhood and where the
-basic residues lie, and gives square roots of intensity for INTENSITY_IONS.
+There is a small network for ion-trap collisions and one for beam-type. Each sees a bond's neighbourhood and where
+the basic residues lie, and gives square roots of intensity for INTENSITY_IONS.
 """
 
 import json
@@ -46,7 +46,12 @@ def shipped_networks() -> Networks:
 
 @lean
 def describe_bonds(codes: U8, residue_da: F64, labile: I64, charge: int, out: F32) -> None:
-    """Fill `out` (bonds, INPUTS)."""
+    """Fill `out` (bonds, INPUTS) with the network's inputs.
+
+    The four residues around the bond and the peptide's first come one-hot. Then follow the charge (0 to 3), the
+    distance from the ends (4 to 11), the fragments' masses (12 to 15), the basic residues on each side (16 to 21),
+    the mobile protons (22, 23), prolines (24, 25), labile neighbours (26, 27) and facts of the whole peptide.
+    """
     length, total_da = len(codes), 0.0
     arginines = lysines = histidines = prolines = 0
     for index, code in enumerate(codes):
@@ -92,6 +97,7 @@ def describe_bonds(codes: U8, residue_da: F64, labile: I64, charge: int, out: F3
 
 @inline
 def _layer(weights: F32, inputs: F32, out: F32) -> None:
+    """One dense layer with a rectifier. Most inputs are zero, and are skipped."""
     bias = weights[-1]
     for unit in range(len(out)):
         out[unit] = bias[unit]

@@ -19,7 +19,7 @@ MODEL_VERSION = 1
 MAX_IONS = 16
 MAX_LOSSES = 16
 CHARGE_CLASSES = 4  # 1+, 2+, 3+, and 4+ or more
-# The fragment's share of the precursor's mass, at even steps from 0 to 1.
+# An ion's presence is interpolated between so many even steps of the fragment's share of the precursor's mass.
 PRESENCE_KNOTS = 6
 PRESENCE_FEATURES = (*(f"share {knot / 5}" for knot in range(PRESENCE_KNOTS)), "crowding", "mass")
 SHIPPED_MODELS = Path(__file__).with_name("shipped") / "ion_models.json"
@@ -76,7 +76,7 @@ def models_to_json(models: Models) -> str:
         "peak_features": PEAK_FEATURES,
         "presence_features": PRESENCE_FEATURES,
     }
-    # One line for each field: a diff shows what changed, and the file stays small.
+    # Each field gets one line, so that a diff shows what changed and the file stays small.
     bodies = [f' "{kind}": {{\n{_lines(_encode(model), "  ")}\n }}' for kind, model in models.items()]
     return "{\n" + _lines(header, "") + ',\n"models": {\n' + ",\n".join(bodies) + "\n}}\n"
 

@@ -1,4 +1,4 @@
-"""Logistic regression that starts from given weights and moves only as far as the data insist."""
+"""Logistic regression with a normal prior on the weights, so that a few examples move them only a little."""
 
 import numpy as np
 from numpy.typing import NDArray

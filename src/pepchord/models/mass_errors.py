@@ -12,13 +12,15 @@ _PRIOR_COUNT = 6.0
 def fit_mass_error(error_da: F64, mass_da: F64, weight: F64, start: MassError) -> MassError:
     """Fit Student's t to errors from which `start`'s shift has been taken already.
 
-    The scale keeps the starting ratio of its two parts, and so does the prior on the two parts of the shift.
+    The scale and the shift each have a part in Da and a part in ppm. The scale keeps `start`'s ratio between them,
+    and the same ratio sets how far each part of the shift may move.
     """
     parts = np.column_stack([np.full(len(mass_da), start.scale_da), start.scale_ppm * 1e-6 * mass_da])
     unit_da = np.hypot(*parts.T)
     basis, errors = parts / unit_da[:, None], error_da / unit_da
     shift, variance = np.zeros(2), 1.0
     for _ in range(25):
+        # Student's t gives outliers less weight.
         trust = weight * 4 / (3 + (errors - basis @ shift) ** 2 / variance)
         normal = basis.T @ (basis * trust[:, None]) + variance * np.eye(2)
         shift = np.linalg.solve(normal, basis.T @ (errors * trust))

@@ -1,4 +1,4 @@
-"""What a model may know about a peak: its place, its rank and its neighbours, never a sequence."""
+"""What an ion model knows of a peak: its m/z, its intensity rank and its neighbours. It never sees a sequence."""
 
 import math
 
@@ -9,7 +9,7 @@ from pepchord.chemistry.masses import AMMONIA_DA, CO_DA, ISOTOPE_STEP_DA, WATER_
 from pepchord.jit import inline, lean
 from pepchord.spectra.cleaning import WINDOW_MZ, Fragments, ScanCharges, match_width_mz
 
-# m/z over the precursor's mass. Closer below a half, where the multiply charged ions lie.
+# A peak's place is its m/z over the precursor's mass. The knots are closer below a half, where ions of 2+ lie.
 PLACE_KNOTS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 PEAK_FEATURES = (
     *(f"place {knot}" for knot in PLACE_KNOTS),
@@ -37,7 +37,7 @@ _NEIGHBOURS = PEAK_FEATURES.index("is an isotope")
 
 
 def peak_features(fragments: Fragments, scan_charges: ScanCharges) -> F32:
-    """(peaks, PEAK_FEATURES)."""
+    """The features of every cleaned peak, as (peaks, PEAK_FEATURES)."""
     features = np.zeros((len(fragments.mz), len(PEAK_FEATURES)), np.float32)
     _describe(fragments, scan_charges, features)
     crowding = scan_features(fragments, scan_charges)[:, 0]

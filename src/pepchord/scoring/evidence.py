@@ -1,4 +1,4 @@
-"""Scans as evidence: what each peak may be, and what it costs a bond to have no peak."""
+"""Scans as evidence: the chance that each peak is each type of ion, and the chance that an ion is absent."""
 
 import math
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Activation
 
 PREFIX, SUFFIX = 0, 1
-# Ions made by collisions may have shed a labile modification; the others carry it whole.
+# The two channels of a ladder. Collision ions may have shed a labile modification, and electron ions keep it.
 COLLISION, ELECTRON = 0, 1
 # Models are fitted to identified spectra, which show more ions than borderline ones, so misses are discounted.
 _ABSENCE_WORTH = 0.6

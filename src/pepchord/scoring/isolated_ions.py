@@ -1,4 +1,4 @@
-"""What each scan of a group turned out to be, in words."""
+"""The columns of the match table that say what each scan of a group shows: an ion such as y9^1, or nothing."""
 
 import numpy as np
 import polars as pl

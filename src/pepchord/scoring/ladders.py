@@ -29,7 +29,10 @@ MAX_REACH_MZ = 0.65
 
 
 class Ladders(NamedTuple):
-    """The ladders of one precursor, with a slot for each scan charge. A bond scores its gains less its misses."""
+    """The ladders of one precursor, with a slot for each scan charge. A bond scores its gains less its misses.
+
+    The sides are PREFIX and SUFFIX, and the channels COLLISION and ELECTRON.
+    """
 
     gain: U8  # (slots, channels, sides, cells)
     miss: I16  # (slots, sides, blocks): the cost of a bond with no peak at all

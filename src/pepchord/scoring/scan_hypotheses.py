@@ -21,7 +21,7 @@ _ION_ODDS = {Y_ION: 1.0, B_ION: 0.35}
 _WATER_OR_AMMONIA_ODDS = 0.08
 _LABILE_LOSS_ODDS = 0.2
 _PRECURSOR_LOSS_ODDS = 5.0
-# The isolation window is wide, and the picked peak may be the second isotope.
+# An ion may lie this far from the m/z that an MS3 states. More is allowed below, for a picked second isotope.
 _BELOW_MZ, _ABOVE_MZ = 0.8, 0.5
 _MAX_ION_CHARGE = 4
 _PRIOR_SCANS = 20

@@ -55,7 +55,7 @@ class SearchSpace:
         return alphabet
 
     def _forms(self, row: int, code: int) -> list[tuple[float, float]]:
-        """The masses that one slot can have, with their weights. A labile modification is a load, not a mass."""
+        """The masses that one slot can have, with their weights. Labile modifications are not on the grid."""
         table = self.proteome.variants.table
         return [(table.fixed_da[row, code], 1.0)] + [
             (table.fixed_da[row, code] + rule_da, 2**-VARIABLE_BITS)

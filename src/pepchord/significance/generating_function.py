@@ -31,7 +31,7 @@ NODE_LIMIT = 40  # of one bond
 UNREACHABLE = -24000
 TOO_WIDE = -1.0
 _ARENA_SIZE = 1 << 24
-# Weights are float32. Starting this high leaves room for the probability of one peptide of 50 residues.
+# Weights are float32. They start this high so that one peptide of 50 residues does not underflow.
 _FIRST_WEIGHT = 1e36
 _ZERO = np.float32(0)
 
