@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -38,7 +39,7 @@ def heavier(proforma, number, by_da):
 UNCUT = [
     (first, second)
     for pieces in PIECES
-    for first, second in zip(pieces, pieces[1:-1], strict=False)
+    for first, second in pairwise(pieces[:-1])
     if 10 <= len(first) <= 18 and len(second) == 2 and first not in USUAL
 ][:3]
 # The peptide as it fragments, and what its precursor weighs more. Scans are numbered from 1 in this order.
