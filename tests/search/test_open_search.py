@@ -99,7 +99,7 @@ def test_the_report_and_the_exports_have_the_shifts(opened):
 
 
 def test_the_exports_fit_their_schemas(opened, data):
-    for name, schema in (("results.mzid", "mzIdentML1.1.0"), ("results.pep.xml", "pepXML_v122-fixed")):
+    for name, schema in (("results.mzid", "mzIdentML1.3.0"), ("results.pep.xml", "pepXML_v122-fixed")):
         etree.XMLSchema(file=data / f"schemas/{schema}.xsd").assertValid(etree.parse(opened[0] / name))
 
 
