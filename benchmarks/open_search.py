@@ -85,22 +85,20 @@ def substitutions(bench: Bench) -> Rows:
         pl.DataFrame(hosts, ["label", "host", "position", "shift_da"], orient="row"), on="label"
     )
 
-    found = accepted(
-        _search(bench, [path], fasta, "ecoli", out=bench.work / "hosts", overwrite=True).psms
-    ).join(truth, on="scan")
-    peptide = found.filter(pl.col("sequence") == pl.col("host"))
-    shift = peptide.filter((pl.col("mass_shift_da") - pl.col("shift_da")).abs() < 0.02)
-    placed = shift.filter((pl.col("shift_position") - pl.col("position")).abs() <= 1)
-    yield "Of the labelled spectra (rearranged)", "Count", "Share of the row above"
-    counts = {
-        "all": truth,
-        "at q <= 0.01": found,
-        "right peptide": peptide,
-        "and shift": shift,
-        "within one": placed,
-    }
-    for (name, table), above in zip(counts.items(), [truth, *counts.values()], strict=False):
-        yield name, table.height, f"{table.height / max(above.height, 1):.1%}"
+    psms = _search(bench, [path], fasta, "ecoli", out=bench.work / "hosts", overwrite=True).psms
+    is_peptide = pl.col("sequence") == pl.col("host")
+    is_shift = is_peptide & ((pl.col("mass_shift_da") - pl.col("shift_da")).abs() < 0.02)
+    is_placed = is_shift & ((pl.col("shift_position") - pl.col("position")).abs() <= 1)
+    yield (
+        f"Of {truth.height} spectra (rearranged)",
+        "Matches",
+        "Right peptide",
+        "And shift",
+        "And within one residue",
+    )
+    for name, found in (("best match", psms), ("at q <= 0.01", accepted(psms))):
+        right = found.join(truth, on="scan").select(a=is_peptide.sum(), b=is_shift.sum(), c=is_placed.sum())
+        yield name, found.height, *right.row(0)
 
 
 def speed(bench: Bench, sizes: Sequence[int] = (1303, 6675)) -> Rows:

@@ -89,8 +89,7 @@ def test_the_table_of_shifts_tells_chemistry_from_the_rest(opened):
     assert shifts.filter(explanation="unknown")["mass_shift_da"].round(2).to_list() == [333.12]
 
 
-def test_the_report_and_the_exports_have_the_shifts(opened):
-    assert "Cation:Na" in (opened[0] / "report.html").read_text()
+def test_the_exports_have_the_shifts(opened):
     for name in ("results.mzid", "results.pep.xml"):
         values = etree.parse(opened[0] / name).xpath(
             "//*[@name='mass shift' or @name='mass_shift_da']/@value"

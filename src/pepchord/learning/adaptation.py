@@ -62,18 +62,22 @@ def adapt(
         precursors, replace(start, rerank_bits=None), picks_tolerance, may_widen, workers
     )
     training_sets = [training_set(confident, precursors.table, fold) for fold in range(FOLDS)]
-    note = None
+    note, unmeasured = None, window
+    if picks_tolerance and window.tolerance.ppm:
+        unmeasured = replace(window, tolerance=_UNMEASURED_TOLERANCE, error=_UNMEASURED_ERROR)
     if min(training_psms.height for training_psms in training_sets) < FEWEST_SCANS:
-        if picks_tolerance and window.tolerance.ppm:
-            window = replace(window, tolerance=_UNMEASURED_TOLERANCE, error=_UNMEASURED_ERROR)
         note = (
             f"{precursors.run.name}: {confident.height} confident matches are too few to learn from, so it is "
-            f"searched with the models as they were, uncalibrated, at {window.tolerance}."
+            f"searched with the models as they were, uncalibrated, at {unmeasured.tolerance}."
         )
-        return Adaptation((replace(start, window=window),) * FOLDS, note=note)
+        return Adaptation((replace(start, window=unmeasured),) * FOLDS, note=note)
 
     def fitted_on(training_psms: pl.DataFrame) -> Searcher:
-        calibrated = calibrated_window(window, training_psms, picks_tolerance)
+        # A deamidated peptide passes for an isotope error, and would pull the calibration down by 0.02 Da.
+        measured = training_psms.filter(isotope_error=0) if expects_shifts else training_psms
+        calibrated = unmeasured
+        if measured.height >= FEWEST_SCANS:
+            calibrated = calibrated_window(window, measured, picks_tolerance)
         if not learns:
             return replace(start, window=replace(window, tolerance=_covering(calibrated)))
         sample = training_psms.gather_every(training_psms.height // _MOST_MATCHES + 1)

@@ -63,6 +63,8 @@ class ShiftSearcher(Searcher, ABC):
     """
 
     window: ShiftWindow
+    # Each further modification would add a third to the time of an open search.
+    most_variable: ClassVar[int] = 1
 
     # Nothing is known of the shift, so it may sit on any residue, or fall off as an adduct or a sugar does.
     kind: ClassVar[ShiftKind] = ShiftKind(nowhere=0.2)
@@ -166,6 +168,8 @@ class OpenSearcher(ShiftSearcher):
 @dataclass(frozen=True)
 class OffsetSearcher(ShiftSearcher):
     """The shift is one of the list that each precursor has in its column `offsets_da`."""
+
+    most_variable: ClassVar[int] = 2
 
     def _ranges_da(self, precursors: pl.DataFrame, windows: Windows) -> tuple[F64, F64]:
         wanted_da = windows.centre_da[:, None, None] - self._left_over_da(precursors, windows)

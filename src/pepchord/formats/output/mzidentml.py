@@ -55,6 +55,8 @@ _NOTES = {
     "localised peptide": "localised_peptide",
     "isotope error": "isotope_error",
     "precursor purity": "precursor_purity",
+    "mass shift": "mass_shift_da",
+    "shift position": "shift_position",
     "isolated ion": "isolated",
     "scans": "group_scans",
 }
@@ -315,7 +317,7 @@ def _item(item: dict[str, Any]) -> str:
         "" if item["linked_id"] is None else cv_param(Term.LINKED_ITEM, item["linked_id"]),
         _group_params(item) if item["scan_count"] > 1 else "",
         score_param(item["score"]),
-        *(named_value("userParam", name, item[column]) for name, column in _NOTES.items()),
+        *(named_value("userParam", name, item.get(column)) for name, column in _NOTES.items()),
         named_value("userParam", "isolated m/z", item["scan_mz"]) if is_child else "",
         id=f"item_{item['item_id']}",
         rank=1,
