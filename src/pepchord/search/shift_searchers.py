@@ -63,12 +63,11 @@ class ShiftSearcher(Searcher, ABC):
     """
 
     window: ShiftWindow
-    # Each further modification would add a third to the time of an open search.
-    most_variable: ClassVar[int] = 1
 
     # Nothing is known of the shift, so it may sit on any residue, or fall off as an adduct or a sugar does.
     kind: ClassVar[ShiftKind] = ShiftKind(nowhere=0.2)
     sites: ClassVar[ShiftSites] = ShiftSites()
+    # Each further modification would add a third to the time of an open search.
     most_variable: ClassVar[int] = 1
 
     def search(self, space: SearchSpace, index: Peptides, spectra: Spectra) -> pl.DataFrame:
