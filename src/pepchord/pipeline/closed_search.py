@@ -13,6 +13,7 @@ from pepchord.models.ion_models import Models
 from pepchord.progress import Progress
 from pepchord.published import kim
 from pepchord.published.rank_scoring import with_rank_scoring
+from pepchord.search.glycans.o_glycans import OGlycanSearcher, glycan_rules
 from pepchord.search.jobs import jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import hypotheses_of
 from pepchord.search.searcher import Searcher
@@ -31,7 +32,8 @@ def match_runs(
     """
     window = PrecursorWindow(settings.tolerance or USUAL_TOLERANCE, settings.isotope_errors)
     rerank_bits = shipped_weights().rerank_bits if settings.rescoring else None
-    start = Searcher(workers.space.scorer(models), window, shipped_networks(), rerank_bits)
+    kind = OGlycanSearcher if glycan_rules(workers.space.proteome.variants).any() else Searcher
+    start = kind(workers.space.scorer(models), window, shipped_networks(), rerank_bits)
     precursors = [Precursors(run, settings.charges) for run in runs]
 
     with progress.stage("Learning from the runs", len(runs)) as advance:

@@ -84,6 +84,8 @@ def _searcher(
 
 def _compete(closed: pl.DataFrame, found: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The matches of each kind that win their groups. Where both kinds have one, each has half the prior."""
+    # In a sample of few proteins, nearly every match is right, and 1% of them would admit some that are plain chance.
+    found = found.filter(pl.col("e_value") <= 1)
     found = found.sort("e_value", maintain_order=True).unique(_GROUP, keep="first", maintain_order=True)
     both = closed.group_by(_GROUP).agg(closed_e_value=pl.col("e_value").min()).join(found, on=_GROUP)
     both = both.select(*_GROUP, is_glycopeptide=pl.col("e_value") < pl.col("closed_e_value"))

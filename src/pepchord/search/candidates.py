@@ -150,7 +150,7 @@ def find_shortlists(
                     if space.peptides.flags[entry] & IS_REPEAT or not has_sites(space, entry, combination):
                         continue
                     error = (mass_units[entry] * (1 / UNITS_PER_DA) - wanted_da) * per_scale
-                    weight = shared * (_error_weight(error) * entry_weight(space.peptides, entry))
+                    weight = shared * (error_weight(error) * entry_weight(space.peptides, entry))
                     candidate = Candidate(precursor, entry, combination, isotope, weight)
                     if has_bounds and _is_outscored(space, bounds, candidate, marker_bits[precursor, 0], out):
                         for _ in range(2 if space.peptides.flags[entry] & HAS_DECOY else 1):
@@ -192,7 +192,7 @@ def first_entry(mass_units: I32, mass_da: float) -> int:
 
 
 @inline
-def _error_weight(error_in_scales: float) -> float:
+def error_weight(error_in_scales: float) -> float:
     return _STRAY_PRECURSOR_SHARE + (1 - _STRAY_PRECURSOR_SHARE) * error_falloff(error_in_scales)
 
 

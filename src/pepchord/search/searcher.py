@@ -1,6 +1,6 @@
 """The closed search of one batch: shortlist each precursor's candidates, rerank them, and give the best a p-value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ from pepchord.scoring.peptide_batch import PeptideBatch, blank_batch
 from pepchord.scoring.scorer import Explanations, PreparedBatch, Scorer, explain
 from pepchord.search.candidates import (
     Shortlists,
+    Space,
+    Windows,
     blank_scratch,
     blank_shortlists,
     fill_peptides,
@@ -111,6 +113,12 @@ class Searcher:
         return matches.with_columns(precursor_error_scales=self._error_scales(matches))
 
     def shortlists(self, space: SearchSpace, index: Peptides, prepared: PreparedBatch) -> Shortlists:
+        return self.scored(space.over(index), prepared)
+
+    def scored(
+        self, candidates: Space, prepared: PreparedBatch, entries: Sequence[I64] | None = None
+    ) -> Shortlists:
+        """Score every candidate in the window, or for each precursor only those of its ascending `entries`."""
         mass_da, labile_da = (
             prepared.spectra.precursors["mass_da"].to_numpy(),
             self.scorer.labile_sets.mass_da,
@@ -119,11 +127,30 @@ class Searcher:
         reach_da = self.window.span_da(mass_da)[1] - labile_da.min()
         arrays, windows = prepared.arrays_for(reach_da.max()), self.window.around(mass_da)
         lists, path, scratch = blank_shortlists(len(mass_da)), prepared.path(), blank_scratch(len(labile_da))
-        candidates = space.over(index)
-        bounds = blank_bounds(arrays, candidates.variants)
-        find_shortlists(
-            arrays, candidates, windows, reach_da, prepared.marker_bits, path, scratch, bounds, lists
-        )
+        bounds, marker_bits = blank_bounds(arrays, candidates.variants), prepared.marker_bits
+        if entries is None:
+            find_shortlists(arrays, candidates, windows, reach_da, marker_bits, path, scratch, bounds, lists)
+        for precursor, own in enumerate(entries or ()):
+            if not len(own):
+                continue
+            # These views make the precursor the first and only one of its batch.
+            at, every = slice(precursor, precursor + 1), arrays.hypotheses
+            hypotheses = every._replace(
+                scan_offsets=every.scan_offsets[precursor:],
+                scan_charge_offsets=every.scan_charge_offsets[precursor:],
+            )
+            find_shortlists(
+                arrays._replace(hypotheses=hypotheses),
+                candidates._replace(peptides=Peptides._make(column[own] for column in candidates.peptides)),
+                Windows(windows.centre_da[at], windows.width_da[at], windows.scale_da[at], windows.isotopes),
+                reach_da[at],
+                marker_bits[at],
+                path,
+                scratch,
+                bounds,
+                Shortlists._make(column[at] for column in lists),
+            )
+            lists.entry[at] = np.where(lists.entry[at] >= 0, own[lists.entry[at]], -1)
         return lists
 
     def _error_scales(self, matches: pl.DataFrame) -> F64:

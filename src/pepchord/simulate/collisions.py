@@ -123,7 +123,12 @@ def _internal_ions(molecule: Molecule, rates: F64, beam: bool, rng: np.random.Ge
 def _oxonium_ions(molecule: Molecule, rng: np.random.Generator) -> Products:
     sugars_da = np.array([MONOSACCHARIDE_DA[sugar] for sugar in molecule.sugars])
     pieces_da = _HEXNAC_PIECES_DA if "HexNAc" in molecule.sugars else []
-    mass_da = np.concatenate([sugars_da, sugars_da - WATER_DA, np.cumsum(sugars_da)[1:2], pieces_da])
+    pair_da = [MONOSACCHARIDE_DA["HexNAc"] + MONOSACCHARIDE_DA["Hex"]] * (
+        {"HexNAc", "Hex"} <= {*molecule.sugars}
+    )
+    # Fucose holds no proton of its own.
+    sugars_da = sugars_da[np.array(molecule.sugars) != "dHex"]
+    mass_da = np.concatenate([sugars_da, sugars_da - WATER_DA, pair_da, pieces_da])
     return Products.of(mass_da, rng.lognormal(0, 0.7, len(mass_da)))
 
 

@@ -1,6 +1,7 @@
 """A peptide ion in the gas phase, and the products that it breaks into."""
 
 import zlib
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -173,8 +174,16 @@ class Molecule:
 
 
 def _sugars(modification: Modification) -> list[str]:
+    """From the peptide outwards."""
     composition = parse_composition(modification.name.removeprefix("Glycan:")) or {}
-    return [sugar for sugar, count in composition.items() for _ in range(count)]
+    sugars = [sugar for sugar, count in composition.items() for _ in range(count)]
+    if sugars.count("HexNAc") < 2 or sugars.count("Hex") < 3:
+        return sugars
+    # An N-glycan grows from its core, and its antennae alternate. An odd number of fucoses puts one on the core.
+    core = ["HexNAc", *["dHex"] * (sugars.count("dHex") % 2), "HexNAc", "Hex", "Hex", "Hex"]
+    left = Counter(sugars) - Counter(core)
+    antennae = ["HexNAc", "Hex"] * min(left["HexNAc"], left["Hex"])
+    return [*core, *antennae, *(left - Counter(antennae)).elements()]
 
 
 def _labile(modification: Modification, residue: str) -> tuple[float, float]:

@@ -27,6 +27,8 @@ from pepchord.spectra.peaks import Spectra
 DECOY_SHIFTS_DA = 1.00036 * np.array([-47, -37, -29, -19, -7, 9, 23, 31, 43, 51])
 # Of the spectra that show all the core's Y ions, the shares that show one with fucose, or a larger one.
 _FUCOSYLATED_CORE_SHARE, _OLIGOMANNOSE_SHARE, _LARGER_SHARE = 0.5, 0.5, 0.15
+# A fucose that sits on an antenna and not on the core gives none of those Y ions.
+_ON_CORE_SHARE = 0.6
 # For its mass, a glycan has this share of a peptide's carbon.
 _GLYCAN_CARBON = 0.86
 _ERROR_DEGREES = 4
@@ -44,6 +46,7 @@ class GlycanList:
         # The core's own Y ions are the same for all compositions.
         every = sorted(part for part in set().union(*parts) if part.hexnac > 2 or part.hex > 3 or part.fucose)
         self.part_da = np.array([part.mass_da for part in every])
+        self.has_fucose = np.array([part.fucose > 0 for part in every], np.bool_)
         self.part_share = np.array(
             [
                 [_share(part, glycan) * (part in own) for part in every]
@@ -83,7 +86,11 @@ def explanations_of(glycans: GlycanList, scorer: Scorer, windows: Windows, spect
         own = slice(bounds[number], bounds[number + 1])
         # A spectrum with few of the core's Y ions is not expected to have larger ones.
         share = glycans.part_share[glycan[own]] * (0.05 + 0.95 * peaks.core_seen(peptide_da[number]))
-        by_y_ions = ion_bits(peaks.odds(peptide_da[number] + glycans.part_da), share)
+        odds = peaks.odds(peptide_da[number] + glycans.part_da)
+        with_fucose, without = (
+            ion_bits(odds[parts], share[:, parts]) for parts in (glycans.has_fucose, ~glycans.has_fucose)
+        )
+        by_y_ions = without + np.log2(1 - _ON_CORE_SHARE + _ON_CORE_SHARE * 2**with_fucose)
         # An unlisted glycan is taken to explain the Y ions as well as the best of these, targets or decoys.
         bits[own] += by_y_ions - by_y_ions.max(initial=0)
     return pl.DataFrame(

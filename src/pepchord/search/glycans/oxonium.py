@@ -30,18 +30,28 @@ IS_COLLISION_MS2 = (pl.col("level") == 2) & pl.col("activation").is_in(
 )
 
 
+def may_be_glycopeptide(spectra: Spectra) -> Bool:
+    """By precursor: it has the HexNAc ions, or has no scan that would have to show them.
+
+    An electron scan with supplemental activation may show them, but often has them faint beside its precursor.
+    """
+    scans, count = spectra.group_scans.filter(IS_COLLISION_MS2), spectra.precursors.height
+    height, _, tallest = _heights(spectra.peaks, scans, np.array(HEXNAC_MZ))
+    shows = (height > _LEAST_HEIGHT * tallest[:, None]).sum(axis=1) >= 2
+    must_show = (np.array(HEXNAC_MZ) > scans["low_mz"].to_numpy()[:, None] - 0.5).sum(axis=1) >= 3
+    must_show &= scans["activation"].is_in([Activation.CID.value, Activation.HCD.value]).to_numpy()
+    precursor = scans["precursor"].to_numpy()
+    return np.asarray(
+        (np.bincount(precursor, shows, count) > 0) | (np.bincount(precursor, must_show, count) == 0)
+    )
+
+
 def with_oxonium_ions(precursors: Precursors, table: pl.DataFrame) -> pl.DataFrame:
-    """The rows whose group may be a glycopeptide: it has the HexNAc ions, or has no scan that could show them."""
-    groups, lacking = table.unique("group", maintain_order=True), [np.zeros(0, np.int64)]
-    for part in groups.iter_slices(_BATCH_SIZE):
-        spectra = precursors.fetch(part)
-        scans = spectra.group_scans.filter(IS_COLLISION_MS2)
-        height, _, tallest = _heights(spectra.peaks, scans, np.array(HEXNAC_MZ))
-        is_in_range = np.array(HEXNAC_MZ) > scans["low_mz"].to_numpy()[:, None] - 0.5
-        shows = (height > _LEAST_HEIGHT * tallest[:, None]).sum(axis=1) >= 2
-        group = scans["group"].to_numpy()
-        lacking.append(np.setdiff1d(group[is_in_range.sum(axis=1) >= 3], group[shows]))
-    return table.filter(~pl.col("group").is_in(pl.Series(np.concatenate(lacking)).implode()))
+    """The rows that may be glycopeptides."""
+    parts = table.iter_slices(_BATCH_SIZE)
+    return pl.concat(
+        [table.clear(), *(part.filter(may_be_glycopeptide(precursors.fetch(part))) for part in parts)]
+    )
 
 
 def sugar_bits(spectra: Spectra) -> F64:
