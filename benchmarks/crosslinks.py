@@ -70,7 +70,7 @@ def count_rows(data: Path) -> _Rows:
 
 
 def agreement_rows(data: Path) -> _Rows:
-    """Seven of xiSEARCH's pairs on ecoli-dsso are 14.016 Da short of their precursors, so that run is searched twice."""
+    """Seven of xiSEARCH's pairs on ecoli-dsso are a methyl group too light, so that run is searched twice."""
     methyl = {"variable": ("Oxidation@M", "Methyl@DE/max=1")}
     for name, options in (
         ("albumin-bs3", {}),

@@ -30,10 +30,17 @@ def _found(summary: _Summary) -> Iterator[str]:
             f"N-glycopeptides at 1% FDR: {glyco['matches']:,} matches, {glyco['with_accepted_glycan']:,} of them "
             "with a glycan at 1% too"
         )
+    if "crosslinks" in identified:
+        links = (identified[name] for name in ("crosslinks", "residue_pairs", "protein_pairs"))
+        yield "  and {:,} cross-link matches, {:,} residue pairs, {:,} protein pairs".format(*links)
     if amounts := summary.get("amounts"):
         yield f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins"
-    for name in ("matches", "coisolated_matches", "peptides", "proteins"):
-        level = name.replace("coisolated_", "co-isolated ")
+    for name in (name for name in summary.get("entrapment", ()) if name != "size_ratio"):
+        level = (
+            name.replace("coisolated_", "co-isolated ")
+            .replace("_between", " between proteins")
+            .replace("_", " ")
+        )
         yield from (
             f"Entrapment, {level}: {row['measured']:.1%} false where {row['claimed']:.0%} is claimed "
             f"({row['trapped']:,} of {row['accepted']:,} trapped)"

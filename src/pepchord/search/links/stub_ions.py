@@ -47,7 +47,7 @@ def doublet_masses_da(prepared: PreparedBatch, stubs_da: tuple[float, ...], ligh
         for scan in firsts[precursor] + np.flatnonzero(is_usable[firsts[precursor] : firsts[precursor + 1]]):
             span = slice(fragments.offsets[scan], fragments.offsets[scan + 1])
             for charge in range(1, min(scans.charge[scan], _MOST_CHARGES + 1)):
-                fits = np.isin(fragments.charge[span], (0, charge))
+                fits = (fragments.charge[span] == 0) | (fragments.charge[span] == charge)
                 found.append(_doublets(mz[span][fits], fragments.intensity[span][fits], charge, stubs_da))
         chain_da, height = np.hstack(found)
         best = chain_da[np.argsort(-height, kind="stable")]
