@@ -28,7 +28,7 @@ def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("glyco")
     (folder / "own.fasta").write_text(f">GP\n{_PROTEIN}\n")
     peptides = [*_PEPTIDES, "EQLGEFYEALDGLR"]
-    fields = {"activations": ("hcd", "ethcd"), "signal": 4, "isotope_pick_share": 0.2}
+    fields = {"activations": ("hcd", "ethcd"), "signal": 100, "isotope_pick_share": 0.2}
     return simulate(folder, fasta=folder / "own.fasta", peptides=peptides, precursors=len(peptides), **fields)
 
 
@@ -75,7 +75,7 @@ def test_a_glycan_that_is_not_listed_keeps_its_peptide_and_gets_no_composition(f
 def test_an_ammonium_adduct_is_not_taken_for_hexose_and_fucose():
     peptides = [_FORMS[0].format("[Glycan:HexNAc4Hex5NeuAc1]")]
     run = acquire(
-        Experiment(peptides=peptides, precursors=1, activations=["hcd"], signal=4, isotope_pick_share=0)
+        Experiment(peptides=peptides, precursors=1, activations=["hcd"], signal=100, isotope_pick_share=0)
     )
     scans = [replace(scan, precursor_mz=scan.precursor_mz + AMMONIA_DA / 3) for scan in run.scans]
     psms = Database({"GP": _PROTEIN}).search(scans, preset="n-glyco").psms
@@ -101,7 +101,7 @@ def test_o_glycans_as_one_shift_give_the_matches_and_e_values_of_trying_every_pl
         "LEGS[Glycan:HexNAc1Hex1]AFTPDR/3",
     ]
     run = acquire(
-        Experiment(peptides=peptides, precursors=2, proteins=10, activations=["hcd", "ethcd"], signal=4)
+        Experiment(peptides=peptides, precursors=2, proteins=10, activations=["hcd", "ethcd"], signal=100)
     )
     database = Database(run.proteins, preset="o-glyco", self_training=False, precursor_tolerance="10ppm")
     fast = database.search(run.scans).psms

@@ -63,7 +63,7 @@ def test_the_odds_of_a_y_ion_are_the_sum_over_the_peaks_in_reach():
 def test_oxonium_ions_pick_the_scans_tell_the_sialic_acid_and_are_removed():
     glycans = ("", "[Glycan:HexNAc2Hex5]", "[Glycan:HexNAc4Hex5NeuAc2]", "[Glycan:HexNAc4Hex5NeuGc2]")
     peptides = [f"LVPVPITN{glycan}ATLDQITGK" for glycan in glycans]
-    run = acquire(Experiment(peptides=peptides, precursors=4, proteins=1, activations=["hcd"], signal=5))
+    run = acquire(Experiment(peptides=peptides, precursors=4, proteins=1, activations=["hcd"], signal=100))
     precursors = Precursors(build_run("run", Path("run"), run.scans, Settings()), (2,))
     spectra = precursors.fetch(
         precursors.table[run.truth["peptide"].replace_strict(peptides, range(4)).arg_sort()]

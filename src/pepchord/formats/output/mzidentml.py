@@ -57,6 +57,9 @@ _NOTES = {
     "precursor purity": "precursor_purity",
     "mass shift": "mass_shift_da",
     "shift position": "shift_position",
+    "glycan": "glycan",
+    "glycan q-value": "glycan_q_value",
+    "glycan adduct": "glycan_adduct",
     "isolated ion": "isolated",
     "scans": "group_scans",
 }

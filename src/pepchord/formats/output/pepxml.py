@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pepchord.chemistry.glycans import composition_of
 from pepchord.chemistry.masses import mass_of
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import N_TERMINUS, Peptide
@@ -39,6 +40,8 @@ _SCORES = {
     "pep": "pep",
     "site_probability": "site_probability",
 }
+
+_OF_SOME_SEARCHES = ("mass_shift_da", "shift_position", "glycan", "glycan_q_value", "glycan_adduct")
 
 
 def write_pepxml(results: Results, path: Path) -> None:
@@ -105,7 +108,9 @@ def _declared(sites: Sequence[SearchedSite], peptides: Sequence[Peptide]) -> lis
             residue = peptide.sequence[index] if 0 <= index < len(peptide.sequence) else ""
             is_declared = any(site.modification == modification and site.residue == residue for site in sites)
             if not is_declared and (
-                modification in searched or (index, modification) not in peptide.modifications
+                modification in searched
+                or composition_of(modification.name)
+                or (index, modification) not in peptide.modifications
             ):
                 position = Position.ANYWHERE if residue else Position.N_TERM if index < 0 else Position.C_TERM
                 further.append(SearchedSite(modification, False, position, residue))
@@ -214,7 +219,7 @@ def _query(psm: dict[str, Any], peptide: Peptide, index: int, proteins: dict[str
             named_value("parameter", name, psm[name])
             for name in ("scans", "activations", "localised_peptide")
         ),
-        *(named_value("parameter", name, psm.get(name)) for name in ("mass_shift_da", "shift_position")),
+        *(named_value("parameter", name, psm.get(name)) for name in _OF_SOME_SEARCHES),
         hit_rank=1,
         peptide=psm["sequence"],
         **places[0],
