@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["compare", "demo", "denovo", "inspect", "plot", "rescore", "search", "simulate", "train"]
+__all__ = ["compare", "demo", "denovo", "inspect", "plot", "rescore", "search", "simulate", "train", "view"]
 
 if TYPE_CHECKING:
     from pepchord.api.comparing import compare
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pepchord.api.sequencing import denovo
     from pepchord.api.simulating import simulate
     from pepchord.api.training import train
+    from pepchord.api.viewing import view
 else:
     _MODULES = {
         "compare": "comparing",
@@ -26,6 +27,7 @@ else:
         "search": "searching",
         "simulate": "simulating",
         "train": "training",
+        "view": "viewing",
     }
 
     def __getattr__(name: str) -> object:

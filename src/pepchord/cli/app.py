@@ -14,7 +14,7 @@ from pepchord.errors import InputError
 from pepchord.version import __version__
 
 # Each is the function of that name in the module of that name. They import the engine only when called.
-COMMANDS = ("demo", "search", "denovo", "inspect", "train", "rescore", "compare", "plot", "simulate")
+COMMANDS = ("demo", "search", "denovo", "inspect", "train", "rescore", "compare", "view", "plot", "simulate")
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

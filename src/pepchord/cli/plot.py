@@ -17,6 +17,9 @@ def plot(
     spectrum_id: Annotated[
         str | None, option("As in scans.tsv, if the run repeats that number.", metavar="TEXT")
     ] = None,
+    peptide: Annotated[
+        str | None, option("Another peptide of the scan, as in chimeras.tsv.", metavar="TEXT")
+    ] = None,
     spectra: Annotated[
         list[Path] | None,
         option("The run's file, if it has moved. Repeats for joined files.", metavar="FILE"),
@@ -32,6 +35,7 @@ def plot(
         out,
         run=run,
         spectrum_id=spectrum_id,
+        peptide=peptide,
         spectra=spectra or (),
         overwrite=overwrite,
         progress=TerminalProgress(),

@@ -68,9 +68,11 @@ def panel_table(view: View, labelled: pl.DataFrame, most_peaks: int | None) -> p
 
 def spectra_of(matches: pl.DataFrame, scans: pl.DataFrame, run: Run) -> Spectra:
     """The spectra of the matches, grouped as in scans.tsv, since a published method may have regrouped the run."""
-    precursors = Precursors(replace(run, scans=run.scans.with_columns(scans["group"])), (1,))
-    table = precursors.table.drop("charge").unique("group")
-    chosen = matches.select("group", "charge").join(table, on="group", maintain_order="left")
+    # The other groups are left out, so that one match of a large run is drawn quickly.
+    groups = scans.select(pl.when(pl.col("group").is_in(matches["group"].implode())).then("group"))
+    precursors = Precursors(replace(run, scans=run.scans.with_columns(groups)), (1,))
+    table = precursors.table.drop("charge", "precursor_mz").unique("group")
+    chosen = matches.select("group", "charge", "precursor_mz").join(table, on="group", maintain_order="left")
     return precursors.fetch(
         chosen.with_columns(mass_da=(pl.col("precursor_mz") - PROTON_DA) * pl.col("charge"))
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64
+from pepchord.arrays import F64, I64
 from pepchord.report.notation import MINUS
 
 WIDTH, HEIGHT = 400, 170
@@ -64,6 +64,18 @@ def histogram(
         for key, values in finite.items()
     }
     return steps(lines, x_label, y_label)
+
+
+def bars(values: I64, x_label: str, y_label: str) -> Chart | None:
+    """A bar for each whole number in the range of the values."""
+    if not len(values):
+        return None
+    numbers, counts = np.arange(values.min(), values.max() + 1), np.bincount(values - values.min())
+    x = np.concatenate([[numbers[0] - 1], (numbers[:, None] + [-0.35, 0.35]).ravel(), [numbers[-1] + 1]])
+    y = np.concatenate([[0], (counts[:, None] * [1.0, 0.0]).ravel(), [0]])
+    chart = steps({("", "area target"): (x, y)}, x_label, y_label)
+    shown = numbers[:: len(numbers) // _FEWEST_BINS + 1]
+    return chart._replace(x_ticks=[((each - x[0]) / (x[-1] - x[0]) * WIDTH, str(each)) for each in shown])
 
 
 def _step(span: float, most: int) -> float:

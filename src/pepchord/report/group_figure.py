@@ -24,7 +24,7 @@ _Row = dict[str, Any]
 
 
 def save_group_figure(match: _Row, residues: Diagram, annotated: pl.DataFrame, path: Path) -> None:
-    """`match` is a row of psms.tsv or crosslinks.tsv, and `annotated` holds its panels."""
+    """`match` is a row of the report's matches, and `annotated` holds its panels."""
     panels, sequence = annotated.to_dicts(), residues.sequence
     step = min(24.0, (_WIDTH - 150) / len(sequence))
     tags = list(_stacked(residues.tags, step))
@@ -39,8 +39,8 @@ def save_group_figure(match: _Row, residues: Diagram, annotated: pl.DataFrame, p
             return figure.add_axes((left / _WIDTH, 1 - (top + tall) / height, width / _WIDTH, tall / height))
 
         facts = f"{match['charge']}+ · E-value {match['e_value']:.2g} · q-value {match['q_value']:.2g}"
-        decoy = "DECOY · " * match["is_decoy"]
-        figure.text(8 / _WIDTH, 1 - 13 / height, f"{decoy}{match['run']} · {facts}", color=QUIET)
+        marks = "DECOY · " * match["is_decoy"] + "Co-isolated · " * bool(match["is_coisolated"])
+        figure.text(8 / _WIDTH, 1 - 13 / height, f"{marks}{match['run']} · {facts}", color=QUIET)
         axes = axes_at(0, _TITLE, _WIDTH, diagram)
         axes.set(xlim=(-95, _WIDTH - 95), ylim=(diagram - above, -above))
         _draw_diagram(axes, sequence, tags, panels, step)

@@ -19,7 +19,7 @@ def with_link_rows(tables: dict[str, pl.DataFrame], results: Results) -> dict[st
         sequence=pl.lit(""),
         modifications=pl.lit([], tables["matches"].schema["modifications"]),
     )
-    singles = tables["matches"].filter(pl.col("link_type") != "cross-link")
+    singles = tables["matches"].filter(pl.col("link_type").ne_missing("cross-link"))
     matches = pl.concat([singles, crosslinks], how="diagonal_relaxed")
     ends = (
         pl.format("{} {}", pl.col(f"proteins_{end}").list.first(), pl.col(f"residues_{end}").list.first())

@@ -1,4 +1,4 @@
-"""report.html: one file that needs no network.
+"""The report's page: as report.html, one file that needs no network, or as `pepchord view` serves it.
 
 The overview is plain HTML and SVG. The tables and spectra are compressed JSON, which the page's script draws.
 """
@@ -12,16 +12,14 @@ import numpy as np
 import polars as pl
 from jinja2 import Environment, StrictUndefined, Template
 
-from pepchord.matches import peptides_in
 from pepchord.models.ion_models import Models
 from pepchord.report import charts, overview
-from pepchord.report.annotation import annotate
-from pepchord.report.link_annotation import annotate_links, link_diagram
-from pepchord.report.link_rows import is_link, with_link_rows
-from pepchord.report.ms1_panels import ms1_panels
+from pepchord.report.distributions import distribution_charts
+from pepchord.report.drawing import Drawing, draw
+from pepchord.report.listing import Listing, list_tables
 from pepchord.report.notation import MINUS
-from pepchord.report.panels import Diagram, residue_tags
-from pepchord.report.payload import packed_spectra, packed_tables
+from pepchord.report.payload import MOST_ACCESSIONS, packed, spectra_json, tables_json
+from pepchord.report.private_paths import without_folders
 from pepchord.results import Results
 
 MOST_ROWS = 100_000
@@ -31,53 +29,60 @@ MOST_PEAKS = 150
 _MOST_RUNS = 8
 _BEST_MATCHES = 100
 _ASSETS = files(__package__) / "assets"
+_SCRIPTS = ("figure.js", "ms1.js", "details.js", "search.js", "tables.js")
 
 
 def write_report(results: Results, models: Mapping[str, Models], path: Path) -> None:
     """`models` are those of each run that was searched, by its name."""
-    confident = overview.confident_in(results.summary)
-    tables = {
-        "matches": results.psms.with_columns(results.matches["modifications"]),
-        "peptides": results.peptides,
-        "proteins": results.proteins,
-        "sites": results.sites,
-    }
-    tables = with_link_rows(tables, results)
-    targets = {name: table.filter(~pl.col("is_decoy")) for name, table in tables.items()}
-    listed = {name: table.head(MOST_ROWS) for name, table in targets.items()}
-    listed["matches"] = listed["matches"].with_columns(id=pl.int_range(pl.len()), is_confident=confident.rule)
-    drawn = _to_draw(listed["matches"], results)
-    panels = _annotated(drawn, results, models)
-    page = _template().render(
-        **_overview(results, confident, panels, models),
-        row_counts={name: table.height for name, table in targets.items()},
-        drawn=drawn.height,
-        most_rows=MOST_ROWS,
+    listing = list_tables(results, MOST_ROWS)
+    drawing = draw(_to_draw(listing.tables["matches"], results), results, models, MOST_PEAKS)
+    path.write_text(_page(results, listing, drawing, models, is_served=False), encoding="utf-8")
+
+
+def served_page(results: Results, listing: Listing, models: Mapping[str, Models]) -> str:
+    """The page without spectra, which it asks its server for. Some are annotated here, for their mass errors."""
+    sample = draw(_to_draw(listing.tables["matches"], results), results, models, MOST_PEAKS)
+    return _page(results, listing, sample, models, is_served=True)
+
+
+def _page(
+    results: Results, listing: Listing, drawing: Drawing, models: Mapping[str, Models], is_served: bool
+) -> str:
+    drawn = range(listing.tables["matches"].height) if is_served else drawing.diagrams
+    return _template().render(
+        **_overview(results, listing, drawing.panels, models),
+        is_served=is_served,
+        row_counts=listing.counts,
+        drawn=len(drawn),
+        most_rows=listing.most_rows,
         most_peaks=MOST_PEAKS,
+        most_accessions=MOST_ACCESSIONS,
         style=_asset("report.css"),
-        script=_asset("figure.js") + _asset("ms1.js") + _asset("tables.js"),
-        tables=packed_tables(listed, drawn),
-        spectra=packed_spectra(_diagrams(drawn, results), panels, ms1_panels(drawn, results)),
+        script="".join(map(_asset, _SCRIPTS)),
+        tables=packed(tables_json(listing.tables, list(drawn), results.protein_sequences)),
+        spectra="" if is_served else packed(spectra_json(drawing)),
     )
-    path.write_text(page, encoding="utf-8")
 
 
 def _overview(
-    results: Results, confident: overview.Confident, panels: pl.DataFrame | None, models: Mapping[str, Models]
+    results: Results, listing: Listing, panels: pl.DataFrame | None, models: Mapping[str, Models]
 ) -> dict[str, Any]:
+    confident = overview.confident_in(results.summary)
     scans = overview.scored_scans(results, confident)
-    run = next(run for run in results.runs if run.name in models)
+    run = next(run for run in results.summary["runs"] if run["name"] in models)
     return {
-        "summary": results.summary,
+        "summary": without_folders(results.summary),
         "confident": confident.wording,
+        "levels": sorted({results.settings.fdr, 0.01, 0.05}),
         "fdr_chart": overview.fdr_chart(results),
         "score_chart": overview.score_chart(results.psms),
+        "distributions": distribution_charts(listing.confident),
         "error_charts": overview.error_charts(results.psms.filter(confident.rule), panels),
         "has_groups": (results.psms["scans"].list.len() > 1).any(),
         "additions": overview.additions(scans) if results.settings.method == "joint" else None,
         "isolated_ions": overview.isolated_ions(scans),
-        "model_run": run.name,
-        "ion_models": overview.ion_models(run.scans, models[run.name]),
+        "model_run": run["name"],
+        "ion_models": overview.ion_models(run.get("fragment_error", ()), models[run["name"]]),
     }
 
 
@@ -99,9 +104,9 @@ def _to_draw(matches: pl.DataFrame, results: Results) -> pl.DataFrame:
     The best come first. Then comes an even sample of the confident ones, which favours a site's best match and
     a protein's only peptide. The rest follow by score.
     """
-    matches = matches.filter(
-        pl.col("run").is_in(matches["run"].unique(maintain_order=True)[:_MOST_RUNS].to_list())
-    )
+    loaded = {run.name for run in results.runs}
+    names = [name for name in matches["run"].unique(maintain_order=True) if name in loaded]
+    matches = matches.filter(pl.col("run").is_in(pl.Series(names[:_MOST_RUNS], dtype=pl.String).implode()))
     scan_count = pl.col("scans").list.len()
     if matches.select(scan_count.sum()).item() <= MOST_SCANS:
         return matches
@@ -119,23 +124,3 @@ def _to_draw(matches: pl.DataFrame, results: Results) -> pl.DataFrame:
     )
     ranked = matches.join(sites, on=["run", "scan"], how="left").sort(priority, "id")
     return ranked.filter(scan_count.cum_sum() <= MOST_SCANS).sort("id")
-
-
-def _annotated(drawn: pl.DataFrame, results: Results, models: Mapping[str, Models]) -> pl.DataFrame | None:
-    parts = []
-    for run in results.runs:
-        for annotator, is_own in ((annotate, ~is_link(drawn)), (annotate_links, is_link(drawn))):
-            if (matches := drawn.filter(is_own, run=run.name)).height:
-                scans = results.scans.filter(pl.col("run") == run.name)
-                panels = annotator(matches, scans, run, models[run.name], results.settings, MOST_PEAKS)
-                parts.append(panels.hstack(matches["id", "is_confident"][panels["match"]]))
-    return pl.concat(parts) if parts else None
-
-
-def _diagrams(drawn: pl.DataFrame, results: Results) -> dict[int, Diagram]:
-    diagrams = {
-        number: Diagram(peptide.sequence, residue_tags(peptide))
-        for number, peptide in zip(drawn["id"], peptides_in(drawn), strict=True)
-    }
-    links = drawn.filter(is_link(drawn)).iter_rows(named=True)
-    return diagrams | {link["id"]: link_diagram(link, results.settings.crosslinker or "") for link in links}

@@ -15,7 +15,8 @@ from pepchord.spectra.scan import Activation
 class Panel(NamedTuple):
     """One scan of a figure. It fragmented residues `start:stop`, less `loss_da`. An unscored scan has none."""
 
-    match: int
+    match: int  # the peptide that is looked for; a cross-link has several for one precursor
+    precursor: int
     row: int
     scan: int
     level: int
@@ -43,10 +44,16 @@ class Diagram(NamedTuple):
 def panels_of(matches: pl.DataFrame, scans: pl.DataFrame) -> list[Panel]:
     """`matches` and `scans` are rows of one run's tables. Each MS3 follows its parent."""
     numbered = matches.select(
-        "group", "charge", match=pl.int_range(pl.len()), residues=pl.col("sequence").str.len_bytes()
+        "group",
+        "charge",
+        pl.col("^is_coisolated$"),
+        match=pl.int_range(pl.len()),
+        residues=pl.col("sequence").str.len_bytes(),
     )
     groups: dict[int, list[Panel]] = {}
     for scan in numbered.join(scans, on="group").sort("match", "row").iter_rows(named=True):
+        if scan.get("is_coisolated"):  # scans.tsv has the bits and isolated ions of a group's first peptide only
+            scan |= {"score": None, "isolated": None}
         groups.setdefault(scan["match"], []).append(_panel(scan))
     return [panel for group in groups.values() for panel in _by_descent(group)]
 
@@ -78,6 +85,7 @@ def _panel(scan: dict[str, Any]) -> Panel:
         origin += f" of scan {scan['parent_scan']}"
     panel = Panel(
         match=scan["match"],
+        precursor=scan["match"],
         row=scan["row"],
         scan=scan["scan"],
         level=level,

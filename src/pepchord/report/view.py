@@ -34,11 +34,15 @@ class View:
     def of(cls, panels: Sequence[Panel], prepared: PreparedBatch, batch: PeptideBatch) -> "View":
         column = dict(zip(Panel._fields, map(np.array, zip(*panels, strict=True)), strict=True))
         scan_charges = {}
-        planned = plan_scan_charges(prepared.spectra)["row", "charge"]
-        for scan_charge, (row, charge) in enumerate(planned.iter_rows()):
-            scan_charges[row, charge] = scan_charges[row, 0] = scan_charge
+        planned = plan_scan_charges(prepared.spectra)["precursor", "row", "charge"]
+        # Co-isolated peptides share a scan, and each reads it with its own precursor.
+        for scan_charge, (precursor, row, charge) in enumerate(planned.iter_rows()):
+            scan_charges[precursor, row, charge] = scan_charges[precursor, row, 0] = scan_charge
         scan_charge_of = np.array(
-            [scan_charges.get((panel.row, panel.charge), scan_charges[panel.row, 0]) for panel in panels]
+            [
+                scan_charges.get((each.precursor, each.row, each.charge), scan_charges[each.precursor, each.row, 0])
+                for each in panels
+            ]
         )
         raw = prepared.spectra.peaks
         positions, offsets = take_ragged(raw.offsets, prepared.scan_charges.peaks[scan_charge_of])

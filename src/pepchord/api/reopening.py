@@ -1,0 +1,52 @@
+"""The runs and FASTA files of a stored result, found and read again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pepchord.errors import InputError
+from pepchord.formats.spectra.load import load_runs, run_names
+from pepchord.progress import Progress
+from pepchord.report.private_paths import file_name
+from pepchord.settings import Settings
+from pepchord.spectra.run import Run
+
+
+def files_of(described: Mapping[str, Any], folder: Path, given: Sequence[Path] = ()) -> list[Path]:
+    """Where the files are of a run that the summary in `folder` describes."""
+    return [find_file(stored, folder, given) for stored in described.get("joined", [described["path"]])]
+
+
+def find_file(stored: str, folder: Path, given: Sequence[Path] = ()) -> Path:
+    """Look among the given files and folders, then where the search read it, then in and beside the result.
+
+    A given file may differ in its ending, as when it was compressed since.
+    """
+    name = Path(file_name(stored))
+    same = [path / name for path in given] + [path for path in given if Path(path.name) == name]
+    same += [path for path in given if run_names([path]) == run_names([name])]
+    places = (*same, Path(stored), folder / name, folder.absolute().parent / name)
+    return next((path for path in places if path.is_file()), Path(stored))
+
+
+def reload_run(
+    name: str,
+    paths: Sequence[Path],
+    scans: pl.DataFrame,
+    settings: Settings,
+    progress: Progress,
+    ms1: bool = False,
+) -> Run:
+    """Read a run again. It is refused unless it has the scans and precursors of `scans`, its rows of scans.tsv."""
+    if moved := [path for path in paths if not path.exists()]:
+        raise InputError("The run is no longer here", "Say where it is with --spectra.", moved[0])
+    run, *others = load_runs(paths, settings, progress, ms1=ms1)
+    # The first release, which wrote no spectrum_id, numbered by position some spectra whose titles are now read.
+    identity = [pl.col("precursor_mz").fill_nan(None), *["scan"] * (scans["spectrum_id"].count() > 0)]
+    if others or not run.scans.select(identity).equals(scans.select(identity)):
+        files = "each of its files, in the order of the search," if settings.join_runs else "its file"
+        raise InputError(f"These are not the scans of the run {name}", f"Give {files} with --spectra.", paths[0])
+    return replace(run, name=name)
