@@ -44,7 +44,7 @@ class Chromium:
 
     def open(self, path):
         self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
+        self.call("Page.navigate", url=path if isinstance(path, str) else path.as_uri())
         while not self.reported("Page.loadEventFired"):
             self.events.append(self._receive())
 

@@ -3,41 +3,18 @@ from dataclasses import replace
 
 import polars as pl
 import pytest
+from report_page import CELLS, OPENED, assert_no_error, choose_level, click_first_row, look_for, show, text_of
 from report_study import MARKUP, RUN_NAME
 
 from pepchord.api import search
 from pepchord.report import page
 from pepchord.settings import METHODS
 
-CELLS = "[...document.querySelectorAll('#rows tbody tr')].map(row => [...row.cells].map(cell => cell.textContent))"
-OPENED = "new Promise(done => { const wait = () => viewer.open ? done() : setTimeout(wait, 5); wait(); })"
-
-
-def show(browser, path):
-    browser.open(path)
-    browser.evaluate("ready.then(() => null)")
-
-
-def text_of(browser, selector):
-    return " ".join(browser.evaluate(f"document.querySelector('{selector}').textContent").split())
-
-
-def look_for(browser, table, words):
-    browser.evaluate(f"document.querySelector('[data-table={table}]').click()")
-    browser.evaluate(f"query.value = {words!r}; query.dispatchEvent(new Event('input'))")
-    return browser.evaluate(CELLS)
-
-
-def click_first_row(browser):
-    browser.evaluate(f"viewer.close(); document.querySelector('#rows tbody tr').click(); {OPENED}")
-
 
 def assert_quiet(browser, path):
-    """No error, nothing fetched, and nothing of the user's run."""
-    assert not browser.reported("Runtime.exceptionThrown") and not browser.reported("Log.entryAdded")
+    assert_no_error(browser)
     fetched = {event["request"]["url"] for event in browser.reported("Network.requestWillBeSent")}
     assert fetched == {path.as_uri()}
-    assert browser.evaluate("window.ran === undefined && !document.querySelector('img')")
 
 
 def test_the_overview_needs_no_script_and_agrees_with_the_tables(study):
@@ -75,7 +52,7 @@ def test_a_click_on_a_match_draws_all_its_scans(study, browser):
 
 def test_a_site_opens_its_best_match(study, browser):
     show(browser, study.out / "report.html")
-    browser.evaluate("level.value = 1")
+    choose_level(browser, 1)
     site = study.results.sites.filter(~pl.col("is_decoy")).row(0, named=True)
     assert str(site["position"]) in look_for(browser, "sites", "")[0]
     click_first_row(browser)
@@ -97,14 +74,15 @@ def test_dragging_zooms_a_spectrum(study, browser):
 
 def test_tables_sort_and_a_protein_leads_to_its_peptides(study, browser):
     show(browser, study.out / "report.html")
-    browser.evaluate("level.value = 1")
+    choose_level(browser, 1)
     look_for(browser, "proteins", "")
     browser.evaluate("for (const _ of [1, 2]) document.querySelectorAll('#rows th')[2].click()")
     rows = browser.evaluate(CELLS)
     counts = [int(row[2]) for row in rows]
     assert counts == sorted(counts, reverse=True)
     assert counts[0] == study.results.proteins["peptides"].max()
-    browser.evaluate("document.querySelector('#rows tbody tr').click()")
+    click_first_row(browser)
+    browser.evaluate("document.querySelector('#figure p .link').click()")
     assert text_of(browser, "#extent").endswith(f" of {counts[0]}")
 
 
@@ -114,7 +92,7 @@ def test_the_users_text_stays_text(study, browser, tmp_path):
     assert (text_of(browser, "h1"), text_of(browser, ".notes li")) == (RUN_NAME, MARKUP)
     click_first_row(browser)
     assert MARKUP in text_of(browser, "#viewer-facts")
-    browser.evaluate("level.value = 1")
+    choose_level(browser, 1)
     assert look_for(browser, "proteins", "<script>")[0][1] == MARKUP
     assert_quiet(browser, path)
 
@@ -137,7 +115,7 @@ def test_every_method_has_a_report_whose_matches_all_open(study, browser, tmp_pa
     show(browser, tmp_path / "report.html")
     browser.evaluate("""ready.then(async page => {
         const last = page.tables.matches.match.length - 1;
-        for (const row of [last, last - 1, last >> 1, 0]) await page.view(row);
+        for (const row of [last, last - 1, last >> 1, 0]) await page.details.match(row);
     })""")
     assert browser.evaluate("document.querySelectorAll('.tick').length") > 5
     assert_quiet(browser, tmp_path / "report.html")
@@ -154,7 +132,83 @@ def test_a_large_result_is_cut_and_says_so(study, browser, tmp_path, monkeypatch
     assert f"all but the best 100,000 of {len(rows):,} matches" in omitted
     assert "the spectra of all but 10 of" in omitted
     assert len(browser.evaluate(CELLS)) == 20
-    browser.evaluate("later.click()")
+    browser.evaluate("ready.then(page => page.turnTo(4000))")
     click_first_row(browser)
-    assert "leaves these spectra out. To draw them: pepchord plot" in text_of(browser, "#figure")
+    assert "leaves these spectra out. pepchord view" in text_of(browser, "#figure")
     assert_quiet(browser, path)
+
+
+def test_the_page_holds_no_folder_of_the_users(study, tmp_path):
+    summary = study.results.summary
+    notes = [f"{study.fasta}: a note", "../private/proteins.fasta: another"]
+    settings = summary["settings"] | {"model": "C:\\My private files\\model.json"}
+    results = replace(study.results, summary=summary | {"notes": notes, "settings": settings})
+    text = study.report_of(results, tmp_path).read_text(encoding="utf-8")
+    assert "<li>proteins.fasta: a note" in text and "<dd>model.json" in text
+    assert not re.search(f"private[ /]|{study.fasta.parent.parent.name}", text)
+
+
+def test_one_box_finds_peptides_with_i_as_l_and_the_proteins_that_hold_them(study, browser):
+    show(browser, study.out / "report.html")
+    choose_level(browser, 1)
+    peptides = study.results.peptides.filter(~pl.col("is_decoy"), pl.col("sequence").str.contains("I.*L"))
+    best = peptides.row(0, named=True)
+    swapped = best["sequence"].translate(str.maketrans("IL", "LI"))
+    assert best["peptide"] in look_for(browser, "matches", swapped)[0]
+    assert [row[0] for row in look_for(browser, "proteins", swapped)] == best["proteins"]
+
+
+def test_descriptions_find_matches(study, browser, tmp_path):
+    accession = study.results.proteins["proteins"][0][0]
+    known = study.results.protein_sequences
+    known = known | {accession: ("Serum albumin", known[accession][1])}
+    show(browser, study.report_of(replace(study.results, protein_sequences=known), tmp_path))
+    rows = look_for(browser, "matches", "ALBUMIN serum")
+    assert rows and all(accession in row for row in rows)
+    assert not look_for(browser, "matches", "albumln")
+
+
+def test_a_protein_shows_the_residues_that_its_peptides_cover(study, browser):
+    show(browser, study.out / "report.html")
+    row = look_for(browser, "proteins", "")[0]
+    sequence, covered = study.results.protein_sequences[row[0]][1], set()
+    for peptide in study.results.psms.filter(pl.col("q_value") <= 0.01, is_decoy=False)["sequence"]:
+        for found in re.finditer(peptide.replace("I", "L"), sequence.replace("I", "L")):
+            covered |= set(range(*found.span()))
+    click_first_row(browser)
+    marked = browser.evaluate("[...document.querySelectorAll('mark')].map(each => each.textContent)")
+    assert marked == [sequence[place] for place in sorted(covered)] != []
+    assert int(row[5].rstrip("%")) == pytest.approx(100 * len(covered) / len(sequence), abs=0.6)
+
+
+def test_next_and_previous_follow_the_table_across_its_pages(study, browser):
+    show(browser, study.out / "report.html")
+    match = study.results.psms.filter(is_decoy=False).row(20, named=True)
+    browser.evaluate(f"document.querySelector('#rows tbody tr:last-child').click(); next.click(); {OPENED}")
+    assert text_of(browser, "#viewer-title").startswith(match["peptide"])
+    assert text_of(browser, "#extent").startswith("21 to 40")
+    assert f"Time{match['retention_time_s'] / 60:.1f}"[:-2] in text_of(browser, ".facts")
+    browser.call("Input.dispatchKeyEvent", type="keyDown", key="ArrowLeft")
+    assert text_of(browser, "#place").startswith("20 of")
+
+
+def test_the_export_has_the_filtered_rows_and_no_formula(study, browser, tmp_path):
+    proteins = study.results.proteins.with_columns(description=pl.lit('=1+1\t"x"'))
+    show(browser, study.report_of(replace(study.results, proteins=proteins), tmp_path))
+    choose_level(browser, 1)
+    shown = look_for(browser, "proteins", proteins["proteins"][0][0][:7])
+    text = browser.evaluate("""new Promise(done => {
+        URL.createObjectURL = (blob) => { done(blob.text()); return "#"; };
+        HTMLAnchorElement.prototype.click = () => {};
+        document.getElementById("export").click();
+    })""")
+    table = pl.read_csv(text.encode(), separator="\t")
+    assert table["proteins"].to_list() == [row[0] for row in shown] and 0 < len(shown) < proteins.height
+    assert set(table["description"]) == {'\'=1+1 "x"'}
+
+
+def test_each_table_opens_at_a_level_at_which_it_has_rows(study, browser, tmp_path):
+    proteins = study.results.proteins.with_columns(q_value=0.04)
+    show(browser, study.report_of(replace(study.results, proteins=proteins), tmp_path))
+    for table, level in (("proteins", "0.05"), ("matches", "0.01")):
+        assert look_for(browser, table, "") and browser.evaluate("level.value") == level

@@ -65,7 +65,9 @@ def _check(out: Path, overwrite: bool) -> None:
         raise InputError("This file exists", "Choose another --out, or pass --overwrite.", out)
 
 
-def _matches_of(scan: int, run: str | None, spectrum_id: str | None, results: Results, folder: Path) -> pl.DataFrame:
+def _matches_of(
+    scan: int, run: str | None, spectrum_id: str | None, results: Results, folder: Path
+) -> pl.DataFrame:
     """The matches of the groups that hold a scan, best first, with co-isolated peptides last."""
     rows = results.scans.filter(pl.col("scan") == scan, pl.lit(True) if run is None else pl.col("run") == run)
     if rows.is_empty():
@@ -87,7 +89,9 @@ def _matches_of(scan: int, run: str | None, spectrum_id: str | None, results: Re
     ids = rows.join(matches, on="group", how="semi").unique("group", keep="first", maintain_order=True)
     if ids["spectrum_id"].n_unique() > 1:
         listed = ", ".join(map(repr, ids["spectrum_id"].unique(maintain_order=True)[:5]))
-        raise InputError(f"{len(ids)} matches have scan {scan} ({listed})", "Choose one with --spectrum-id.", folder)
+        raise InputError(
+            f"{len(ids)} matches have scan {scan} ({listed})", "Choose one with --spectrum-id.", folder
+        )
     return matches.sort("is_coisolated", maintain_order=True)
 
 
@@ -98,5 +102,7 @@ def _chosen(matches: pl.DataFrame, peptide: str | None, progress: Progress) -> p
             raise unknown_name("peptide of this scan", peptide, matches["peptide"])
         return named.head(1)
     if others := ", ".join(matches["peptide"][1:]):
-        progress.note(f"{len(matches)} matches have this scan; the best is drawn. --peptide chooses another: {others}")
+        progress.note(
+            f"{len(matches)} matches have this scan; the best is drawn. --peptide chooses another: {others}"
+        )
     return matches.head(1)

@@ -48,5 +48,7 @@ def reload_run(
     identity = [pl.col("precursor_mz").fill_nan(None), *["scan"] * (scans["spectrum_id"].count() > 0)]
     if others or not run.scans.select(identity).equals(scans.select(identity)):
         files = "each of its files, in the order of the search," if settings.join_runs else "its file"
-        raise InputError(f"These are not the scans of the run {name}", f"Give {files} with --spectra.", paths[0])
+        raise InputError(
+            f"These are not the scans of the run {name}", f"Give {files} with --spectra.", paths[0]
+        )
     return replace(run, name=name)

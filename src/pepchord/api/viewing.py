@@ -64,7 +64,9 @@ def view(
     return viewer
 
 
-def _sequences(results: Results, folder: Path, given: list[Path], progress: Progress) -> dict[str, tuple[str, str]]:
+def _sequences(
+    results: Results, folder: Path, given: list[Path], progress: Progress
+) -> dict[str, tuple[str, str]]:
     """Descriptions and sequences by accession. Without the FASTA files, the page only lacks protein coverage."""
     paths = [path for path in given if path.is_file()]
     paths = paths or [find_file(stored, folder, given) for stored in results.summary["fasta"]]
@@ -73,7 +75,9 @@ def _sequences(results: Results, folder: Path, given: list[Path], progress: Prog
     if not (paths := [path for path in paths if path.is_file()]):
         return {}
     proteins = read_fasta(paths, "none")
-    return dict(zip(proteins.accessions, zip(proteins.descriptions, proteins.sequences, strict=True), strict=True))
+    return dict(
+        zip(proteins.accessions, zip(proteins.descriptions, proteins.sequences, strict=True), strict=True)
+    )
 
 
 class _SpectrumReader:
@@ -84,13 +88,17 @@ class _SpectrumReader:
     ) -> None:
         self._results, self._matches, self._progress = results, matches, progress
         described = {run["name"]: run for run in results.summary["runs"]}
-        self._scans = {name: rows for (name,), rows in results.scans.partition_by("run", as_dict=True).items()}
+        self._scans = {
+            name: rows for (name,), rows in results.scans.partition_by("run", as_dict=True).items()
+        }
         if unknown := set(matches["run"].unique()) - (described.keys() & self._scans.keys()):
             problem = f"The run {min(unknown)} has matches, but is not in summary.json and scans.tsv"
             raise InputError(problem, "Give the files as pepchord wrote them.", folder)
         # The files of a result's only run need not have kept their names.
         is_named = len(described) == 1 and given and all(path.is_file() for path in given)
-        self._paths = {name: given if is_named else files_of(run, folder, given) for name, run in described.items()}
+        self._paths = {
+            name: given if is_named else files_of(run, folder, given) for name, run in described.items()
+        }
         self.models = {
             name: read_models(folder / model_name(name, len(described)))
             for name, run in described.items()

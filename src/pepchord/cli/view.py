@@ -27,7 +27,9 @@ def view(
     """Browse a result, with the spectra of every match."""
     from pepchord.api.viewing import view
 
-    viewer = view(results, spectra=spectra or (), fasta=fasta or (), port=port or 0, progress=TerminalProgress())
+    viewer = view(
+        results, spectra=spectra or (), fasta=fasta or (), port=port or 0, progress=TerminalProgress()
+    )
     with viewer, suppress(KeyboardInterrupt):
         print(f"Open {viewer.url}\nOnly this machine can reach it. Press Ctrl+C to stop.", flush=True)
         # Without a display, Python would start a text browser in this terminal.

@@ -8,7 +8,10 @@ from pepchord.results import every_start
 
 
 def with_coverage(
-    proteins: pl.DataFrame, confident: pl.DataFrame, known: Mapping[str, tuple[str, str]], most_residues: float
+    proteins: pl.DataFrame,
+    confident: pl.DataFrame,
+    known: Mapping[str, tuple[str, str]],
+    most_residues: float,
 ) -> pl.DataFrame:
     """Add to each protein group, for its first protein, `residues`, `coverage` (a share) and `spans`.
 

@@ -15,7 +15,9 @@ def distribution_charts(confident: pl.DataFrame) -> dict[str, Chart]:
         samples = {("all", "area target"): minutes, ("co-isolated", "area peptides"): minutes[is_coisolated]}
     charts = {
         "Charge": bars(confident["charge"].drop_nulls().to_numpy(), "Precursor charge", "Matches"),
-        "Missed cleavages": bars(confident["missed_cleavages"].drop_nulls().to_numpy(), "Missed cleavages", "Matches"),
+        "Missed cleavages": bars(
+            confident["missed_cleavages"].drop_nulls().to_numpy(), "Missed cleavages", "Matches"
+        ),
         "Identifications over time": histogram(samples, "Retention time (min)", "Matches")
         if np.any(minutes > 0)
         else None,

@@ -34,7 +34,9 @@ def list_tables(results: Results, most_rows: int) -> Listing:
         "proteins": results.proteins,
         "sites": results.sites,
     }
-    targets = {name: table.filter(~pl.col("is_decoy")) for name, table in with_link_rows(tables, results).items()}
+    targets = {
+        name: table.filter(~pl.col("is_decoy")) for name, table in with_link_rows(tables, results).items()
+    }
     targets["matches"] = targets["matches"].with_columns(
         pl.col("is_coisolated").fill_null(False),
         id=pl.int_range(pl.len()),

@@ -12,7 +12,6 @@ from pepchord.arrays import F32, F64, I64
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA
 from pepchord.features.isolation import isolation_windows
-from pepchord.quantities.label_free import accepted_matches
 from pepchord.results import Results
 from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
@@ -30,14 +29,11 @@ _Row = dict[str, Any]
 def ms1_panels(drawn: pl.DataFrame, results: Results) -> dict[int, _Row]:
     """By the `id` of each row of `drawn`, which are rows of psms.tsv. A run that was not traced has none."""
     panels: dict[int, _Row] = {}
-    if all(run.isolated is None for run in results.runs):
-        return panels
-    accepted = accepted_matches(results)
     for run in results.runs:
         if run.survey is None or run.isolated is None or run.name not in drawn["run"]:
             continue
         matches = _with_windows(drawn.filter(run=run.name), run)
-        others = _envelopes(run.isolated.join(matches, on="row", how="semi"), accepted.filter(run=run.name))
+        others = _envelopes(run.isolated.join(matches, on="row", how="semi"), _accepted(results, run.name))
         for ms1 in run.survey.scans.with_row_index("row").partition_by("faims_cv"):
             own = matches if (faims_cv := ms1["faims_cv"][0]) is None else matches.filter(faims_cv=faims_cv)
             panels |= _panels(own.to_dicts(), others, ms1, run.survey)
@@ -46,8 +42,10 @@ def ms1_panels(drawn: pl.DataFrame, results: Results) -> dict[int, _Row]:
 
 def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
     """Each match with its first scan's `row` and window, and the `mz` at which its peptide's ion was measured."""
-    scans = run.scans.with_columns(row=pl.int_range(pl.len())).unique("group", keep="first")
-    scans = scans.join(matches, on="group", how="semi").drop_nulls("retention_time_s")
+    scans = run.scans.with_columns(row=pl.int_range(pl.len())).filter(
+        pl.col("group").is_in(matches["group"].implode())
+    )
+    scans = scans.unique("group", keep="first").drop_nulls("retention_time_s")
     low_mz, high_mz, _ = isolation_windows(scans)
     windows = scans.select(
         "group",
@@ -64,9 +62,41 @@ def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
     return matches.select("id", "group", "charge", "retention_time_s", mz=mz).join(windows, on="group")
 
 
+def _accepted(results: Results, run: str) -> pl.DataFrame:
+    """The run's accepted peptides, best first, with the ion and time of each match. A chain of a link is none."""
+    is_whole = pl.col("link_type").ne_missing("cross-link") if results.settings.linker else pl.lit(True)
+    return pl.concat(
+        table.lazy()
+        .filter(pl.col("q_value") <= results.settings.fdr, is_whole, run=run, is_decoy=False)
+        .select("peptide", "precursor_mz", "retention_time_s", ion_charge="charge")
+        .collect()
+        for table in (results.psms, results.chimeras)
+        if table is not None
+    ).with_row_index("rank")
+
+
 def _envelopes(isolated: pl.DataFrame, accepted: pl.DataFrame) -> dict[int, list[_Row]]:
     """By scan row, the features in its window, with the peptide that any accepted match gives each."""
-    names = accepted.select("feature", "peptide").unique("feature", keep="first")
+    # A stored result does not number its features, so a match is tied to one by its m/z, charge and time.
+    mz, width = pl.col("mz"), 1e-6 * _TOLERANCE_PPM
+    seen = isolated.drop_nulls("feature").select(
+        "feature", "charge", "start_s", "end_s", low=mz * (1 - width), high=mz * (1 + width)
+    )
+    names = (
+        seen.join_where(
+            accepted.filter(
+                pl.col("retention_time_s").is_between(
+                    pl.lit(seen["start_s"]).min(), pl.lit(seen["end_s"]).max()
+                )
+            ),
+            pl.col("precursor_mz") >= pl.col("low"),
+            pl.col("precursor_mz") <= pl.col("high"),
+        )
+        .filter(pl.col("retention_time_s").is_between("start_s", "end_s"), charge=pl.col("ion_charge"))
+        .sort("rank")
+        .unique("feature", keep="first")
+        .select("feature", "peptide")
+    )
     features = (
         isolated.filter(pl.col("charge") > 0)
         .join(names, on="feature", how="left")

@@ -1,13 +1,13 @@
 """What the report says of a search as a whole."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64
-from pepchord.models.ion_models import PRESENCE_KNOTS, IonModel, Models, ScanKind
+from pepchord.models.ion_models import PRESENCE_KNOTS, IonModel, Models
 from pepchord.models.logistic import sigmoid
 from pepchord.report.charts import Chart, histogram, steps
 from pepchord.report.notation import COLOURS, ISOLATED, ion_type_text, isolated_loss_da, loss_text
@@ -29,14 +29,14 @@ def confident_in(summary: Mapping[str, Any]) -> Confident:
     """Select targets by q-value, or by E-value if the result is too small for any to pass the FDR."""
     fdr, e_value = summary["identified"]["q_value"], summary["matches_by_e_value"]["e_value"]
     if summary["identified"]["matches"]:
-        return Confident(~pl.col("is_decoy") & (pl.col("q_value") <= fdr), f"at {fdr:.0%} FDR")
+        return Confident(~pl.col("is_decoy") & (pl.col("q_value") <= fdr), f"at {100 * fdr:g}% FDR")
     return Confident(~pl.col("is_decoy") & (pl.col("e_value") <= e_value), f"with E-value ≤ {e_value:g}")
 
 
 def fdr_chart(results: Results) -> Chart:
     # The axis is widened for a small result, whose lowest q-value may be above the usual range.
     least = _values(results.psms.filter(~pl.col("is_decoy")), pl.col("q_value")).min(initial=1.0)
-    levels = np.linspace(0, min(max(_WIDEST_FDR, round(2 * least, 1)), 1.0), 201)
+    levels = np.linspace(0, min(max(_WIDEST_FDR, results.settings.fdr, round(2 * least, 1)), 1.0), 201)
     lines = {}
     tables = {"matches": results.psms, "peptides": results.peptides, "proteins": results.proteins}
     for name, table in tables.items():
@@ -145,17 +145,16 @@ def _kind_of(isolated: str) -> str:
     return f"{ion} {loss_text(isolated_loss_da(found['loss']))}".strip() + f", {found['charge']}+"
 
 
-def ion_models(scans: pl.DataFrame, models: Models) -> list[dict[str, Any]]:
-    """For each kind of MS2 in a run's own scan table, what its model expects."""
-    used = scans.filter(pl.col("group").is_not_null(), pl.col("level") == 2)
-    kinds = used.select("activation", "high_resolution").unique(maintain_order=True)
+def ion_models(kinds: Iterable[str], models: Models) -> list[dict[str, Any]]:
+    """For each kind of scan, such as `etd-low`, what its model expects."""
+    by_name = {str(kind): kind for kind in models}
     return [
         {
             "name": f"{kind.activation.spelling}, {'high' if kind.high_resolution else 'low'} resolution",
             "trained_on": models[kind].trained_on,
             "ions": _expected_shares(models[kind]),
         }
-        for kind in (ScanKind(Activation(name), high) for name, high in kinds.iter_rows())
+        for kind in map(by_name.__getitem__, kinds)
     ]
 
 

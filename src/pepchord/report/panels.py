@@ -52,7 +52,9 @@ def panels_of(matches: pl.DataFrame, scans: pl.DataFrame) -> list[Panel]:
     )
     groups: dict[int, list[Panel]] = {}
     for scan in numbered.join(scans, on="group").sort("match", "row").iter_rows(named=True):
-        if scan.get("is_coisolated"):  # scans.tsv has the bits and isolated ions of a group's first peptide only
+        if scan.get(
+            "is_coisolated"
+        ):  # scans.tsv has the bits and isolated ions of a group's first peptide only
             scan |= {"score": None, "isolated": None}
         groups.setdefault(scan["match"], []).append(_panel(scan))
     return [panel for group in groups.values() for panel in _by_descent(group)]

@@ -27,7 +27,13 @@ _COLUMNS = {
 }
 # Each table also has those of these that its search wrote.
 _OPTIONAL = r"^(is_entrapment|mass_shift_da|glycan_q_value|reporter_\d.*)$"
-_DECIMALS = {"score": 2, "precursor_mz": 4, "mass_shift_da": 4, "precursor_error_ppm": 2, "retention_time_s": 1}
+_DECIMALS = {
+    "score": 2,
+    "precursor_mz": 4,
+    "mass_shift_da": 4,
+    "precursor_error_ppm": 2,
+    "retention_time_s": 1,
+}
 _PANEL_COLUMNS = (
     "id scan level parent_scan precursor_mz heading caption share start stop "
     "high_resolution peak_count ceiling ticks"
@@ -43,7 +49,9 @@ def tables_json(
     """
     has_spectra = pl.col("id").is_in(pl.Series(drawn, dtype=pl.Int64).implode())
     matches = tables["matches"].with_columns(match="id", has_spectra=has_spectra)
-    best = matches.select(*_MATCH_KEY, "match", "has_spectra", "is_coisolated").unique(_MATCH_KEY, keep="first")
+    best = matches.select(*_MATCH_KEY, "match", "has_spectra", "is_coisolated").unique(
+        _MATCH_KEY, keep="first"
+    )
     parts = []
     for name, table in {**tables, "matches": matches}.items():
         if name not in ("matches", "proteins"):

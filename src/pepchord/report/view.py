@@ -40,7 +40,9 @@ class View:
             scan_charges[precursor, row, charge] = scan_charges[precursor, row, 0] = scan_charge
         scan_charge_of = np.array(
             [
-                scan_charges.get((each.precursor, each.row, each.charge), scan_charges[each.precursor, each.row, 0])
+                scan_charges.get(
+                    (each.precursor, each.row, each.charge), scan_charges[each.precursor, each.row, 0]
+                )
                 for each in panels
             ]
         )
