@@ -1,8 +1,10 @@
 import numpy as np
 import polars as pl
 import pytest
+from report_page import OPENED, assert_no_error, choose_level, click_first_row, look_for, show, text_of
 from report_study import Study
 
+from pepchord.api import plot, view
 from pepchord.report.ms1_panels import ms1_panels
 
 
@@ -40,3 +42,25 @@ def test_the_page_draws_both(with_ms1, browser):
     assert browser.evaluate("document.querySelectorAll('.ms1 .window, .ms1 polyline').length") == 4
     assert "This peptide: m/z" in browser.evaluate("document.querySelector('.ms1').textContent")
     assert not browser.reported("Runtime.exceptionThrown") and not browser.reported("Log.entryAdded")
+
+
+def test_a_coisolated_peptide_is_listed_marked_and_drawn(with_ms1, browser, tmp_path):
+    further = with_ms1.results.chimeras.filter(is_decoy=False).row(0, named=True)
+    with view(with_ms1.out) as viewer:
+        for page in (with_ms1.out / "report.html", viewer.url):
+            show(browser, page)
+            choose_level(browser, 1)
+            assert look_for(browser, "matches", "co-isolated")[0][:2] == [further["peptide"], "co-isolated"]
+            click_first_row(browser)
+            assert text_of(browser, "#viewer-title").endswith("co-isolated")
+            assert "bits" not in text_of(browser, ".diagram")
+            assert browser.evaluate("document.querySelectorAll('.tick').length") > 5
+            assert (
+                f"m/z {further['precursor_mz']:.1f}"[:-1] in text_of(browser, ".ms1").split("This peptide")[1]
+            )
+            browser.evaluate(f"document.querySelector('#figure .link').click(); {OPENED}")
+            first = with_ms1.results.psms.filter(group=further["group"])["peptide"].item()
+            assert text_of(browser, "#viewer-title").startswith(first)
+            assert_no_error(browser)
+    plot(with_ms1.out, further["scan"], tmp_path / "match.svg", peptide=further["sequence"])
+    assert "Co-isolated" in (tmp_path / "match.svg").read_text("utf-8")

@@ -1,0 +1,123 @@
+import http.client
+import json
+import shutil
+import socket
+from pathlib import Path
+
+import polars as pl
+import pytest
+from report_page import OPENED, assert_no_error, click_first_row, look_for, show, text_of
+from report_study import MARKUP
+
+from pepchord.api import view
+from pepchord.errors import InputError
+from pepchord.formats.output.read import read_results
+from pepchord.report import page
+
+STORED = Path(__file__).parents[1] / "stored" / "version-1"
+
+
+@pytest.fixture(scope="module")
+def viewer(study):
+    with view(study.out) as viewer:
+        yield viewer
+
+
+def get(viewer, path, host="localhost"):
+    connection = http.client.HTTPConnection(*viewer.server_address)
+    connection.request("GET", path.replace("KEY", viewer.key), headers={"Host": host})
+    with connection.getresponse() as answer:
+        return answer.status, answer.read()
+
+
+def test_the_tables_are_read_back_as_they_were(study):
+    stored = read_results(study.out)
+    for name in ("psms", "peptides", "proteins"):
+        written = getattr(study.results, name)
+        assert getattr(stored, name).schema == written.schema
+        assert getattr(stored, name)["q_value", "proteins"].equals(written["q_value", "proteins"])
+
+
+def test_it_listens_on_loopback_and_answers_only_its_own_name(viewer):
+    assert viewer.server_address[0] == "127.0.0.1"
+    for host in ("localhost:9000", "127.0.0.1", f"127.0.0.1:{viewer.server_address[1]}"):
+        assert get(viewer, "/KEY/", host)[0] == 200
+    for host in ("example.org", "localhost.example.org", "127.0.0.1.example.org:80", ""):
+        assert get(viewer, "/KEY/", host)[0] == get(viewer, "/KEY/match/0", host)[0] == 403
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "/",
+        "/match/0",
+        "/other/",
+        "/KEY/psms.tsv",
+        "/KEY/../proteins.fasta",
+        "/KEY/match/-1",
+        "/KEY/match/99999",
+    ],
+)
+def test_it_serves_nothing_but_the_page_and_its_matches(viewer, path):
+    assert get(viewer, path)[0] == 404
+
+
+def test_a_served_match_is_annotated_as_in_the_file(study, viewer, browser):
+    show(browser, study.out / "report.html")
+    in_file = browser.evaluate(
+        "unpack('spectrum-data').then(data => data.panels.filter(each => each.id === 7))"
+    )
+    served = json.loads(get(viewer, "/KEY/match/7")[1])["panels"]
+    assert [panel["ions"] for panel in served] == [panel["ions"] for panel in in_file]
+    assert all(len(panel["mz"]) == panel["peak_count"] for panel in served)
+
+
+def test_every_match_opens_and_the_users_text_stays_text(study, browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_SCANS", 8)
+    out = Path(shutil.copytree(study.out, tmp_path / "out"))
+    psms = pl.read_csv(out / "psms.tsv", separator="\t", infer_schema=False)
+    psms.with_columns(spectrum_id=pl.lit(MARKUP), reporter_126=100.0, reporter_127N=250.5).write_csv(
+        out / "psms.tsv", separator="\t"
+    )
+    with view(out) as viewer:
+        show(browser, viewer.url)
+        browser.evaluate("ready.then(page => page.view(page.rows.length - 1))")
+        assert browser.evaluate("document.querySelectorAll('.tick').length") > 5
+        assert f"Spectrum: {MARKUP}" in text_of(browser, "#figure")
+        assert MARKUP in text_of(browser, "#viewer-facts")
+        assert text_of(browser, ".reporters").endswith("100126251127N")
+        look_for(browser, "proteins", "<script>")
+        click_first_row(browser)
+        browser.evaluate(f"document.querySelector('.spans .link').click(); {OPENED}")
+        assert browser.evaluate("document.querySelectorAll('.tick').length") > 5
+        assert_no_error(browser)
+
+
+def test_a_result_of_the_first_release_opens(browser):
+    with view(STORED / "results", spectra=STORED / "run.mzML.gz") as viewer:
+        show(browser, viewer.url)
+        click_first_row(browser)
+        assert "Scan 18 · ETD" in text_of(browser, "#figure")
+        assert look_for(browser, "proteins", "SIM00005")
+        click_first_row(browser)
+        assert browser.evaluate("document.querySelectorAll('mark').length") > 20
+        assert_no_error(browser)
+
+
+def test_without_its_run_and_with_another_fasta_the_tables_still_open(browser, tmp_path):
+    (tmp_path / "changed.fasta").write_text(">SIM00005\n" + "ACDEFGHIK" * 100)
+    with view(STORED / "results", fasta=tmp_path / "changed.fasta") as viewer:
+        show(browser, viewer.url)
+        click_first_row(browser)
+        assert "Say where it is with --spectra" in text_of(browser, "#figure")
+        look_for(browser, "proteins", "SIM00005")
+        click_first_row(browser)
+        assert "has changed since the search" in text_of(browser, "#figure")
+        assert_no_error(browser)
+
+
+def test_a_port_in_use_and_a_folder_without_a_result_are_refused(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="another --port"):
+        view(STORED / "results", port=taken.getsockname()[1])
+    with pytest.raises(InputError, match=r"no summary\.json"):
+        view(tmp_path)
