@@ -1,0 +1,103 @@
+"""How long `pepchord view` takes to open a match of a large result, in Chromium.
+
+    python -m benchmarks.viewer WORK_FOLDER [--copies 200]
+
+The result is rearranged, not searched: a simulated run of 1,000 HCD scans with MS1 scans is searched once, and then
+its spectra and its tables are repeated, one copy after another in time. 200 copies take 1.3 GB.
+"""
+
+import argparse
+import json
+import os
+import re
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from pepchord.api import search, simulate, view
+from pepchord.formats.output.read import read_results
+from pepchord.formats.output.tables import write_tsv
+from tests.chromium import Chromium
+
+_SCANS_APART = 10_000
+_TIME = re.compile(r'(?<=name="scan start time" value=")[\d.]+')
+# From the click until the frame that shows the spectrum.
+_OPEN = """ready.then(async page => {{
+    const start = performance.now();
+    await page.view({place});
+    await new Promise(requestAnimationFrame);
+    return document.querySelector(".spectrum") && performance.now() - start;
+}})"""
+
+
+def repeat_run(small: Path, large: Path, copies: int) -> float:
+    """Returns the time from one copy to the next, in seconds."""
+    text = small.read_text("utf-8")
+    first, stop = text.index("<spectrum "), text.index("</spectrumList>")
+    spectra = text[first:stop]
+    apart_s = max(map(float, _TIME.findall(spectra))) + 1
+    head = re.sub(r"<indexedmzML.*\n", "", text[:first])
+    with large.open("w", encoding="utf-8") as file:
+        file.write(re.sub(r'(?<=<spectrumList count=")\d+', lambda count: str(int(count[0]) * copies), head))
+        for copy in range(copies):
+            moved = re.sub(r'"scan=(\d+)', lambda scan, n=copy: f'"scan={int(scan[1]) + n * _SCANS_APART}', spectra)
+            file.write(_TIME.sub(lambda seconds, n=copy: f"{float(seconds[0]) + n * apart_s:.3f}", moved))
+        file.write("</spectrumList></run></mzML>\n")
+    return apart_s
+
+
+def build(work: Path, copies: int) -> None:
+    files = simulate(work / "input", ms1=True, activations=["hcd"], precursors=1000, proteins=200)
+    search(files.run, files.fasta, work / "small", threads=1)
+    small, large = read_results(work / "small"), work / "draft"
+    shutil.copytree(work / "small", large)
+    apart_s = repeat_run(files.run, work / "run.mzML", copies)
+    rows = small.scans.height
+    steps = {"scan": _SCANS_APART, "scans": _SCANS_APART, "group": rows, "row": rows, "retention_time_s": apart_s}
+    for name in ("psms", "chimeras", "scans"):
+        table = getattr(small, name)
+        moved = (
+            table.with_columns(pl.col(column) + copy * step for column, step in steps.items() if column in table)
+            for copy in range(copies)
+        )
+        write_tsv(pl.concat(moved), large / f"{name}.tsv")
+    small.summary["runs"][0]["path"] = str((work / "run.mzML").absolute())
+    (large / "summary.json").write_text(json.dumps(small.summary), "utf-8")
+    large.rename(work / "large")
+
+
+def measure(result: Path, count: int = 40) -> None:
+    start_s = time.process_time()
+    with view(result) as viewer, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        print(f"Start: {time.process_time() - start_s:.0f} s of CPU; the page has {len(viewer.page) / 1e6:.1f} MB")
+        browser = Chromium(shutil.which("chromium"), profile)
+        try:
+            browser.open(viewer.url)
+            print(f"Tables shown after {browser.evaluate('ready.then(() => performance.now())') / 1000:.1f} s")
+            browser.evaluate("level.value = 1; level.dispatchEvent(new Event('input'))")
+            matches = browser.evaluate("ready.then(page => page.rows.length)")
+            start_s = time.process_time()
+            places = np.random.default_rng(0).permutation(np.linspace(0, matches - 1, count).astype(int))
+            seconds = np.array([browser.evaluate(_OPEN.format(place=place)) / 1000 for place in places])
+            print(
+                f"{count} of {matches:,} matches: median {np.median(seconds):.2f} s, slowest {seconds.max():.2f} s; "
+                f"the server's CPU {(time.process_time() - start_s) / count:.2f} s each; load {os.getloadavg()[0]:.0f}"
+            )
+            errors = browser.reported("Runtime.exceptionThrown") + browser.reported("Log.entryAdded")
+            print(f"Console errors: {len(errors)}")
+        finally:
+            browser.close()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--copies", type=int, default=200)
+    arguments = parser.parse_args()
+    if not (arguments.work / "large").exists():
+        build(arguments.work, arguments.copies)
+    measure(arguments.work / "large")
