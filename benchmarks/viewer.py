@@ -44,7 +44,9 @@ def repeat_run(small: Path, large: Path, copies: int) -> float:
     with large.open("w", encoding="utf-8") as file:
         file.write(re.sub(r'(?<=<spectrumList count=")\d+', lambda count: str(int(count[0]) * copies), head))
         for copy in range(copies):
-            moved = re.sub(r'"scan=(\d+)', lambda scan, n=copy: f'"scan={int(scan[1]) + n * _SCANS_APART}', spectra)
+            moved = re.sub(
+                r'"scan=(\d+)', lambda scan, n=copy: f'"scan={int(scan[1]) + n * _SCANS_APART}', spectra
+            )
             file.write(_TIME.sub(lambda seconds, n=copy: f"{float(seconds[0]) + n * apart_s:.3f}", moved))
         file.write("</spectrumList></run></mzML>\n")
     return apart_s
@@ -57,11 +59,19 @@ def build(work: Path, copies: int) -> None:
     shutil.copytree(work / "small", large)
     apart_s = repeat_run(files.run, work / "run.mzML", copies)
     rows = small.scans.height
-    steps = {"scan": _SCANS_APART, "scans": _SCANS_APART, "group": rows, "row": rows, "retention_time_s": apart_s}
+    steps = {
+        "scan": _SCANS_APART,
+        "scans": _SCANS_APART,
+        "group": rows,
+        "row": rows,
+        "retention_time_s": apart_s,
+    }
     for name in ("psms", "chimeras", "scans"):
         table = getattr(small, name)
         moved = (
-            table.with_columns(pl.col(column) + copy * step for column, step in steps.items() if column in table)
+            table.with_columns(
+                pl.col(column) + copy * step for column, step in steps.items() if column in table
+            )
             for copy in range(copies)
         )
         write_tsv(pl.concat(moved), large / f"{name}.tsv")
@@ -73,11 +83,15 @@ def build(work: Path, copies: int) -> None:
 def measure(result: Path, count: int = 40) -> None:
     start_s = time.process_time()
     with view(result) as viewer, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
-        print(f"Start: {time.process_time() - start_s:.0f} s of CPU; the page has {len(viewer.page) / 1e6:.1f} MB")
+        print(
+            f"Start: {time.process_time() - start_s:.0f} s of CPU; the page has {len(viewer.page) / 1e6:.1f} MB"
+        )
         browser = Chromium(shutil.which("chromium"), profile)
         try:
             browser.open(viewer.url)
-            print(f"Tables shown after {browser.evaluate('ready.then(() => performance.now())') / 1000:.1f} s")
+            print(
+                f"Tables shown after {browser.evaluate('ready.then(() => performance.now())') / 1000:.1f} s"
+            )
             browser.evaluate("level.value = 1; level.dispatchEvent(new Event('input'))")
             matches = browser.evaluate("ready.then(page => page.rows.length)")
             start_s = time.process_time()

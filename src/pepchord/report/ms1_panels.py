@@ -12,6 +12,7 @@ from pepchord.arrays import F32, F64, I64
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA
 from pepchord.features.isolation import isolation_windows
+from pepchord.matches import Source
 from pepchord.results import Results
 from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
@@ -22,6 +23,7 @@ _MOST_PEAKS, _MOST_OTHERS = 60, 4
 _TRACED_ISOTOPES, _MARKED_ISOTOPES = 3, 6
 _REACH_S, _MOST_POINTS = 40.0, 40
 _SCANS_AT_ONCE = 128
+_HEADROOM = 1.5
 
 _Row = dict[str, Any]
 
@@ -68,6 +70,8 @@ def _accepted(results: Results, run: str) -> pl.DataFrame:
     return pl.concat(
         table.lazy()
         .filter(pl.col("q_value") <= results.settings.fdr, is_whole, run=run, is_decoy=False)
+        # A peptide that was found anywhere in the window has the file's m/z, which is another ion's.
+        .filter(pl.col("precursor_source").ne_missing(Source.WINDOW.value))
         .select("peptide", "precursor_mz", "retention_time_s", ion_charge="charge")
         .collect()
         for table in (results.psms, results.chimeras)
@@ -175,12 +179,16 @@ def _window(match: _Row, envelopes: list[_Row], mz: F64, intensity: F32) -> _Row
     for number, each in reversed(list(enumerate(listed))):
         is_seen = np.array((same[0] if same and each is own else each).get("heights", [1, 1, 1, 0, 0, 0])) > 0
         envelope[_nearest(mz, _isotopes_mz(each)[is_seen[:_MARKED_ISOTOPES]])] = number
+    # A tall neighbour outside the window would flatten the envelopes within it.
+    is_isolated = (envelope[:-1] >= 0) | ((match["low_mz"] <= mz) & (mz <= match["high_mz"]))
+    tallest = _HEADROOM * intensity[is_isolated].max(initial=0) or np.inf
     return {
         "range_mz": [round(low_mz, 2), round(high_mz, 2)],
         "window_mz": [round(match["low_mz"], 3), round(match["high_mz"], 3)],
         "is_stated": match["is_stated"],
         "mz": mz.round(4).tolist(),
-        "height": _per_mille(intensity).tolist(),
+        "height": _per_mille(intensity.clip(max=tallest)).tolist(),
+        "is_cut": bool(intensity.max(initial=0) > tallest),
         "envelope": envelope[:-1].tolist(),
         "envelopes": [
             [round(each["mz"], 4), each["charge"], each["share"] and round(each["share"], 2), each["peptide"]]

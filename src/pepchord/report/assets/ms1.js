@@ -40,7 +40,7 @@ function drawWindow(panel, colours) {
     const name = number ? (peptide ?? "Not identified") : "This peptide";
     return keyLine(`color:${ENVELOPE_COLOURS[number]}`, `${name}: m/z ${mz}, ${charge}+, ${signal}`);
   });
-  const caption = `MS1 scan ${panel.scan}; the window is shaded${panel.is_stated ? "" : ", and its width is assumed"}`;
+  const caption = `MS1 scan ${panel.scan}; the window is shaded${panel.is_stated ? "" : ", and its width is assumed"}${panel.is_cut ? "; tall neighbours are cut off" : ""}`;
   return ms1Figure("Isolation window", caption, marks, ...key);
 }
 
