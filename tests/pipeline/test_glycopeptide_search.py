@@ -10,10 +10,13 @@ from pepchord.api.simulating import read_truth
 from pepchord.chemistry.masses import AMMONIA_DA
 from pepchord.errors import InputError
 from pepchord.formats.spectra.read import read_scans
+from pepchord.models.ion_models import models_for
+from pepchord.report.annotation import annotate
 from pepchord.search.glycans.o_glycans import OGlycanSearcher
 from pepchord.search.searcher import Searcher
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire
+from pepchord.simulate.cycles import acquire_runs
 from pepchord.simulate.experiment import Experiment
 
 _PROTEIN = "MAKLVPVPITNATLDQITGKSVQEIQATFFYFTPNKTEDRAGNLSEEFAVHGNGTLYDKEQLGEFYEALDGLR"
@@ -44,7 +47,8 @@ def test_each_glycan_is_found_on_its_sequon_and_other_peptides_have_none(files, 
     assert found["peptide"].to_list() == found["true"].to_list()
     assert found["glycan"].to_list() == found["true"].str.extract(r"Glycan:(\w+)").to_list()
     assert found["glycan_q_value"].null_count() == 1
-    assert found["glycan_q_value"].max() < 0.05
+    # Without MS1 scans, a precursor that was picked an isotope late leaves its glycan in some doubt.
+    assert found.filter(isotope_error=0)["glycan_q_value"].max() < 0.02
     assert found["precursor_error_ppm"].abs().max() < 15
 
 
@@ -121,3 +125,23 @@ def test_the_real_glycopeptides_of_agp(data):
     assert psms.height >= 156
     assert psms.filter(sequence="LVPVPITNATLDQITGK")["glycan"].mode().to_list() == ["HexNAc5Hex6NeuAc3"]
     assert not psms["glycan"].str.contains("NeuGc").any()
+
+
+def test_the_figure_labels_oxonium_ions_y_ions_and_the_bare_backbone(results):
+    matches = results.psms.with_columns(results.matches["modifications"])
+    panels = annotate(matches, results.scans, results.runs[0], models_for(None), results.settings)
+    assert panels["match"].to_list() == sorted(2 * list(range(matches.height)))
+    row = matches["peptide"].to_list().index("LVPVPITN[Glycan:HexNAc4Hex5NeuAc1]ATLDQITGK")
+    labels = {ion["label"] for ion in panels.filter(match=row)["ions"][0]}
+    assert {"204.09", "274.09 NeuAc", "Y1²⁺", "y13\N{MINUS SIGN}1914"} <= labels
+
+
+def test_the_ms1_envelope_tells_an_isotope_error_from_two_fucoses():
+    """With NeuGc in both, no oxonium ion tells NeuGc2 at its second isotope from NeuGc, Hex and two fucoses."""
+    peptides = [_FORMS[0].format("[Glycan:HexNAc4Hex5NeuGc2]")]
+    fields = {"activations": ["hcd"], "signal": 100, "isotope_pick_share": 1, "gradient_s": 30}
+    run = next(acquire_runs(Experiment(peptides=peptides, precursors=1, proteins=1, ms1=True, **fields)))
+    database = Database({"GP": _PROTEIN}, preset="n-glyco", self_training=False)
+    with_ms1, without = (database.search(run.scans, ms1=ms1).psms.row(0, named=True) for ms1 in (True, False))
+    assert with_ms1["glycan"] == "HexNAc4Hex5NeuGc2"
+    assert with_ms1["glycan_probability"] > 0.97 > without["glycan_probability"]

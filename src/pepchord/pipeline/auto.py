@@ -5,20 +5,24 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from pepchord.chemistry.glycans import composition_of
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.formats.fasta import Proteins
 from pepchord.learning.auto_settings import SURVEYED, SettingsSurvey, survey_settings
 from pepchord.models.ion_models import MassError, Models
 from pepchord.progress import Progress
 from pepchord.results import Results
+from pepchord.search.glycans.oxonium import oxonium_share
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
+from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import searchable_runs
 
 # A search has identified little if it accepts less than this share of its precursors.
 _LITTLE_SHARE = 0.25
 _FEWEST_PRECURSORS = 20
+_GLYCOPEPTIDE_SHARE = 0.2
 _STAGE = "Surveying the settings"
 _FLAGS = {"isotope_errors": "isotope-error"}
 
@@ -62,8 +66,16 @@ def suggest_settings(results: Results, proteins: Proteins, models: Models, progr
     is_surveyed = "auto" in summary and not summary["auto"]["kept"]
     if is_surveyed or not (is_little and settings.suggestions and _is_closed(settings)):
         return
+    runs = searchable_runs(results.runs)
+    # Glycopeptides give few matches at best, and a survey with many glycans takes longer than the search.
+    if sum(composition_of(rule.modification.name) is not None for rule in settings.variable_rules) > 1:
+        return
+    share = max(oxonium_share(Precursors(run, settings.charges)) for run in runs)
+    if share >= _GLYCOPEPTIDE_SHARE:
+        advice = f"{share:.0%} of a run's scans show oxonium ions: try --preset n-glyco or --preset o-glyco."
+        summary["notes"].append(advice)
+        summary["advice"].append(advice)
     with progress.stage(_STAGE):
-        runs = searchable_runs(results.runs)
         survey = survey_settings(runs, proteins, settings, models, window=_measured_window(summary, settings))
     summary["suggested"] = described = _described(survey, summary)
     if survey.changes:

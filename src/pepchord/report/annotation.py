@@ -1,15 +1,18 @@
 """Annotated spectra, as the report and `pepchord plot` both draw them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA
+from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.matches import peptides_in
 from pepchord.models.ion_models import Models
 from pepchord.report.fragment_peaks import fragment_peaks
+from pepchord.report.glycan_peaks import glycan_peaks, glycan_rule, n_glycan_of
 from pepchord.report.panels import Panel, panels_of
 from pepchord.report.precursor_peaks import precursor_peaks
 from pepchord.report.view import View
@@ -21,6 +24,7 @@ from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 _MAIN_ION_WEIGHT = 3
+_GLYCANS_AT_ONCE = 8
 # Where a precursor or a marker dwarfs the fragments, the axis ends at a multiple of the tallest of them.
 _DWARFED, _HEADROOM, _LOWEST_CEILING = 0.25, 2.0, 0.05
 
@@ -40,14 +44,43 @@ def annotate(
     four lists: `mz` and `height` (the base peak has 1) of the `most_peaks` tallest peaks; `ions`, the labelled
     peaks, most important first; and `ticks`, the bonds that those support.
     """
-    panels = panels_of(matches, scans)
-    peptides, rules = peptides_in(matches), settings.variable_rules
+    glycans = [n_glycan_of(peptide, settings) for peptide in peptides_in(matches)]
+    # Each glycan is a labile kind, and the scorer's tables grow fast with the number of kinds.
+    part_of = {each: number // _GLYCANS_AT_ONCE for number, each in enumerate(dict.fromkeys(glycans))}
+    part, tables = np.array([part_of[each] for each in glycans]), []
+    for rows in (np.flatnonzero(part == number) for number in np.unique(part)):
+        view, labelled = _labelled(
+            matches[rows], [glycans[row] for row in rows], scans, run, models, settings
+        )
+        table = panel_table(view, labelled, most_peaks)
+        tables.append(
+            table.with_columns(
+                pl.Series(name, rows[table[name].to_numpy()]) for name in ("match", "precursor")
+            )
+        )
+    return pl.concat(tables).sort("match", maintain_order=True)
+
+
+def _labelled(
+    matches: pl.DataFrame,
+    glycans: Sequence[Modification | None],
+    scans: pl.DataFrame,
+    run: Run,
+    models: Models,
+    settings: Settings,
+) -> tuple[View, pl.DataFrame]:
+    panels, peptides = panels_of(matches, scans), peptides_in(matches)
+    rules = *settings.variable_rules, *(glycan_rule(each) for each in dict.fromkeys(glycans) if each)
     labiles = labiles_in(peptides, rules)
     batch = batch_of(peptides, np.arange(len(peptides)), labiles, MAX_PEPTIDE_LENGTH, rules)
     scorer = Scorer(models, labiles, int((batch.labile > 0).sum(axis=1).max()))
     view = View.of(panels, scorer.prepare(spectra_of(matches, scans, run)), batch)
-    labelled = pl.concat([fragment_peaks(view, models), precursor_peaks(view, labiles)], how="diagonal")
-    return panel_table(view, labelled, most_peaks)
+    parts = [
+        glycan_peaks(view, peptides, glycans),
+        fragment_peaks(view, models),
+        precursor_peaks(view, labiles),
+    ]
+    return view, pl.concat(parts, how="diagonal")
 
 
 def panel_table(view: View, labelled: pl.DataFrame, most_peaks: int | None) -> pl.DataFrame:

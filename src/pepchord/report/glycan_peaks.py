@@ -37,14 +37,16 @@ def glycan_rule(glycan: Modification) -> ModificationRule:
     return ModificationRule(glycan, (Site(Position.ANYWHERE, "N"),), own_lability=Lability(losses))
 
 
-def glycan_peaks(view: View, peptides: Sequence[Peptide], glycans: Sequence[Modification]) -> pl.DataFrame:
+def glycan_peaks(
+    view: View, peptides: Sequence[Peptide], glycans: Sequence[Modification | None]
+) -> pl.DataFrame:
     """A row for each such peak in a collision MS2, with the columns panel, peak, label and series."""
     scans = view.prepared.scan_charges
     rows = [
         (number, bool(scans.high_resolution[row]), *ion)
         for number, (panel, row) in enumerate(zip(view.panels, view.scan_charge, strict=True))
-        if scans.collisions[row] and view.prepared.is_ms2[row]
-        for ion in _expected(peptides[panel.match], glycans[panel.match], int(scans.charge[row]))
+        if (glycan := glycans[panel.match]) and scans.collisions[row] and view.prepared.is_ms2[row]
+        for ion in _expected(peptides[panel.match], glycan, int(scans.charge[row]))
     ]
     expected = pl.DataFrame(rows, {"panel": int, "accurate": bool, "mz": float, "label": str}, orient="row")
     return tallest_near(expected, view).select("panel", "peak", "label", series=pl.lit(DIAGNOSTIC))

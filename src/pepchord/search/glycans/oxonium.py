@@ -15,7 +15,7 @@ from pepchord.spectra.peaks import Peaks, Spectra
 from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.scan import Activation
 
-_BATCH_SIZE = 2000
+_BATCH_SIZE, _SAMPLE_SIZE = 2000, 400
 # A glycopeptide's scan has two of the HexNAc ions at this share of its base peak.
 _LEAST_HEIGHT = 0.03
 # The height of a sugar's ions over that of the HexNAc ions, and the stated bits in favour of the sugar there.
@@ -25,7 +25,7 @@ _SIALIC = (0.003, 0.01, 0.03, 0.1), (-6.0, -2.5, 2.0, 6.0)
 _BITS_BY_HEIGHT = {"neuac": _SIALIC, "neugc": _SIALIC, "fucose": ((0.002, 0.006, 0.03), (-0.7, 1.0, 5.0))}
 _LOW_RESOLUTION_WORTH = 0.5
 
-IS_COLLISION_MS2 = (pl.col("level") == 2) & pl.col("activation").is_in(
+_IS_COLLISION_MS2 = (pl.col("level") == 2) & pl.col("activation").is_in(
     [each.value for each in Activation if collides(each)]
 )
 
@@ -35,9 +35,8 @@ def may_be_glycopeptide(spectra: Spectra) -> Bool:
 
     An electron scan with supplemental activation may show them, but often has them faint beside its precursor.
     """
-    scans, count = spectra.group_scans.filter(IS_COLLISION_MS2), spectra.precursors.height
-    height, _, tallest = _heights(spectra.peaks, scans, np.array(HEXNAC_MZ))
-    shows = (height > _LEAST_HEIGHT * tallest[:, None]).sum(axis=1) >= 2
+    scans, count = spectra.group_scans.filter(_IS_COLLISION_MS2), spectra.precursors.height
+    shows = _shows_hexnac(spectra.peaks, scans)
     must_show = (np.array(HEXNAC_MZ) > scans["low_mz"].to_numpy()[:, None] - 0.5).sum(axis=1) >= 3
     must_show &= scans["activation"].is_in([Activation.CID.value, Activation.HCD.value]).to_numpy()
     precursor = scans["precursor"].to_numpy()
@@ -54,9 +53,16 @@ def with_oxonium_ions(precursors: Precursors, table: pl.DataFrame) -> pl.DataFra
     )
 
 
+def oxonium_share(precursors: Precursors) -> float:
+    """Of a sample of a run's collision scans with accurate masses, the share that has the HexNAc ions."""
+    spectra = precursors.fetch(precursors.table.gather_every(precursors.table.height // _SAMPLE_SIZE + 1))
+    scans = spectra.group_scans.filter(_IS_COLLISION_MS2, "high_resolution")
+    return float(_shows_hexnac(spectra.peaks, scans).sum() / max(scans.height, 1))
+
+
 def sugar_bits(spectra: Spectra) -> F64:
     """(precursors, sugars of DIAGNOSTIC_MZ): the evidence that the glycan has each, from all collision scans."""
-    scans = spectra.group_scans.filter(IS_COLLISION_MS2)
+    scans = spectra.group_scans.filter(_IS_COLLISION_MS2)
     precursor, count = scans["precursor"].to_numpy(), spectra.precursors.height
     hexnac, faintest, _ = _heights(spectra.peaks, scans, np.array(HEXNAC_MZ))
     total = hexnac.sum(axis=1)
@@ -78,7 +84,7 @@ def sugar_bits(spectra: Spectra) -> F64:
 
 def without_oxonium_ions(spectra: Spectra) -> Spectra:
     """They dwarf the backbone's fragments, whose relative heights the ion models judge."""
-    scans = spectra.group_scans.filter(IS_COLLISION_MS2).unique("peaks", maintain_order=True)
+    scans = spectra.group_scans.filter(_IS_COLLISION_MS2).unique("peaks", maintain_order=True)
     peaks, is_kept = spectra.peaks, np.ones(len(spectra.peaks.mz), np.bool_)
     main_mz = np.array(MAIN_OXONIUM_MZ)
     # At low resolution, removing the minor ions too would remove many of the backbone's.
@@ -88,6 +94,11 @@ def without_oxonium_ions(spectra: Spectra) -> Spectra:
         _mark(peaks, own, bool(is_high), np.sort(ions_mz), is_kept)
     offsets = np.append(0, np.cumsum(is_kept))[peaks.offsets]
     return replace(spectra, peaks=Peaks(peaks.mz[is_kept], peaks.intensity[is_kept], offsets))
+
+
+def _shows_hexnac(peaks: Peaks, scans: pl.DataFrame) -> Bool:
+    height, _, tallest = _heights(peaks, scans, np.array(HEXNAC_MZ))
+    return np.asarray((height > _LEAST_HEIGHT * tallest[:, None]).sum(axis=1) >= 2)
 
 
 def _heights(peaks: Peaks, scans: pl.DataFrame, ions_mz: F64) -> tuple[F64, F64, F64]:
