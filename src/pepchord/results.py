@@ -196,8 +196,12 @@ CROSSLINK_SCHEMA: dict[str, pl.DataType] = {
     },
 }
 
-_BEST_LINK: dict[str, pl.DataType] = {"matches": pl.Int64(), "run": pl.String(), "scan": pl.Int64()}
-LINK_SCHEMA = _LINKED_RESIDUES | _LINK_ERROR_RATES | {"position_probability": pl.Float64()} | _BEST_LINK
+_BEST_LINK = {"matches": pl.Int64(), **{name: PSM_SCHEMA[name] for name in ("run", "scan", "group")}}
+_POSITIONS: dict[str, pl.DataType] = {
+    "position_probability": pl.Float64(),  # of both ends
+    "decoy_q_value": pl.Float64(),  # as if every position were right
+}
+LINK_SCHEMA = _LINKED_RESIDUES | _LINK_ERROR_RATES | _POSITIONS | _BEST_LINK
 PROTEIN_PAIR_SCHEMA = _for_both_chains(proteins=pl.List(pl.String)) | _LINK_ERROR_RATES | _BEST_LINK
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.confidence.links import best_pairs, with_link_q_values
+from pepchord.confidence.links import best_pairs, residue_pairs, with_link_q_values
 
 
 def matches_of(score, decoy_a, decoy_b, fdr_class="between", **more):
@@ -46,3 +46,20 @@ def test_a_pair_is_the_same_from_either_end():
         ([20], ["P"], 12.0, 2),
         ([20], ["Q"], 5.0, 1),
     ]
+
+
+def test_a_residue_pair_pays_for_uncertain_positions():
+    probability = [1.0] * 6 + [0.6] * 4
+    matches = matches_of(
+        np.full(10, 30.0),
+        [False] * 10,
+        [False] * 10,
+        proteins_a=[["P"]] * 10,
+        residues_a=[[1]] * 10,
+        proteins_b=[["Q"]] * 10,
+        residues_b=[[residue] for residue in range(10)],
+        position_probability=probability,
+    )
+    pairs = residue_pairs(matches, matches)
+    assert pairs["q_value"][:6].max() < 1e-6
+    assert (pairs["q_value"] - pairs["decoy_q_value"])[6:].to_list() == pytest.approx([4 * 0.4 / 10] * 4)

@@ -59,6 +59,26 @@ def best_pairs(matches: pl.DataFrame, fields: Sequence[str], all_matches: pl.Dat
     return with_link_q_values(best.drop("pair"), all_matches)
 
 
+def residue_pairs(matches: pl.DataFrame, all_matches: pl.DataFrame) -> pl.DataFrame:
+    """As `best_pairs`. A residue pair is also wrong if its peptides are right and a position is not.
+
+    Decoys cannot show that, so the chance of it lowers each match's score, and its mean over the accepted pairs is
+    added to their `decoy_q_value`.
+    """
+    misplaced = 1 - pl.col("position_probability")
+    rescored = matches.with_columns(score=-((-pl.col("score")).exp() + misplaced).log())
+    pairs = best_pairs(rescored, ("is_decoy", "proteins", "residues"), all_matches)
+    is_target = ~pl.col("is_decoy")
+    misplaced_share = (misplaced * is_target).cum_sum() / is_target.cum_sum().clip(1)
+    # Equal scores are accepted together.
+    rate = pl.col("q_value") + pl.col("misplaced_share").last().over("fdr_class", "score")
+    return (
+        pairs.with_columns(decoy_q_value="q_value", misplaced_share=misplaced_share.over("fdr_class"))
+        .with_columns(q_value=rate.clip(0, 1))
+        .with_columns(pl.col("q_value").cum_min(reverse=True).over("fdr_class"))
+    )
+
+
 def _as_text(table: pl.DataFrame, name: str) -> pl.Expr:
     """Numbers in a list are padded, so that they sort as numbers do."""
     if not isinstance(table.schema[name], pl.List):

@@ -28,8 +28,8 @@ def with_link_rows(tables: dict[str, pl.DataFrame], results: Results) -> dict[st
     links = results.links.with_columns(
         protein=pl.concat_str(ends, separator=_TIMES), probability="position_probability"
     ).join(
-        crosslinks.unique(["run", "scan", "score"]).select("run", "scan", "score", "peptide"),
-        on=["run", "scan", "score"],
+        crosslinks.select("run", "group", "peptide"),
+        on=["run", "group"],
         maintain_order="left",
     )
     ranked = matches.sort("score", descending=True, maintain_order=True)

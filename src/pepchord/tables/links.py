@@ -6,7 +6,7 @@ import polars as pl
 
 from pepchord.chemistry.crosslinkers import Crosslinker
 from pepchord.chemistry.masses import PROTON_DA
-from pepchord.confidence.links import LINK_LEVELS, best_pairs, with_link_q_values
+from pepchord.confidence.links import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
 from pepchord.database.proteome import Proteome
 from pepchord.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
 from pepchord.results import CROSSLINK_SCHEMA, LINK_SCHEMA, PROTEIN_PAIR_SCHEMA, Results
@@ -49,11 +49,10 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
     matches = matches.join(
         shown.select("run", "group", "q_value"), on=["run", "group"], how="left", maintain_order="left"
     )
-    pair_fields = ("is_decoy", "proteins")
     tables = {
         "crosslinks": matches.with_columns(pl.col("q_value").fill_null(1.0)).select(*CROSSLINK_SCHEMA),
-        "links": best_pairs(shown, [*pair_fields, "residues"], matches).select(*LINK_SCHEMA),
-        "protein_pairs": best_pairs(shown, pair_fields, matches).select(*PROTEIN_PAIR_SCHEMA),
+        "links": residue_pairs(shown, matches).select(*LINK_SCHEMA),
+        "protein_pairs": best_pairs(shown, ("is_decoy", "proteins"), matches).select(*PROTEIN_PAIR_SCHEMA),
     }
     limit = results.summary["identified"]["q_value"]
     counts = {
