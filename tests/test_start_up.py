@@ -4,6 +4,13 @@ import sys
 
 import pytest
 
+from benchmarks.in_memory import Database
+from pepchord.pipeline import compiling
+from pepchord.scoring import match_features, scorer
+from pepchord.significance import p_values
+from pepchord.simulate.acquisition import acquire
+from pepchord.simulate.experiment import Experiment
+
 _KERNEL = """
 import numpy as np
 from pepchord.jit import kernel
@@ -54,3 +61,20 @@ def test_kernels_are_cached_from_a_read_only_install_and_compiling_is_announced_
 
     printed, [notice] = run(tmp_path / "__pycache__")
     assert (printed, "NUMBA_CACHE_DIR" in notice) == ("6 3.0 0", True)
+
+
+def test_compiling_ahead_makes_the_very_kernels_that_a_search_calls():
+    kernels = (p_values._p_values, match_features._describe, scorer._explain)
+    run = acquire(Experiment(precursors=20, proteins=20))
+    Database(run.proteins).search(run.scans)
+    searched = [set(kernel.signatures) for kernel in kernels]
+    compiling.compile_p_values()
+    compiling.compile_match_features()
+    assert [set(kernel.signatures) for kernel in kernels] == searched
+    assert not compiling.is_uncompiled()
+
+
+def test_warm_up_runs_every_task():
+    done = subprocess.run([sys.executable, "-m", "pepchord", "warm-up"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "Compiling\n")
+    assert "is compiled" in done.stdout

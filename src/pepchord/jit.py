@@ -43,7 +43,7 @@ def _announce(can_keep: bool) -> None:
     # A warning reaches standard error in every command and script, unless the caller has set up logging.
     logging.getLogger("pepchord").warning(
         "Compiling for this machine, which takes up to a minute. %s",
-        "It is done once for each kind of task."
+        "It is done once for each kind of task; `pepchord warm-up` does it for all."
         if can_keep
         else "Set NUMBA_CACHE_DIR to a writable folder to do it only once.",
     )
@@ -109,3 +109,14 @@ def lean(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A lean helper for kernels alone, compiled into each caller to spare the cost of passing arrays."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has a cache on disk that does not hold its current code yet."""
+    store = getattr(compiled, "_cache", None)
+    if not isinstance(store, _Cache):
+        return False
+    digest = source_digest(Path(compiled.py_func.__code__.co_filename))
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        return all(stored != digest for _, stored in store._cache_file._load_index())
+    return True

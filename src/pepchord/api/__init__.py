@@ -3,7 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["compare", "demo", "denovo", "inspect", "plot", "rescore", "search", "simulate", "train", "view"]
+__all__ = [
+    "compare",
+    "demo",
+    "denovo",
+    "inspect",
+    "plot",
+    "rescore",
+    "search",
+    "simulate",
+    "train",
+    "view",
+    "warm_up",
+]
 
 if TYPE_CHECKING:
     from pepchord.api.comparing import compare
@@ -16,6 +28,7 @@ if TYPE_CHECKING:
     from pepchord.api.simulating import simulate
     from pepchord.api.training import train
     from pepchord.api.viewing import view
+    from pepchord.api.warming import warm_up
 else:
     _MODULES = {
         "compare": "comparing",
@@ -28,6 +41,7 @@ else:
         "simulate": "simulating",
         "train": "training",
         "view": "viewing",
+        "warm_up": "warming",
     }
 
     def __getattr__(name: str) -> object:

@@ -14,13 +14,26 @@ from pepchord.errors import InputError
 from pepchord.version import __version__
 
 # Each is the function of that name in the module of that name. They import the engine only when called.
-COMMANDS = ("demo", "search", "denovo", "inspect", "train", "rescore", "compare", "view", "plot", "simulate")
+COMMANDS = (
+    "demo",
+    "search",
+    "denovo",
+    "inspect",
+    "train",
+    "rescore",
+    "compare",
+    "view",
+    "plot",
+    "simulate",
+    "warm-up",
+)
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _name in COMMANDS:
-    _function = getattr(import_module(f"pepchord.cli.{_name}"), _name)
+    _identifier = _name.replace("-", "_")
+    _function = getattr(import_module(f"pepchord.cli.{_identifier}"), _identifier)
     app.command(cls=Command, short_help=_function.__doc__.partition("\n")[0])(_function)
 
 

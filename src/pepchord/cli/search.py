@@ -10,6 +10,7 @@ from pepchord.cli import options
 from pepchord.cli.closing import print_summary
 from pepchord.cli.options import option
 from pepchord.cli.terminal import TerminalProgress
+from pepchord.cli.warm_up import compiling_ahead
 
 
 def search(
@@ -128,7 +129,8 @@ def search(
     try:
         from pepchord.api.searching import search
 
-        results = search(**arguments, progress=TerminalProgress())
+        with compiling_ahead(threads):
+            results = search(**arguments, progress=TerminalProgress())
     except KeyboardInterrupt:
         print("Stopped. Run the same command with --resume to go on.", file=sys.stderr, flush=True)
         os._exit(128 + signal.SIGINT)  # a usual exit would wait for the threads, which may be compiling
