@@ -41,12 +41,16 @@ def identifications(bench: Bench) -> Rows:
 def entrapment(bench: Bench) -> Rows:
     """The phosphopeptides are searched without their modification, so they make the common class."""
     yield "Run (real)", "Class", "Claimed", "Accepted", "Trapped", "Measured"
+    # The file's standard proteins are mammalian, and so no trap for a rodent.
+    entries = (bench.data / "fasta/standards-and-sorangium.fasta").read_text().split("\n>")
+    sorangium = bench.work / "sorangium.fasta"
+    sorangium.write_text("".join(f">{entry}\n" for entry in entries if "_SORC5" in entry.partition("\n")[0]))
+    others = {name: bench.data / f"fasta/{name}.fasta" for name in ("yeast", "shewanella", "pyrococcus")}
     traps = {
-        "shewanella-hcd.mzXML": ("shewanella", ["yeast"]),
-        "rodent-phospho-hcd.mgf.gz": ("human", ["standards-and-sorangium", "shewanella", "pyrococcus"]),
+        "shewanella-hcd.mzXML": ("shewanella", [others["yeast"]]),
+        "rodent-phospho-hcd.mgf.gz": ("human", [sorangium, others["shewanella"], others["pyrococcus"]]),
     }
-    for run, (own, foreign) in traps.items():
-        paths = [bench.data / f"fasta/{name}.fasta" for name in foreign]
+    for run, (own, paths) in traps.items():
         results = _search(
             bench,
             [bench.data / "runs" / run],

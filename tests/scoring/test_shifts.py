@@ -108,4 +108,4 @@ def test_the_shortlist_holds_the_best_of_all_peptides_whatever_the_batch(high, s
     assert (((shift_da > 600) & (shift_da <= 900)) | ((shift_da > -20) & (shift_da <= 100))).all()
     prior = position_priors(sites, kind, peptides, index.flags[every.entry[at]])
     exact_bits = place_shifts(alone, peptides, shift_da, prior).bits
-    assert np.corrcoef(exact_bits, every.merit[at] + every.cost[at])[0, 1] > 0.93
+    assert np.corrcoef(exact_bits, every.net_bits[at] + every.cost[at])[0, 1] > 0.93

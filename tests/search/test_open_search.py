@@ -89,7 +89,8 @@ def test_the_table_of_shifts_tells_chemistry_from_the_rest(opened):
     assert shifts.filter(explanation="unknown")["mass_shift_da"].round(2).to_list() == [333.12]
 
 
-def test_the_exports_have_the_shifts(opened):
+def test_the_report_and_the_exports_have_the_shifts(opened):
+    assert "Cation:Na" in (opened[0] / "report.html").read_text()
     for name in ("results.mzid", "results.pep.xml"):
         values = etree.parse(opened[0] / name).xpath(
             "//*[@name='mass shift' or @name='mass_shift_da']/@value"
@@ -107,6 +108,12 @@ def test_listed_offsets_find_only_those_shifts():
     shifted = accepted(results.psms).filter(pl.col("e_value") < 1e-4).drop_nulls("mass_shift_da")
     counts = shifted.group_by("mass_shift_da", "fdr_class").len().sort("len").rows()
     assert counts == [(pytest.approx(333.123), "rare shift", 1), (pytest.approx(79.9663), "common shift", 20)]
+
+
+def test_a_phosphate_that_every_fragment_eliminates_is_still_placed():
+    scan = heavier(on_serine(USUAL[60], "-18.0106"), 1, 97.9769)
+    psms = Database(PROTEINS, **OPTIONS).search([scan], mass_offsets=[79.9663]).psms
+    assert psms["peptide"].to_list() == [TRUTH[60][0]]
 
 
 @pytest.mark.parametrize("options", [{"open": True}, {"mass_offsets": [4000]}])

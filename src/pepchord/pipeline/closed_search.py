@@ -39,7 +39,9 @@ def match_runs(
     with progress.stage("Learning from the runs", len(runs)) as advance:
 
         def learn(each: Precursors) -> Adaptation:
-            adaptation = adapt(each, start, settings.tolerance is None, settings.self_training, workers)
+            adaptation = adapt(
+                each, start, settings.tolerance is None, settings.self_training, workers, settings.has_shifts
+            )
             if settings.as_published and settings.method in kim.METHODS:
                 adaptation = replace(adaptation, searchers=with_rank_scoring(each, adaptation.searchers))
             advance(1)

@@ -20,6 +20,7 @@ from pepchord.report.listing import Listing, list_tables
 from pepchord.report.notation import MINUS
 from pepchord.report.payload import MOST_ACCESSIONS, packed, spectra_json, tables_json
 from pepchord.report.private_paths import without_folders
+from pepchord.report.shifts import shift_overview
 from pepchord.results import Results
 
 MOST_ROWS = 100_000
@@ -78,6 +79,7 @@ def _overview(
         "score_chart": overview.score_chart(results.psms),
         "distributions": distribution_charts(listing.confident),
         "error_charts": overview.error_charts(results.psms.filter(confident.rule), panels),
+        "shifts": shift_overview(results, confident.rule),
         "has_groups": (results.psms["scans"].list.len() > 1).any(),
         "additions": overview.additions(scans) if results.settings.method == "joint" else None,
         "isolated_ions": overview.isolated_ions(scans),

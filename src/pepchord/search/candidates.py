@@ -53,18 +53,18 @@ class Space(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """By precursor. Errors within the window are expected to follow a Student's t of `scale_da`."""
+    """The mass window of each precursor. Errors within it are expected to follow a Student's t of `scale_da`."""
 
     centre_da: F64
     width_da: F64
     scale_da: F64
-    isotopes: I64  # the same for all
+    isotopes: I64  # the isotope errors, which all precursors share
 
 
 class Shortlists(NamedTuple):
     """The best candidates of each precursor, best first; `entry` is -1 where there are fewer."""
 
-    merit: F64  # the ladder score less the prior cost, in bits
+    net_bits: F64  # the ladder score less `cost`
     cost: F64  # -log2 of the prior weight
     entry: I64
     is_swapped: I64
@@ -98,9 +98,13 @@ class Candidate(NamedTuple):
 def blank_shortlists(count: int, width: int = SHORTLIST) -> Shortlists:
     shape = (count, width)
     entry, is_swapped, combination, isotope = np.full((4, *shape), -1, np.int64)
-    merit, cost, slots = np.full(shape, -np.inf), np.zeros(shape), np.zeros((*shape, MAX_VARIABLE), np.int64)
+    net_bits, cost, slots = (
+        np.full(shape, -np.inf),
+        np.zeros(shape),
+        np.zeros((*shape, MAX_VARIABLE), np.int64),
+    )
     weight, tried = np.zeros(count), np.zeros(count, np.int64)
-    return Shortlists(merit, cost, entry, is_swapped, combination, isotope, slots, weight, tried)
+    return Shortlists(net_bits, cost, entry, is_swapped, combination, isotope, slots, weight, tried)
 
 
 def blank_scratch(labile_set_count: int) -> Scratch:
@@ -169,7 +173,7 @@ def _is_outscored(
     if space.variants.combination_size[combination] or space.peptides.shuffle[entry] > 1:
         return False
     bits = bound_bits(bounds, space.residues, space.peptides, entry) + marker_bits
-    return bool(bits + math.log2(weight) + 1 / BOUND_UNITS_PER_BIT < out.merit[precursor, -1])
+    return bool(bits + math.log2(weight) + 1 / BOUND_UNITS_PER_BIT < out.net_bits[precursor, -1])
 
 
 @inline
@@ -279,7 +283,7 @@ def _consider(
         out.weight[precursor] += weight * marker_weight / placements
         out.tried[precursor] += placements
         # The cost is never negative, so most candidates can be dropped before its logarithm is taken.
-        if best < out.merit[precursor, SHORTLIST - 1] - 1:
+        if best < out.net_bits[precursor, SHORTLIST - 1] - 1:
             continue
         cost = -math.log2(weight / placements)
         slots = scratch.best_slots[: len(rules)]
@@ -292,16 +296,16 @@ def offer(
     candidate: Candidate,
     is_swapped: int,
     slots: I64,
-    merit: float,
+    net_bits: float,
     cost: float,
     out: Shortlists,
 ) -> None:
     """Put a candidate, with its variable modifications in `slots`, on its shortlist if it beats the last there."""
     precursor = candidate.precursor
-    merit += _tie_breaker(space.peptides.start[candidate.entry], is_swapped)
-    if merit > out.merit[precursor, -1]:
-        rank = _vacate_rank(out, precursor, merit)
-        out.merit[precursor, rank], out.cost[precursor, rank] = merit, cost
+    net_bits += _tie_breaker(space.peptides.start[candidate.entry], is_swapped)
+    if net_bits > out.net_bits[precursor, -1]:
+        rank = _vacate_rank(out, precursor, net_bits)
+        out.net_bits[precursor, rank], out.cost[precursor, rank] = net_bits, cost
         out.entry[precursor, rank], out.is_swapped[precursor, rank] = candidate.entry, is_swapped
         out.combination[precursor, rank], out.isotope[precursor, rank] = (
             candidate.combination,
@@ -319,11 +323,11 @@ def _tie_breaker(start: int, is_swapped: int) -> float:
 
 
 @inline
-def _vacate_rank(out: Shortlists, precursor: int, merit: float) -> int:
+def _vacate_rank(out: Shortlists, precursor: int, net_bits: float) -> int:
     """Move the candidates that score lower down by one, and return the rank that this frees."""
     rank = len(out.entry[precursor]) - 1
-    while rank > 0 and out.merit[precursor, rank - 1] < merit:
-        for reals in (out.merit, out.cost):
+    while rank > 0 and out.net_bits[precursor, rank - 1] < net_bits:
+        for reals in (out.net_bits, out.cost):
             reals[precursor, rank] = reals[precursor, rank - 1]
         for numbers in (out.entry, out.is_swapped, out.combination, out.isotope):
             numbers[precursor, rank] = numbers[precursor, rank - 1]

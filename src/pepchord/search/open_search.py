@@ -12,7 +12,7 @@ The likeliest match stands for the group. Its shift then puts it in one of three
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -25,7 +25,13 @@ from pepchord.search.jobs import Job, JobRunner, jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import hypotheses_of, window_hypotheses, with_priors
 from pepchord.search.searcher import Searcher
 from pepchord.search.shift_peaks import is_common, peak_width_da, with_common_shifts
-from pepchord.search.shift_searchers import OffsetSearcher, OpenSearcher, ShiftSearcher, ShiftWindow
+from pepchord.search.shift_searchers import (
+    EsterSearcher,
+    OffsetSearcher,
+    OpenSearcher,
+    ShiftSearcher,
+    ShiftWindow,
+)
 from pepchord.search.windows import usual_error_da
 from pepchord.settings import Settings
 from pepchord.spectra.folds import fold_of
@@ -34,6 +40,8 @@ from pepchord.spectra.run import Run
 
 # The closed search has what is left of the prior.
 _PRIORS = {"near": 0.1, "open": 0.1, "listed": 0.1, "common": 0.1}
+# How an offset may behave, the prior of that, and the lightest such offset. Sulfate and phosphate are light esters.
+_OFFSET_SEARCHES = ((OffsetSearcher, 0.7, -np.inf), (EsterSearcher, 0.3, 79.0))
 # A group is not searched again if the closed search explains it this well, at the monoisotopic mass.
 _SETTLED_E_VALUE = 1e-6
 _CONFIDENT_E_VALUE = 0.02
@@ -97,10 +105,7 @@ def with_shifted_matches(
         search("listed", "Searching the mass offsets", partial(_offset_jobs, offsets_da))
     confident = likeliest().filter(_SEARCH.is_in(["open", "listed"]), pl.col("e_value") <= _CONFIDENT_E_VALUE)
     if settings.open:
-        left = [
-            _RunToSearch(run.precursors, with_common_shifts(run.table, confident), run.searchers)
-            for run in left
-        ]
+        left = [replace(run, table=with_common_shifts(run.table, confident)) for run in left]
         search("common", "Searching the common shifts", partial(_offset_jobs, pl.col("common_da")))
     return _classified(with_common_shifts(likeliest(), confident), peak_width_da(confident))
 
@@ -140,14 +145,17 @@ def _jobs(kind: type[ShiftSearcher], lowest_da: float, highest_da: float, run: _
 
 
 def _offset_jobs(offsets_da: pl.Expr, run: _RunToSearch) -> list[Job]:
-    table = run.table.with_columns(offsets_da=offsets_da).drop("common_da", strict=False)
-    table = table.filter(pl.col("offsets_da").list.len() > 0)
-    if table.is_empty():
-        return []
-    every_da = table["offsets_da"].explode().to_numpy()
-    return _jobs(
-        OffsetSearcher, every_da.min(), every_da.max(), _RunToSearch(run.precursors, table, run.searchers)
-    )
+    jobs = []
+    for kind, share, lightest_da in _OFFSET_SEARCHES:
+        kept_da = offsets_da.list.filter(pl.element() >= lightest_da)
+        table = run.table.with_columns(pl.col("prior") * share, offsets_da=kept_da).drop(
+            "common_da", strict=False
+        )
+        table = table.filter(pl.col("offsets_da").list.len() > 0)
+        if table.height:
+            every_da = table["offsets_da"].explode().to_numpy()
+            jobs += _jobs(kind, every_da.min(), every_da.max(), replace(run, table=table))
+    return jobs
 
 
 def _measured(matches: pl.DataFrame, runs: Sequence[_RunToSearch]) -> pl.DataFrame:

@@ -82,10 +82,10 @@ class Searcher:
         trials = lists.weight[:, None] * 2**lists.cost / spectra.precursors["prior"].to_numpy()[:, None]
         # The file's precursor always gets a match, so that each group has one. Others need a fair chance.
         has_chance = (
-            lists.merit[:, 0] + lists.cost[:, 0] >= np.log2(np.maximum(trials[:, 0], 1)) + HOPELESS_BITS
+            lists.net_bits[:, 0] + lists.cost[:, 0] >= np.log2(np.maximum(trials[:, 0], 1)) + HOPELESS_BITS
         )
         is_wanted = has_chance | (spectra.precursors["source"] == Source.FILE).to_numpy()
-        is_near = lists.merit >= lists.merit[:, :1] - reach_bits
+        is_near = lists.net_bits >= lists.net_bits[:, :1] - reach_bits
         precursor, rank = np.nonzero((lists.entry >= 0) & is_near & is_wanted[:, None])
         peptides, trials = blank_batch(precursor), trials[precursor, rank]
         fill_peptides(space.over(index), lists, np.ascontiguousarray(rank), peptides)
@@ -95,7 +95,7 @@ class Searcher:
             rows, p_value = np.arange(len(rank)), p_values(prepared, peptides, space.null)
         else:
             rows = best_rows(
-                precursor, lists.merit[precursor, rank] + (features * self.feature_bits).sum(axis=1)
+                precursor, lists.net_bits[precursor, rank] + (features * self.feature_bits).sum(axis=1)
             )
             p_value = quick_p_values(prepared, peptides.take(rows), space, explained.bits[rows], trials[rows])
 
@@ -203,5 +203,5 @@ def quick_p_values(
 
 def _lead_bits(lists: Shortlists, at: tuple[I64, I64]) -> F64:
     """How far each candidate is ahead of the best other one."""
-    other = np.where(at[1] == 0, lists.merit[at[0], 1], lists.merit[at[0], 0])
-    return np.asarray(lists.merit[at] - np.maximum(other, HOPELESS_BITS))
+    other = np.where(at[1] == 0, lists.net_bits[at[0], 1], lists.net_bits[at[0], 0])
+    return np.asarray(lists.net_bits[at] - np.maximum(other, HOPELESS_BITS))

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64, I64
-from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA, WATER_DA
 from pepchord.database.digest import Peptides
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.peptide_batch import PeptideBatch
@@ -86,7 +86,7 @@ class ShiftSearcher(Searcher, ABC):
             self.most_variable,
         )
         precursor, rank = np.nonzero(
-            (lists.entry >= 0) & (lists.merit >= lists.merit[:, :1] - _ROUGH_WITHIN_BITS)
+            (lists.entry >= 0) & (lists.net_bits >= lists.net_bits[:, :1] - _ROUGH_WITHIN_BITS)
         )
         peptide_da = peptide_masses_da(space.proteome, index, lists, (precursor, rank))
         options = self._options(
@@ -191,6 +191,17 @@ class OffsetSearcher(ShiftSearcher):
         lists = precursors["offsets_da"]
         columns = [lists.list.get(at, null_on_oob=True) for at in range(lists.list.len().to_numpy().max())]
         return np.asarray(np.column_stack(columns)[:, :, None] + windows.isotopes * ISOTOPE_STEP_DA)
+
+
+@dataclass(frozen=True)
+class EsterSearcher(OffsetSearcher):
+    """A listed shift on serine or threonine that collisions often eliminate along with water, as they do phosphate.
+
+    Without this, such a shift would seem to have fallen off, and its site would be lost.
+    """
+
+    kind: ClassVar[ShiftKind] = ShiftKind(intact=0.8, remnants=((-WATER_DA, 0.4),))
+    sites: ClassVar[ShiftSites] = ShiftSites("ST", "ST", "ST")
 
 
 def _highest(values: F64, precursor: I64, precursor_count: int) -> F64:

@@ -231,7 +231,7 @@ def _search_bank(
 
 @inline
 def _margin(lists: Shortlists, precursor: int) -> int:
-    return int(min(2 - lists.merit[precursor, -1] * BANK_UNITS_PER_BIT, -RULED_OUT))
+    return int(min(2 - lists.net_bits[precursor, -1] * BANK_UNITS_PER_BIT, -RULED_OUT))
 
 
 @inline

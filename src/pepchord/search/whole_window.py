@@ -32,6 +32,6 @@ class WindowSearcher(Searcher):
         precursor, rank = np.nonzero(lists.entry >= 0)
         bits = explain(prepared, shifted_peptides(candidates, lists, (precursor, rank))).bits
         # The rough scores settled ties without favouring targets or decoys, and a stable sort keeps that.
-        lists.merit[precursor, rank] = bits - lists.cost[precursor, rank]
-        order = np.arange(len(mass_da))[:, None], np.argsort(-lists.merit, axis=1, kind="stable")
+        lists.net_bits[precursor, rank] = bits - lists.cost[precursor, rank]
+        order = np.arange(len(mass_da))[:, None], np.argsort(-lists.net_bits, axis=1, kind="stable")
         return Shortlists._make(column[order] if column.ndim > 1 else column for column in lists)

@@ -78,6 +78,8 @@ def as_modifications(psms: pl.DataFrame, mass_da: pl.Expr, name: pl.Expr | None 
 
 def _describe_peak(matches: pl.DataFrame, proteome: Proteome, width_da: float) -> dict[str, object]:
     shift_da = float(np.median(matches["mass_shift_da"].to_numpy()))
+    # The median of many matches is more accurate than any one, down to the error of the calibration.
+    width_da *= max(matches.height**-0.5, 0.5)
     placed = matches.drop_nulls("shift_position")
     fallen_off_share = 1 - placed.height / matches.height
     residues = _preferred_residues(placed) if fallen_off_share <= 0.5 else {}
@@ -91,7 +93,7 @@ def _describe_peak(matches: pl.DataFrame, proteome: Proteome, width_da: float) -
     cleavages = Counter(each for each in by_match if each)
     carried = [each for _, each in peptides_in(matches.head(1))[0].modifications]
     isotopes = round(shift_da / ISOTOPE_STEP_DA)
-    if fallen_off_share >= 0.5 and abs(shift_da) <= _WRONG_PRECURSOR_DA:
+    if fallen_off_share > 0.5 and abs(shift_da) <= _WRONG_PRECURSOR_DA:
         is_isotope = isotopes != 0 and abs(shift_da - isotopes * ISOTOPE_STEP_DA) <= width_da
         explanation, names = "isotope error" if is_isotope else "wrong precursor", []
     elif cleavages.total() > matches.height / 2:

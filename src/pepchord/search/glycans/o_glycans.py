@@ -87,7 +87,7 @@ class OGlycanSearcher(Searcher):
         counted, tried = np.zeros(len(is_wanted)), np.zeros(len(is_wanted), np.int64)
         marker_weight = 2 ** prepared.marker_bits[:, _labile_sets(with_glycans.variants, prepared)]
         _count(with_glycans, windows, is_wanted, marker_weight, counted, tried)
-        order = np.argsort(-np.hstack([lists.merit, found.merit]), axis=1, kind="stable")[:, :SHORTLIST]
+        order = np.argsort(-np.hstack([lists.net_bits, found.net_bits]), axis=1, kind="stable")[:, :SHORTLIST]
         rows = np.arange(len(order))[:, None]
         merged = (np.hstack(pair)[rows, order] for pair in zip(lists[:-2], found[:-2], strict=True))
         weight = lists.weight + np.maximum(counted, found.weight)

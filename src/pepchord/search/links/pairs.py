@@ -99,7 +99,7 @@ class PairFinder:
                 **{name: getattr(lists, name)[at] for name in (*CHAIN_KEY, "cost")},
                 "slots": pl.Series(lists.slots[at], dtype=pl.Array(pl.Int64, MAX_VARIABLE)),
                 "mass_da": peptide_masses_da(self.space.proteome, self.index, lists, at),
-                "bits": lists.merit[at] + lists.cost[at],
+                "bits": lists.net_bits[at] + lists.cost[at],
             }
         )
 
@@ -213,7 +213,7 @@ class PairFinder:
             trials[end] = anywhere_trials[end] * share / class_odds / pairs["prior"].to_numpy()
         # Either chain could be called the first, which halves the number of pairs.
         pair_trials = np.sqrt(anywhere_trials["a"] * trials["b"] * anywhere_trials["b"] * trials["a"]) / 2
-        merit = pl.col("bits_a") + pl.col("bits_b") - pl.col("pair_trials").log(2)
+        net_bits = pl.col("bits_a") + pl.col("bits_b") - pl.col("pair_trials").log(2)
         return (
             pairs.with_columns(
                 is_within=is_within,
@@ -222,11 +222,11 @@ class PairFinder:
                 pair_trials=pair_trials / pairs["split_odds"].to_numpy(),
                 candidates=anywhere.tried[row],
             )
-            .filter(merit.is_finite())
-            .sort("precursor", -merit, maintain_order=True)
+            .filter(net_bits.is_finite())
+            .sort("precursor", -net_bits, maintain_order=True)
             .filter(
                 pl.int_range(pl.len()).over("precursor") < _KEPT_PAIRS,
-                merit >= merit.max().over("precursor") - _NEAR_PAIR_BITS,
+                net_bits >= net_bits.max().over("precursor") - _NEAR_PAIR_BITS,
             )
         )
 
@@ -238,13 +238,13 @@ class PairFinder:
 
 def _first_chains(chains: pl.DataFrame) -> pl.DataFrame:
     """The chains for which a partner is sought, with their `rank` in their row."""
-    merit = pl.col("bits") - pl.col("cost") + pl.col("split_odds").log(2)
+    net_bits = pl.col("bits") - pl.col("cost") + pl.col("split_odds").log(2)
     return (
         chains.filter(
-            merit >= merit.max().over("row") - _NEAR_BITS,
-            merit >= merit.max().over("precursor") - _NEAR_ANY_BITS,
+            net_bits >= net_bits.max().over("row") - _NEAR_BITS,
+            net_bits >= net_bits.max().over("precursor") - _NEAR_ANY_BITS,
         )
-        .sort("row", -merit, maintain_order=True)
+        .sort("row", -net_bits, maintain_order=True)
         .with_columns(rank=pl.int_range(pl.len()).over("row"))
         .filter(pl.col("rank") < _KEPT_FIRST)
     )
