@@ -66,7 +66,7 @@ def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
 
 def _accepted(results: Results, run: str) -> pl.DataFrame:
     """The run's accepted peptides, best first, with the ion and time of each match. A chain of a link is none."""
-    is_whole = pl.col("link_type").ne_missing("cross-link") if results.settings.linker else pl.lit(True)
+    is_whole = pl.all_horizontal(True, pl.col("^link_type$").ne_missing("cross-link"))
     return pl.concat(
         table.lazy()
         .filter(pl.col("q_value") <= results.settings.fdr, is_whole, run=run, is_decoy=False)
