@@ -51,7 +51,7 @@ class LargeRun(NamedTuple):
 def searched(experiment: Experiment, threads: int, **options: Any) -> LargeRun:
     run = acquire(experiment)
     database = Database(run.proteins, threads, precursor_tolerance="20ppm", self_training=False, **options)
-    with patch("pepchord.pipeline.search.sites_of", wraps=sites_of) as spy:
+    with patch("pepchord.pipeline.result_tables.sites_of", wraps=sites_of) as spy:
         database.search(run.scans)
     psms, candidates = spy.call_args.args
     truth = run.truth.select(

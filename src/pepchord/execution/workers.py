@@ -28,6 +28,7 @@ Outcome = TypeVar("Outcome")
 _BATCH_SIZE = 400
 _BATCHES_IN_A_PILOT = 3
 _USUAL_WIDTH_DA = 8.0
+_MOST_RUNS_AT_ONCE = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,11 +97,15 @@ class Workers:
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """Apply a function that makes small searches to as many items at once as keep the workers busy."""
         width = max(self._batches_at_once // (2 * _BATCHES_IN_A_PILOT), 1)
-        pool = ThreadPoolExecutor(min(width, 2 * self.threads))
-        try:
-            return list(pool.map(function, items))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # `with` would keep Ctrl-C waiting
+        return list(on_threads(function, items, min(width, 2 * self.threads)))
+
+    def map_runs(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """Search several runs at once, so that the serial steps of one overlap with the batches of another."""
+        return on_threads(function, items, self.runs_at_once)
+
+    @property
+    def runs_at_once(self) -> int:
+        return min(self.threads, _MOST_RUNS_AT_ONCE)
 
     def search(self, jobs: Sequence[Job], advance: Callable[[float], None]) -> list[pl.DataFrame]:
         """The matches of each job, by group, charge and mass. A job must not be empty, nor hold a row twice."""
@@ -193,6 +198,15 @@ class Workers:
             checkpoints.keep(each.key, Finished(rows, fingerprint(spectra), matches))
         each.found.append(matches)
         advance(len(rows))
+
+
+def on_threads(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:
+    """The outcomes in the order of the items. After an error or an interrupt, no further item is begun."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # `with` would keep Ctrl-C waiting
 
 
 def _batches(table: pl.DataFrame, rows: I64) -> Iterator[I64]:

@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from pepchord.database.proteome import Proteome
-from pepchord.learning.adaptation import Adaptation
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
 NOTABLE_E_VALUE = 0.01
 
 
-def run_notes(runs: Sequence[Run], adaptations: Mapping[str, Adaptation]) -> list[str]:
+def run_notes(runs: Sequence[Run], learning_notes: Mapping[str, str | None]) -> list[str]:
+    """`learning_notes` has an entry for each run that was searched."""
     return [
         *(f"{run.name}: {note}" for run in runs for note in run.notes),
-        *(f"{run.name}: no scan could be searched." for run in runs if run.name not in adaptations),
-        *(adaptation.note for adaptation in adaptations.values() if adaptation.note),
+        *(f"{run.name}: no scan could be searched." for run in runs if run.name not in learning_notes),
+        *filter(None, learning_notes.values()),
     ]
 
 

@@ -5,24 +5,17 @@ from collections.abc import Sequence
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
-from pepchord.confidence.tables import best_of
 from pepchord.database.proteome import Proteome
 from pepchord.database.twins import with_likeliest_spelling
 from pepchord.formats.fasta import DECOY_PREFIX
-from pepchord.matches import MATCH_KEY, Source
-from pepchord.quantities.reporters import Kit, reporter_intensities
+from pepchord.matches import Source
 from pepchord.results import PSM_SCHEMA, SCANS_SCHEMA
 from pepchord.spectra.run import Run
 
 
-def psms_of(matches: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
-    """The best match of each scan group, with its error rates, its scans and its proteins."""
-    return with_scans_and_proteins(best_of(matches, MATCH_KEY), runs, proteome)
-
-
 def with_scans_and_proteins(best: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
     """Add to some matches the scans of their groups, their proteins and their precursor errors."""
-    best = with_likeliest_spelling(best, proteome)
+    best = _with_respelt_sites(with_likeliest_spelling(best, proteome), best["sequence"])
     groups = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
         .group_by("group", maintain_order=True)
@@ -45,6 +38,24 @@ def with_scans_and_proteins(best: pl.DataFrame, runs: Sequence[Run], proteome: P
     )
 
 
+def _with_respelt_sites(matches: pl.DataFrame, as_localised: pl.Series) -> pl.DataFrame:
+    """Bring `localised_peptide` into line with sequences in which I and L have been exchanged since."""
+    if "localised_peptide" not in matches:
+        return matches
+    texts = matches["localised_peptide"]
+    rows = ((matches["sequence"] != as_localised) & texts.is_not_null()).arg_true()
+    respelt = pl.Series(map(_respelt, texts.gather(rows), matches["sequence"].gather(rows)), dtype=pl.String)
+    return matches.with_columns(texts.clone().scatter(rows, respelt))
+
+
+def _respelt(proforma: str, sequence: str) -> str:
+    residues, depth, letters = iter(sequence), 0, []
+    for letter in proforma:
+        depth += (letter == "[") - (letter == "]")
+        letters.append(next(residues) if depth == 0 and letter.isalpha() else letter)
+    return "".join(letters)
+
+
 def psm_table(psms: pl.DataFrame, own_columns: Sequence[str]) -> pl.DataFrame:
     """The columns of psms.tsv. Where the MS1 scans gave the precursor, its m/z is theirs and not the file's."""
     has_ms1 = pl.col("purity").is_not_null()
@@ -54,11 +65,10 @@ def psm_table(psms: pl.DataFrame, own_columns: Sequence[str]) -> pl.DataFrame:
     return psms.with_columns(precursor_mz=measured_mz).select(*PSM_SCHEMA, *own_columns)
 
 
-def with_reporters(psms: pl.DataFrame, runs: Sequence[Run], kit: Kit | None) -> pl.DataFrame:
-    """Add the intensity of each TMT or iTRAQ channel."""
-    if kit is None:
+def with_reporters(psms: pl.DataFrame, reporters: pl.DataFrame) -> pl.DataFrame:
+    """Add the intensity of each TMT or iTRAQ channel. Without a kit, `reporters` has no column."""
+    if not reporters.width:
         return psms
-    reporters = pl.concat(reporter_intensities(run, kit).with_columns(run=pl.lit(run.name)) for run in runs)
     return psms.join(reporters, on=["run", "group"], how="left", maintain_order="left")
 
 

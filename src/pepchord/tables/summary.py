@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -20,6 +20,14 @@ from pepchord.tables.notes import NOTABLE_E_VALUE, advice
 from pepchord.version import __version__
 
 
+class Learned(NamedTuple):
+    """What a search learned from one run: its entries in the summary, its ion models as JSON, and any warning."""
+
+    summary: dict[str, Any]
+    models: str
+    note: str | None
+
+
 def count_scans(runs: Sequence[Run]) -> dict[str, Any]:
     reasons = pl.concat([run.scans["skipped"] for run in runs])
     skipped = dict(reasons.drop_nulls().value_counts().sort("skipped").iter_rows())
@@ -30,7 +38,7 @@ def summary_of(
     settings: Settings,
     fasta: Sequence[Path],
     runs: Sequence[Run],
-    adaptations: Mapping[str, Adaptation],
+    learned: Mapping[str, Learned],
     tables: Mapping[str, pl.DataFrame],
     notes: Sequence[str],
 ) -> dict[str, Any]:
@@ -44,7 +52,7 @@ def summary_of(
         "pepchord_version": __version__,
         "settings": settings.to_mapping(),
         "fasta": [str(path.absolute()) for path in fasta],
-        "runs": [_describe_run(run, adaptations.get(run.name)) for run in runs],
+        "runs": [_describe_run(run, learned.get(run.name)) for run in runs],
         "scans": count_scans(runs),
         "precursors": sum(run.scans["group"].drop_nulls().n_unique() for run in runs),
         "identified": {"q_value": settings.fdr, **identified},
@@ -55,14 +63,13 @@ def summary_of(
     }
 
 
-def _describe_run(run: Run, adaptation: Adaptation | None) -> dict[str, Any]:
-    described: dict[str, Any] = {
-        "name": run.name,
-        "path": str(run.path.absolute()),
-        "scans": count_scans([run]),
-    }
-    if adaptation is None:
-        return described
+def _describe_run(run: Run, learned: Learned | None) -> dict[str, Any]:
+    described = {"name": run.name, "path": str(run.path.absolute()), "scans": count_scans([run])}
+    return described | (learned.summary if learned else {})
+
+
+def describe_searcher(run: Run, adaptation: Adaptation) -> dict[str, Any]:
+    """The tolerances and mass errors with which a run was searched."""
     searcher = adaptation.searchers[0]
     used = (
         run.scans.filter(pl.col("group").is_not_null())
@@ -72,7 +79,7 @@ def _describe_run(run: Run, adaptation: Adaptation | None) -> dict[str, Any]:
     kinds = [ScanKind(Activation(activation), high) for activation, high in used.iter_rows()]
     widest = searcher.scorer.models[min(kinds, key=lambda kind: kind.high_resolution)].error
     is_accurate = all(kind.high_resolution for kind in kinds)
-    return described | {
+    return {
         "precursor_tolerance": str(searcher.window.tolerance),
         "fragment_tolerance": str(fragment_tolerance(widest, is_accurate)),
         "precursor_error": searcher.window.error and asdict(searcher.window.error),
@@ -86,9 +93,13 @@ def tally(values: pl.Series) -> dict[str, int]:
     return dict(values.value_counts().sort(values.name).iter_rows())
 
 
+def is_searchable(run: Run) -> bool:
+    return run.scans["group"].null_count() < run.scans.height
+
+
 def searchable_runs(runs: Sequence[Run]) -> list[Run]:
     """The runs that have a scan to search. If none has, the error says what they hold instead."""
-    searchable = [run for run in runs if run.scans.select(pl.col("group").is_not_null().any()).item()]
+    searchable = list(filter(is_searchable, runs))
     if not searchable:
         counts = count_scans(runs)
         held = [f"{sum(run.ms1_count for run in runs)} MS1 scans", f"{counts['read']} MSn scans"]
