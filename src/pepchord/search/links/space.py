@@ -10,7 +10,7 @@ from pepchord.chemistry.crosslinkers import Crosslinker
 from pepchord.chemistry.masses import STANDARD_RESIDUES
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.chemistry.rules import ModificationRule, Position, Site
-from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N
+from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, Digestion
 from pepchord.database.variants import (
     C_END,
     INNER,
@@ -57,8 +57,8 @@ class ChainSpace(SearchSpace):
         stubs = tuple(zip(linker.stubs_da, _STUB_SHARES, strict=False))
         self.kind = ShiftKind(_INTACT_SHARE, stubs) if stubs else ShiftKind()
 
-        cut_after = np.asarray(proteome.digestion.cuts.any(axis=1)) & (proteome.digestion.specific_ends == 2)
-        odds = np.array([_site_odds(end, cut_after) for end in linker.ends])
+        blocked = _cleavage_residues(proteome.digestion)
+        odds = np.array([_site_odds(end, blocked) for end in linker.ends])
         inner = proteome.composition[1] / max(proteome.composition[1].sum(), 1)
         usual = _USUAL_INNER_RESIDUES * odds[:, INNER] @ inner
         self._odds = odds / np.where(usual > 0, usual, 1.0)[:, None, None]
@@ -100,14 +100,22 @@ class ChainSpace(SearchSpace):
         return np.asarray(CROWDING * (above - below + 1) / (2 * _SMOOTHING_DA) / (whole + 1))
 
 
-def _site_odds(end: tuple[tuple[Site, float], ...], cut_after: Bool) -> F64:
-    """(rows of VariantTable, ASCII). An enzyme cannot cut after a linked residue."""
+def _cleavage_residues(digestion: Digestion) -> Bool:
+    """(rows of VariantTable, ASCII): the residues that an enzyme must have recognised to make each end of a peptide."""
+    codes, is_recognised = list(STANDARD_RESIDUES.encode()), np.zeros((5, 128), np.bool_)
+    if digestion.specific_ends == 2:
+        is_recognised[C_END] = digestion.cuts[:, codes].mean(axis=1) > 0.5
+        is_recognised[N_END] = digestion.cuts[codes].mean(axis=0) > 0.5
+    return is_recognised
+
+
+def _site_odds(end: tuple[tuple[Site, float], ...], blocked: Bool) -> F64:
+    """(rows of VariantTable, ASCII). An enzyme does not recognise a linked residue, so those are `blocked`."""
     odds = np.zeros((5, 128))
     for site, site_odds in end:
         codes = list((site.residues or STANDARD_RESIDUES).encode())
         for row in _TERMINAL_ROWS.get(site.position, range(5)):
-            is_blocked = row == C_END and site.position is Position.ANYWHERE
-            odds[row, codes] += site_odds * ~(cut_after[codes] & is_blocked)
+            odds[row, codes] += site_odds * ~(blocked[row, codes] & (site.position is Position.ANYWHERE))
     return odds
 
 
