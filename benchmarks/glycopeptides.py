@@ -127,15 +127,15 @@ def _wrong(is_right: pl.Series) -> str:
 def error_rates(options: argparse.Namespace) -> None:
     rng, human = np.random.default_rng(0), n_glycans(is_human=True)
     proteins = random_proteins(1500, rng)
-    peptides = glycosylated(proteins, _SEQUON, 1, 1, [each for each in human if each.hex >= 3], rng)
-    run, truth = _simulated(
-        peptides[: options.precursors], proteins, activations=["hcd"], isotope_pick_share=0.3
-    )
-    mammalian = n_glycans(is_human=False)
-    lacking = set(human[::5])
+    mammalian, usual = n_glycans(is_human=False), [each for each in human if each.hex >= 3]
+    # The rules do not make these, so the search does not know them unless they are listed.
+    unusual = sorted({each._replace(hex=each.hex + 1) for each in usual} - set(mammalian))[::3]
+    peptides = glycosylated(proteins, _SEQUON, 1, 1, usual + unusual, rng)[: options.precursors]
+    run, truth = _simulated(peptides, proteins, activations=["hcd"], signal=3)
     lists: dict[str, Sequence[Glycan]] = {
-        "mammalian": mammalian,
-        "a fifth of the true glycans missing": [each for each in mammalian if each not in lacking],
+        "complete": [*mammalian, *unusual],
+        f"lacks {len(unusual) / len(usual + unusual):.0%}, which break the rules": mammalian,
+        "lacks 20%, which follow them": sorted({*mammalian, *unusual} - set(usual[::5])),
     }
     # A tenth of the proteins are left out, so that some glycopeptides have no right answer.
     database, rows = Database({name: text for name, text in run.proteins.items() if name[-1] != "0"}), []

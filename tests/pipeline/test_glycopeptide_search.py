@@ -136,12 +136,19 @@ def test_the_figure_labels_oxonium_ions_y_ions_and_the_bare_backbone(results):
     assert {"204.09", "274.09 NeuAc", "Y1²⁺", "y13\N{MINUS SIGN}1914"} <= labels
 
 
-def test_the_ms1_envelope_tells_an_isotope_error_from_two_fucoses():
-    """With NeuGc in both, no oxonium ion tells NeuGc2 at its second isotope from NeuGc, Hex and two fucoses."""
-    peptides = [_FORMS[0].format("[Glycan:HexNAc4Hex5NeuGc2]")]
+def test_the_ms1_envelope_settles_an_isotope_error_that_the_fragments_cannot():
+    """NeuGc2 at its second isotope is within 0.02 Da of NeuGc, Hex and fucose, and both give NeuGc's ions."""
+    # The other peptides give the MS1 scans enough peaks to be traced.
+    others = [f"{first}EVT{second}GLDAK" for first in "AGSVLFDEYWQH" for second in "AGSVLFDEYWQH"]
+    peptides = [_FORMS[0].format("[Glycan:HexNAc4Hex5NeuGc2]"), *others]
     fields = {"activations": ["hcd"], "signal": 100, "isotope_pick_share": 1, "gradient_s": 30}
-    run = next(acquire_runs(Experiment(peptides=peptides, precursors=1, proteins=1, ms1=True, **fields)))
-    database = Database({"GP": _PROTEIN}, preset="n-glyco", self_training=False)
-    with_ms1, without = (database.search(run.scans, ms1=ms1).psms.row(0, named=True) for ms1 in (True, False))
+    run = next(
+        acquire_runs(Experiment(peptides=peptides, precursors=len(peptides), proteins=1, ms1=True, **fields))
+    )
+    database = Database({"GP": _PROTEIN}, preset="n-glyco", self_training=False, precursor_tolerance="20ppm")
+    with_ms1, without = (
+        database.search(run.scans, ms1=ms1).psms.drop_nulls("glycan").row(0, named=True)
+        for ms1 in (True, False)
+    )
     assert with_ms1["glycan"] == "HexNAc4Hex5NeuGc2"
     assert with_ms1["glycan_probability"] > 0.97 > without["glycan_probability"]

@@ -20,6 +20,7 @@ from pepchord.settings import Settings
 
 _SUGARS = {"neuac": "NeuAc", "neugc": "NeuGc", "fucose": "Fuc"}
 _CORE = Glycan(2, 3)
+_LEAST_HEIGHT = 0.003  # of the base peak, which is an oxonium ion
 
 
 def n_glycan_of(peptide: Peptide, settings: Settings) -> Modification | None:
@@ -49,7 +50,9 @@ def glycan_peaks(
         for ion in _expected(peptides[panel.match], glycan, int(scans.charge[row]))
     ]
     expected = pl.DataFrame(rows, {"panel": int, "accurate": bool, "mz": float, "label": str}, orient="row")
-    return tallest_near(expected, view).select("panel", "peak", "label", series=pl.lit(DIAGNOSTIC))
+    return tallest_near(expected, view, _LEAST_HEIGHT).select(
+        "panel", "peak", "label", series=pl.lit(DIAGNOSTIC)
+    )
 
 
 def _expected(peptide: Peptide, glycan: Modification, charge: int) -> Iterator[tuple[float, str]]:

@@ -89,7 +89,7 @@ def _labile_losses_da(carried: tuple[Labile, ...]) -> tuple[float, ...]:
     return tuple(dict.fromkeys(round(loss_da, 4) for loss_da in (*alone, *together) if loss_da))
 
 
-def tallest_near(expected: pl.DataFrame, view: View) -> pl.DataFrame:
+def tallest_near(expected: pl.DataFrame, view: View, least_height: float = _LEAST_HEIGHT) -> pl.DataFrame:
     """The rows that have a peak worth a label within their window, with the tallest as `peak`."""
     panel, mz, accurate = (expected[name].to_numpy() for name in ("panel", "mz", "accurate"))
     width_mz = np.where(accurate, np.maximum(_ACCURATE_WIDTH_MZ, _ACCURATE_WIDTH_PPM * 1e-6 * mz), _WIDTH_MZ)
@@ -97,5 +97,5 @@ def tallest_near(expected: pl.DataFrame, view: View) -> pl.DataFrame:
     row = np.repeat(np.arange(len(mz)), stop - first)
     peak = np.arange(len(row)) - offsets_of(stop - first)[row] + first[row]
     order = np.lexsort((-view.heights[peak], row))
-    best = order[(np.diff(row[order], prepend=-1) > 0) & (view.heights[peak[order]] >= _LEAST_HEIGHT)]
+    best = order[(np.diff(row[order], prepend=-1) > 0) & (view.heights[peak[order]] >= least_height)]
     return expected[row[best]].with_columns(peak=peak[best])

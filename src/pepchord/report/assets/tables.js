@@ -13,7 +13,7 @@ const coisolated = mark("is_coisolated", "", "co-isolated", "quiet");
 const COLUMNS = {
   matches: [drawn, peptide, coisolated, number("charge", "Charge"), text("run", "Run"), text("scans", "Scans"),
     number("retention_time_s", "Minute", (seconds) => (seconds / 60).toFixed(1)), proteins,
-    number("site_probability", "Site prob.", fixed(2)), score, eValue, ...rates],
+    number("site_probability", "Site prob.", fixed(2)), score, eValue, ...rates, number("glycan_q_value", "Glycan q", small)],
   peptides: [drawn, peptide, coisolated, proteins, matches, score, eValue, ...rates],
   proteins: [proteins, text("description", "Description", "wide"), number("peptides", "Peptides"),
     number("unique_peptides", "Unique"), matches, number("coverage", "Coverage", percent), text("single_peptide", "One peptide"), score, ...rates],

@@ -18,7 +18,7 @@ from pepchord.features.isotopes import ISOTOPES, TABLE_STEP_DA, averagine_table
 from pepchord.scoring.scorer import Scorer
 from pepchord.search.candidates import Windows
 from pepchord.search.glycans.oxonium import sugar_bits, without_oxonium_ions
-from pepchord.search.glycans.priors import UNLISTED_PER_DA, glycan_priors, isotope_priors
+from pepchord.search.glycans.priors import UNLISTED_PER_DA, glycan_priors, isotope_priors, unlisted_priors
 from pepchord.search.glycans.y_ions import ion_bits, y_peaks_of
 from pepchord.search.windows import usual_error_da
 from pepchord.spectra.peaks import Spectra
@@ -35,31 +35,36 @@ _ERROR_DEGREES = 4
 
 
 class GlycanList:
-    """Compositions, sorted by mass, with the ions that each gives."""
+    """The listed compositions and their unlisted relatives, sorted by mass, with the ions that each gives."""
 
-    def __init__(self, glycans: Sequence[Glycan]) -> None:
+    def __init__(self, listed: Sequence[Glycan]) -> None:
+        unlisted = unlisted_priors(listed)
+        priors = dict(zip(listed, glycan_priors(listed), strict=True)) | unlisted
+        glycans = sorted(priors, key=lambda glycan: glycan.mass_da)
         self.names = pl.Series([str(glycan) for glycan in glycans])
         self.mass_da = np.array([glycan.mass_da for glycan in glycans])
-        self.prior = glycan_priors(glycans)
+        self.prior = np.array([priors[glycan] for glycan in glycans])
+        self.is_listed = np.array([glycan not in unlisted for glycan in glycans])
         self.has_sugar = np.array([[getattr(each, sugar) > 0 for sugar in DIAGNOSTIC_MZ] for each in glycans])
-        parts = [set(y_ion_parts(glycan)) for glycan in glycans]
+        counts = np.array(glycans)[:, :3]
         # The core's own Y ions are the same for all compositions.
-        every = sorted(part for part in set().union(*parts) if part.hexnac > 2 or part.hex > 3 or part.fucose)
-        self.part_da = np.array([part.mass_da for part in every])
-        self.has_fucose = np.array([part.fucose > 0 for part in every], np.bool_)
-        self.part_share = np.array(
-            [
-                [_share(part, glycan) * (part in own) for part in every]
-                for glycan, own in zip(glycans, parts, strict=True)
-            ]
-        )
+        parts = [
+            part
+            for part in y_ion_parts(Glycan(*counts.max(axis=0).tolist()))
+            if part.hexnac > 2 or part.hex > 3 or part.fucose
+        ]
+        part_counts = np.array(parts)[:, :3]
+        self.part_da, self.has_fucose = np.array([part.mass_da for part in parts]), part_counts[:, 2] > 0
+        share = np.where(counts[:, :1] == 2, _OLIGOMANNOSE_SHARE, _LARGER_SHARE)
+        share = np.where((part_counts[:, :2] <= (2, 3)).all(axis=1), _FUCOSYLATED_CORE_SHARE, share)
+        self.part_share = share * (part_counts <= counts[:, None]).all(axis=2)
 
 
 def explanations_of(glycans: GlycanList, scorer: Scorer, windows: Windows, spectra: Spectra) -> pl.DataFrame:
     """Every explanation that fits a match's window. The matches are `spectra.precursors`, numbered by `match`.
 
     `decoy_list` is 0 for a target. `bits` are an explanation's evidence and prior, without that of its mass error,
-    relative to those of an unlisted glycan.
+    relative to those of a glycan about which nothing is known.
     """
     matches, isotopes = spectra.precursors, windows.isotopes
     peptide_da = matches["peptide_mass_da"].to_numpy()
@@ -72,12 +77,15 @@ def explanations_of(glycans: GlycanList, scorer: Scorer, windows: Windows, spect
         np.searchsorted(glycans.mass_da, wanted_da + side * windows.width_da[row]) for side in (-1, 1)
     )
     glycan, _ = take_ragged(np.column_stack([low, high]).ravel(), 2 * np.arange(len(low)))
+    fit = np.repeat(np.arange(len(low)), high - low)
+    is_kept = glycans.is_listed[glycan] | (decoy_list[fit] == 0)
+    glycan, fit = glycan[is_kept], fit[is_kept]
     row, decoy_list, adduct, which, other_da = (
-        np.repeat(each, high - low) for each in (row, decoy_list, adduct, which, other_da)
+        each[fit] for each in (row, decoy_list, adduct, which, other_da)
     )
 
     by_sugar, by_isotope = sugar_bits(spectra), isotope_priors(isotopes) * _envelope_odds(matches, isotopes)
-    # An unlisted glycan has each sugar or lacks it with even odds.
+    # An unknown glycan has each sugar or lacks it with even odds.
     bits = (glycans.has_sugar[glycan] * by_sugar[row] - np.log2(0.5 + 0.5 * 2 ** by_sugar[row])).sum(axis=1)
     bits += np.log2(glycans.prior[glycan] * (adduct_odds / adduct_odds.sum())[adduct] / UNLISTED_PER_DA)
     bits += np.log2(by_isotope / by_isotope.sum(axis=1, keepdims=True))[row, which]
@@ -91,12 +99,13 @@ def explanations_of(glycans: GlycanList, scorer: Scorer, windows: Windows, spect
             ion_bits(odds[parts], share[:, parts]) for parts in (glycans.has_fucose, ~glycans.has_fucose)
         )
         by_y_ions = without + np.log2(1 - _ON_CORE_SHARE + _ON_CORE_SHARE * 2**with_fucose)
-        # An unlisted glycan is taken to explain the Y ions as well as the best of these, targets or decoys.
+        # An unknown glycan is taken to explain the Y ions as well as the best of these, targets or decoys.
         bits[own] += by_y_ions - by_y_ions.max(initial=0)
     return pl.DataFrame(
         {
             "match": matches["match"].gather(row),
             "decoy_list": decoy_list,
+            "is_listed": glycans.is_listed[glycan],
             "glycan": glycans.names.gather(glycan),
             "glycan_adduct": pl.Series([name or None for name in ADDUCTS]).gather(adduct),
             "isotope_error": isotopes[which],
@@ -121,7 +130,11 @@ def best_explanations(explanations: pl.DataFrame, windows: Windows) -> pl.DataFr
     rows = explanations.with_columns(odds=odds, precursor_error_scales=scales)
     # A running sum adds in one order, on any number of threads.
     summed = pl.col("odds").cum_sum().last()
-    rows = rows.with_columns(own=summed.over("match", "decoy_list", "glycan"))
+    # The 1 stands for a glycan of any other composition, or with a modification.
+    unlisted = (pl.col("odds") * ~pl.col("is_listed")).cum_sum().last().over("match") + 1
+    rows = rows.with_columns(own=summed.over("match", "decoy_list", "glycan"), unlisted=unlisted).filter(
+        "is_listed"
+    )
     rows = rows.sort("match", -pl.col("own"), -pl.col("odds"), maintain_order=True)
     targets = rows.filter(decoy_list=0).with_columns(listed=summed.over("match"))
     targets = targets.unique("match", keep="first", maintain_order=True)
@@ -135,7 +148,9 @@ def best_explanations(explanations: pl.DataFrame, windows: Windows) -> pl.DataFr
             maintain_order="left",
         )
         .filter(pl.col("glycan").ne_missing(pl.col("glycan_target")))
-        .with_columns(total=summed.over("match", "decoy_list") + pl.col("listed").fill_null(0) + 1)
+        .with_columns(
+            total=summed.over("match", "decoy_list") + pl.col("listed").fill_null(0) + pl.col("unlisted")
+        )
         .unique(["match", "decoy_list"], keep="first", maintain_order=True)
         .filter(pl.col("own") > pl.col("own_target").fill_null(0))
         .group_by("match", maintain_order=True)
@@ -143,15 +158,9 @@ def best_explanations(explanations: pl.DataFrame, windows: Windows) -> pl.DataFr
     )
     return targets.select(
         *("match", "glycan", "glycan_adduct", "isotope_error", "mass_shift_da", "precursor_error_scales"),
-        glycan_probability=pl.col("own") / (pl.col("listed") + 1),
-        listed_probability=pl.col("listed") / (pl.col("listed") + 1),
+        glycan_probability=pl.col("own") / (pl.col("listed") + pl.col("unlisted")),
+        listed_probability=pl.col("listed") / (pl.col("listed") + pl.col("unlisted")),
     ).join(decoys, on="match", how="full", coalesce=True, maintain_order="left_right")
-
-
-def _share(part: Glycan, glycan: Glycan) -> float:
-    if part.hexnac <= 2 and part.hex <= 3:
-        return _FUCOSYLATED_CORE_SHARE
-    return _OLIGOMANNOSE_SHARE if glycan.hexnac == 2 else _LARGER_SHARE
 
 
 def _envelope_odds(matches: pl.DataFrame, isotopes: I64) -> F64:
