@@ -17,6 +17,7 @@ _A2G2FS2 = Glycan(hexnac=4, hex=5, fucose=1, neuac=2)
         "HexNAc-4_Hex-5_Fuc-1_NeuAc-2",
         "H5N4F1S2\t2350.83",
         "H(5)N(4)A(2)F(1)",
+        "2350,83;H5N4F1A2;complex",
         "(N(F)(N(H(H(N(H(A))))(H(N(H(A)))))))",
     ],
 )

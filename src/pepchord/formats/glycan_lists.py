@@ -60,17 +60,25 @@ def parse_glycan(text: str) -> Glycan | None:
 
 def _read_file(path: Path) -> Iterator[Glycan]:
     with open_text(path) as file:
-        lines = [(number, line.strip()) for number, line in enumerate(file, 1)]
+        lines = [(number, line.strip(",; \t\n")) for number, line in enumerate(file, 1)]
     lines = [(number, line) for number, line in lines if line and not line.startswith(("#", "//", "%"))]
     lines = lines[1:] if lines and _HEADING.fullmatch(lines[0][1]) else lines
     if not lines:
         raise InputError("The file lists no glycan", _REMEDY, path)
     for number, line in lines:
-        # A mass, a class or a remark may follow the composition.
-        first = re.split(r"[\t%#]|(?<=\}).|[,; ]\s*\"?[0-9]+\.[0-9]", line)[0].strip("\"',; ")
-        if not (glycan := parse_glycan(first)):
+        if not (glycan := _glycan_in(line)):
             raise InputError(f"Cannot read the glycan {line[:80]!r}", _REMEDY, path, f"line {number}")
         yield _checked(glycan, path, f"line {number}")
+
+
+def _glycan_in(line: str) -> Glycan | None:
+    """The one composition in a line, which may also hold a mass, a class or a remark."""
+    line = re.split(r"[%#]|(?<=\}).|\s[0-9]+\.[0-9]", line)[0]
+    if "\t" not in line and (glycan := parse_glycan(line.strip("\"',; "))):
+        return glycan
+    separator = "\t" if "\t" in line or "{" in line else "[,;]"
+    found = [glycan for cell in re.split(separator, line) if (glycan := parse_glycan(cell.strip("\"' ")))]
+    return found[0] if len(found) == 1 else None
 
 
 def _checked(glycan: Glycan, path: Path | None = None, place: str | None = None) -> Glycan:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.n_glycans import Glycan
 from pepchord.execution.workers import Workers
 from pepchord.formats.glycan_lists import read_glycans
@@ -149,7 +150,11 @@ def _with_chosen(matches: pl.DataFrame, best: pl.DataFrame) -> pl.DataFrame:
     """Where an unlisted glycan is likelier than all listed ones, the match has none and keeps its measured shift."""
     is_listed = pl.col("listed_probability") >= 0.5
     chosen = (
-        matches.with_columns(precursor_error_scales=_UNLISTED_ERROR_SCALES)
+        matches.with_columns(
+            mass_shift_da=pl.col("mass_shift_da") + pl.col("isotope_error") * ISOTOPE_STEP_DA,
+            isotope_error=pl.lit(0, pl.Int64),
+            precursor_error_scales=_UNLISTED_ERROR_SCALES,
+        )
         .join(best, on="match", how="left", suffix="_chosen", maintain_order="left")
         .with_columns(
             *(
