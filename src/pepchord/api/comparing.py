@@ -77,8 +77,11 @@ def _names(paths: list[Path]) -> list[str]:
     return [path.resolve().name if shared[path.resolve().name] == 1 else str(path) for path in paths]
 
 
-def _rated_targets(path: Path) -> tuple[pl.DataFrame, str]:
-    """The best match of each spectrum, where that is a target, with its q-value; and what that rests on."""
+def _rated_targets(path: Path, keeps_own: bool = False) -> tuple[pl.DataFrame, str]:
+    """The best match of each spectrum, where that is a target, with its q-value; and what that rests on.
+
+    With `keeps_own`, a result of pepchord keeps its q-values, which know its FDR classes.
+    """
     # Runs that were put into one file repeat scan numbers. A title may end in the charge that was tried.
     name = pl.coalesce("title", "native_id").str.replace(r"(\.\d+\.\d+)\.\d{1,2}\b", "$1")
     spectrum = pl.struct(
@@ -89,6 +92,8 @@ def _rated_targets(path: Path) -> tuple[pl.DataFrame, str]:
         .sort(-pl.col("score"), ~pl.col("is_decoy"), "rank", maintain_order=True)
         .filter(spectrum.is_first_distinct())
     )
+    if keeps_own and (path.is_dir() or path.name == "psms.tsv") and not best["q_value"].has_nulls():
+        return best.filter(~pl.col("is_decoy")), "decoys"
     q_value, basis = _error_rates(best, path)
     return best.with_columns(q_value=q_value).filter(~pl.col("is_decoy")), basis
 

@@ -93,7 +93,7 @@ def _check_usable(run: Run) -> None:
 def _confident(path: Path, fdr: float | None, min_score: float | None, notes: list[str]) -> pl.DataFrame:
     """The best match of each spectrum, where it is a target that passes; best first. A note says by what."""
     if min_score is None:
-        level, (targets, basis) = fdr or _USUAL_FDR, _rated_targets(path)
+        level, (targets, basis) = fdr or _USUAL_FDR, _rated_targets(path, keeps_own=True)
         kept, rule = targets.filter(pl.col("q_value") <= level), f"at {100 * level:g}% FDR, judged by {basis}"
     else:
         targets = read_identifications(path).filter(pl.col("rank") == 1, ~pl.col("is_decoy"))

@@ -19,7 +19,7 @@ RULES = {
     "asp-n": "[X]|[D]",
     "glu-c": "[DE]|{P}",
     "chymotrypsin": "[FLWY]|{P}",
-    "none": "[X]|[X]",
+    "none": "[X]|[X]",  # no specificity: it cuts anywhere
 }
 _SIDE = r"(\[[A-Z]+\]|\{[A-Z]+\})"
 _LETTERS = np.arange(ord("A"), ord("Z") + 1)
@@ -32,7 +32,7 @@ class Enzyme:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """A known name or a rule such as `[KR]|{P}`, or several joined by commas, which all cut."""
+        """A known name or a rule such as `[KR]|{P}`, or several joined by commas or +, which all cut."""
         rules = dict.fromkeys(_rule_of(part.strip()) for part in re.split("[,+]", text))
         if len(rules) > 1 and RULES["none"] in rules:
             raise InputError(

@@ -23,5 +23,6 @@ EXAMPLES = {
     "compare": "results other.pep.xml",
     "plot": "results --scan 1234 --out match.pdf",
     "view": "results",
+    "warm-up": "--threads 4",
     "simulate": "--activation hcd --precursors 500 --out simulated",
 }

@@ -1,12 +1,13 @@
 """The peptide index: twelve bytes for each peptide and its decoy, sorted by mass.
 
 A decoy is its target with the two halves of its inner residues swapped. It keeps the cleavage residue whatever
-the enzyme, has the same mass, ends, neighbours and modifiable residues, and needs no memory of its own. Reversal
-would not do: the c ions of a reversed decoy are its target's z ions whenever the end residues differ by 14 or
-15 Da, as N or L and K do.
+the enzyme, has the same mass, modifiable residues and nearly the same adjacent pairs, and needs no memory of its own.
+Reversal would not do: the c ions of a reversed decoy are its target's z ions whenever the end residues differ by 14
+or 15 Da, as N or L and K do.
 
 For a short peptide the swap often gives another target. Its decoy is then the first of a fixed series of shuffles
-that is neither a target nor a decoy already, so that there are as many decoys as targets at every length.
+that is neither a target nor a decoy already, so that there are as many decoys as targets at every length. As a
+last resort, a shuffle moves the end residues too.
 """
 
 import numpy as np
@@ -41,7 +42,10 @@ _FOLDED = np.frombuffer(bytes(range(128)).translate(bytes.maketrans(b"IJ", b"LL"
 
 
 def build_index(residues: U8, peptides: Peptides, fixed_units: I64, is_modifiable: Bool) -> Peptides:
-    """Sort peptides in place, choose their decoys, and mark the repeats, which follow their first copy."""
+    """Sort peptides in place, choose their decoys, and mark the repeats, which follow their first copy.
+
+    `fixed_units` are the whole-number masses of `digest.Digestion`, by peptide end and residue.
+    """
     keys = np.empty(len(peptides.start), np.int64)
     _fill_keys(residues, peptides, keys, np.empty(MAX_PEPTIDE_LENGTH, np.uint8))
     order = keys.argsort()
@@ -78,7 +82,7 @@ def _copy_shuffled(residues: U8, peptides: Peptides, entry: int, shuffle: np.int
         codes[index] = residue_at(residues, start, length, index, shuffle == _SWAP)
     if shuffle > _SWAP:
         first, stop = int(shuffle < _MOVES_FIRST), length - int(shuffle < _MOVES_LAST)
-        # Lehmer's generator never overflows, which the compiler would be free to optimise away.
+        # Signed overflow is undefined in compiled code, so this is Lehmer's generator, which never overflows.
         state = shuffle**5 % _MODULUS
         for index in range(first + 1, stop):
             state = state * _MULTIPLIER % _MODULUS
@@ -154,7 +158,7 @@ def _merge_repeats(residues: U8, peptides: Peptides, keys: I64, is_modifiable: B
             start[entry], start[head] = start[head], start[entry]
             flags[entry], flags[head] = flags[head], flags[entry]
         flags[head] |= flags[entry] & (AT_PROTEIN_N | AT_PROTEIN_C)
-        flags[head] &= flags[entry] | ~RAGGED
+        flags[head] &= flags[entry] | ~RAGGED  # a peptide is semi-specific only if every copy of it is
         missed[head] = min(missed[head], missed[entry])
         flags[entry] |= IS_REPEAT
 

@@ -9,12 +9,12 @@ from pepchord.arrays import F64, I64, offsets_of
 from pepchord.features.traces import Traces
 from pepchord.spectra.peaks import Peaks
 
-# Half the width that is assumed where the file states none. Most methods use 0.7 to 2 m/z either side.
+# Half the width that is assumed where the file states none. Most windows are 0.7 to 4 m/z wide in all.
 USUAL_HALF_WIDTH_MZ = 1.0
 # No window has sharp edges. Transmission is taken to halve over this distance outside a stated window,
 # and over the wider one outside an assumed window, which may well be too narrow.
 _EDGE_MZ, _ASSUMED_EDGE_MZ = 0.1, 0.4
-_EDGES_FOLLOWED = 3
+_REACH_IN_HALVINGS = 3
 _SCAN_SPACING_MZ = 1e6  # lays the peaks of all scans end to end on one sorted axis
 
 
@@ -40,7 +40,8 @@ def isolated_shares(
 ) -> pl.DataFrame:
     """`row`, `feature` and `share` for MS2 `scans`, from the MS1 scans before and after each.
 
-    `owner` gives the feature of each point of the traces. The nearer MS1 scan counts for more.
+    `peaks` and `times_s` are those of the MS1 scans, and `owner` gives the feature of each point of the traces.
+    Both MS1 scans count, the nearer one up to four times as much.
     """
     windows, time_s = isolation_windows(scans), scans["retention_time_s"].to_numpy()
     position = np.interp(time_s, times_s, np.arange(len(times_s)))
@@ -51,8 +52,9 @@ def isolated_shares(
     )
     nearness = np.append(1 - (position - before), position - before).clip(0.2, 0.8)
 
+    # Each (MS2, MS1) pair has the MS1 peaks that lie in the MS2's window.
     axis = np.repeat(np.arange(len(times_s)) * _SCAN_SPACING_MZ, np.diff(peaks.offsets)) + peaks.mz
-    reach_mz = _EDGES_FOLLOWED * windows.edge_mz
+    reach_mz = _REACH_IN_HALVINGS * windows.edge_mz
     first = np.searchsorted(axis, ms1 * _SCAN_SPACING_MZ + (windows.low_mz - reach_mz)[ms2])
     counts = np.searchsorted(axis, ms1 * _SCAN_SPACING_MZ + (windows.high_mz + reach_mz)[ms2]) - first
     pair = np.repeat(np.arange(len(ms2)), counts)
@@ -62,6 +64,7 @@ def isolated_shares(
     outside_mz = np.maximum(windows.low_mz[scan] - mz, mz - windows.high_mz[scan]).clip(0)
     signal = peaks.intensity[peak] * nearness[pair] * 0.5 ** (outside_mz / windows.edge_mz[scan])
     feature = owner[traces.offsets[trace] + ms1[pair] - traces.first_scan[trace]]
+    # A scan and a feature are packed into one integer, to sum by both. Feature -1 is signal that has none.
     span = int(owner.max(initial=0)) + 2
     keys, key = np.unique(scan * span + feature + 1, return_inverse=True)
     share = np.bincount(key, signal / np.bincount(scan, signal)[scan], len(keys))

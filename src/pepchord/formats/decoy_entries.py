@@ -103,6 +103,9 @@ def _reverse_strands(
         for entry in doubtful
         if entry not in paired
         and sequences[entry][::-1] not in known
+        and not (
+            accessions[entry].lower().startswith("rev") and target_accession(accessions[entry]) in lengths
+        )
         and abs(lengths.get(target_accession(accessions[entry]).lstrip("_"), -2) - len(sequences[entry])) > 1
     ]
     return alone if 2 * len(alone) > len(doubtful) else []

@@ -1,4 +1,4 @@
-"""Site-determining ions: the peaks that the best isomer explains and the runner-up does not."""
+"""Site-determining ions: the peaks that the best isomer explains far better than the runner-up does."""
 
 import polars as pl
 
@@ -22,17 +22,18 @@ def determining_ions(
     best: I64,
     runner_up: I64,
 ) -> pl.DataFrame:
-    """For pairs of rows of `peptides`: `pair`, the scan's `row` in its run, and an `ion` like `y7-H3PO4^2`.
+    """A table of `pair`, the scan's `row` in its run, and an `ion` like `y7-H3PO4^2`.
 
-    The ions of an MS3 are numbered within the fragment that it isolated.
+    `best` and `runner_up` are rows of `peptides`, and `pair` is an index into both. The ions of an MS3 are numbered
+    within the fragment that it isolated.
     """
     # Both isomers are matched under the scan hypotheses that the best one chose.
     chosen = Explanations(*(column[best] for column in explained))
     own, other = (explained_peaks(prepared.arrays, peptides.take(rows), chosen) for rows in (best, runner_up))
     odds = pl.col("odds")
-    ions = own.join(other, on=["pair", "peak"], how="left").filter(
-        pl.col("worth") * (1 + odds).log(2) >= _LEAST_BITS,
-        odds >= _LEAST_ODDS_RATIO * pl.col("odds_right").fill_null(0),
+    ions = own.join(other, on=["pair", "peak"], how="left", suffix="_runner_up").filter(
+        pl.col("worth") * (1 + odds).log(2) >= _LEAST_BITS,  # the peak's gain, as in scoring/ladders.py
+        odds >= _LEAST_ODDS_RATIO * pl.col("odds_runner_up").fill_null(0),
     )
     types = [
         (number, column, ion.series, f"{ion.shift}^{ion.charge}")

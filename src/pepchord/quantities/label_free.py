@@ -25,7 +25,7 @@ _Q_VALUE = 0.01
 
 
 def check_quantifiable(runs: Sequence[Run]) -> None:
-    """Refuse, before the search, runs whose features could give no amounts or no column."""
+    """Refuse before the search if no run has MS1 features, or if a run's name cannot head a column."""
     if len(runs) > _MOST_RUNS:
         raise InputError(f"--quantify takes at most {_MOST_RUNS} runs", "Search them in several parts.")
     if all(run.features is None for run in runs):
@@ -52,8 +52,8 @@ def with_amounts(results: Results) -> Results:
     )
     factors = loading_factors(areas.matrix("area"))
     amounts, names = areas.matrix("area") / factors, [run.name for run in traced]
-    groups = results.proteins.filter(~pl.col("is_decoy")).with_columns(protein=pl.int_range(pl.len()))
-    ions = areas.ions.join(_peptides(accepted, groups), on="peptide", maintain_order="left")
+    protein_groups = results.proteins.filter(~pl.col("is_decoy")).with_columns(protein=pl.int_range(pl.len()))
+    ions = areas.ions.join(_peptides(accepted, protein_groups), on="peptide", maintain_order="left")
 
     def table(rows: pl.DataFrame, values: F64) -> pl.DataFrame:
         measured = dict(zip(names, values.T, strict=True))
@@ -65,7 +65,7 @@ def with_amounts(results: Results) -> Results:
 
     peptides, proteins = (
         table(*_peptide_amounts(ions, amounts)),
-        table(*_protein_amounts(ions, amounts, groups)),
+        table(*_protein_amounts(ions, amounts, protein_groups)),
     )
     described = {
         name: run | {"loading": factor}
@@ -77,7 +77,7 @@ def with_amounts(results: Results) -> Results:
     }
     return replace(
         results,
-        ion_amounts=_ion_amounts(areas, ions, groups, names, factors),
+        ion_amounts=_ion_amounts(areas, ions, protein_groups, names, factors),
         peptide_amounts=peptides,
         protein_amounts=proteins,
         summary=results.summary | summary,
@@ -85,7 +85,7 @@ def with_amounts(results: Results) -> Results:
 
 
 def accepted_matches(results: Results) -> pl.DataFrame:
-    """The target matches, first or co-isolated, that pass as matches and as peptides. The best come first."""
+    """The target matches, main or co-isolated, that pass as matches and as peptides. The best come first."""
     tables = [(results.psms, results.matches), (results.chimeras, results.chimera_matches)]
     matches = pl.concat(
         psms.select(*PSM_SCHEMA).hstack(matches["feature", "mass_shift_da", "shift_position"])
@@ -107,11 +107,11 @@ def _with_voltages(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
     return matches.join(voltages, on="group", maintain_order="left")
 
 
-def _peptides(accepted: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+def _peptides(accepted: pl.DataFrame, protein_groups: pl.DataFrame) -> pl.DataFrame:
     """Each peptide's `proteins`, and the row of its `protein` group; null if it is shared between groups."""
     distinct = accepted.select("peptide", "sequence", "proteins").unique("peptide", keep="first")
     members = distinct.explode("proteins").join(
-        groups.select("proteins", "protein").explode("proteins"), on="proteins"
+        protein_groups.select("proteins", "protein").explode("proteins"), on="proteins"
     )
     owners = members.select("peptide", "protein").unique().unique("peptide", keep="none")
     return distinct.join(owners, on="peptide", how="left")
@@ -126,23 +126,25 @@ def _peptide_amounts(ions: pl.DataFrame, amounts: F64) -> tuple[pl.DataFrame, F6
     return rows.select(*PEPTIDE_AMOUNT_SCHEMA), maxlfq(amounts, peptide, rows.height)
 
 
-def _protein_amounts(ions: pl.DataFrame, amounts: F64, groups: pl.DataFrame) -> tuple[pl.DataFrame, F64]:
+def _protein_amounts(
+    ions: pl.DataFrame, amounts: F64, protein_groups: pl.DataFrame
+) -> tuple[pl.DataFrame, F64]:
     own = ions.drop_nulls("protein")
     counts = own.group_by("protein").agg(measured_peptides=pl.col("sequence").n_unique().cast(pl.Int64))
-    rows = groups.join(counts, on="protein", maintain_order="left")
-    values = maxlfq(amounts[own["ion"].to_numpy()], own["protein"].to_numpy(), groups.height)
+    rows = protein_groups.join(counts, on="protein", maintain_order="left")
+    values = maxlfq(amounts[own["ion"].to_numpy()], own["protein"].to_numpy(), protein_groups.height)
     return rows.select(*PROTEIN_AMOUNT_SCHEMA), values[rows["protein"].to_numpy()]
 
 
 def _ion_amounts(
-    areas: IonAreas, ions: pl.DataFrame, groups: pl.DataFrame, names: list[str], factors: F64
+    areas: IonAreas, ions: pl.DataFrame, protein_groups: pl.DataFrame, names: list[str], factors: F64
 ) -> pl.DataFrame:
     run = areas.found["run"].to_numpy()
     return (
         areas.found.with_columns(run=pl.Series(names)[run], amount=pl.col("area") / factors[run])
         .join(ions, on="ion", maintain_order="left")
         .join(
-            groups.select("protein", protein_group="proteins"),
+            protein_groups.select("protein", protein_group="proteins"),
             on="protein",
             how="left",
             maintain_order="left",
@@ -157,6 +159,7 @@ def _notes(results: Results, described: dict[str, dict[str, float]]) -> list[str
     notes = []
     if untraced := [run.name for run in results.runs if run.name not in described]:
         notes.append(f"These runs have no usable MS1 scans, and so no amounts: {', '.join(untraced)}.")
+    # A run has a time error only if it could be aligned.
     unaligned = [name for name, run in described.items() if "time_error_s" not in run]
     if unaligned and len(described) > 1 and results.settings.transfer_fdr:
         notes.append(

@@ -3,12 +3,13 @@
 Each group is searched in several ways, each with a prior, by which its E-values are divided:
 
     closed    the matches that the closed search has found already
-    near      no shift on any fragment, but any mass in the isolation window
+    near      the precursor's mass is wrong: any mass in the isolation window, and no shift on any fragment
     open      any shift in the range
     listed    a shift from the user's list
     common    a shift that the first searches found several times, in other folds
 
-The likeliest match stands for the group. Its shift then puts it in one of three FDR classes.
+The likeliest match stands for the group. It then goes in the FDR class of unshifted, common or rare shifts. Near
+matches count as common, since wrong precursors are as frequent as any shift.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,6 +46,8 @@ _OFFSET_SEARCHES = ((OffsetSearcher, 0.7, -np.inf), (EsterSearcher, 0.3, 79.0))
 # A group is not searched again if the closed search explains it this well, at the monoisotopic mass.
 _SETTLED_E_VALUE = 1e-6
 _CONFIDENT_E_VALUE = 0.02
+# A shift would make up for any precursor mass, so only hypotheses nearly as likely as the best are worth a search.
+_LEAST_PRIOR_SHARE = 0.7
 _GROUP = ("run", "group")
 _SEARCH, _SHIFT = pl.col("search"), pl.col("mass_shift_da")
 
@@ -66,12 +69,12 @@ def with_shifted_matches(
 ) -> pl.DataFrame:
     """The closed search's match table, with a shifted match instead wherever that is likelier.
 
-    `searchers` are those of the closed search, by run and fold. The table gains `shift_probability`, and
-    `usual_error_da`, which is the run's usual precursor error at that mass.
+    `searchers` are those of the closed search, by run and fold. The table gains `shift_probability`, that the
+    shift is on the right residue, and `usual_error_da`, the run's usual precursor error at that mass.
     """
     is_exact = (pl.col("isotope_error") == 0) & (pl.col("source") != Source.WINDOW.value)
     settled = closed.filter(is_exact, pl.col("e_value") <= _SETTLED_E_VALUE)
-    left = [_unsettled(run, settings, own, settled) for run, own in zip(runs, searchers, strict=True)]
+    unsettled = [_unsettled(run, settings, own, settled) for run, own in zip(runs, searchers, strict=True)]
     names = ["near", "open", "common"] * settings.open + ["listed"] * bool(settings.mass_offsets)
     closed_prior = 1 - sum(_PRIORS[name] for name in names)
     found = [
@@ -80,14 +83,14 @@ def with_shifted_matches(
             e_value=pl.col("e_value") / closed_prior,
             prior_bits=pl.col("prior_bits") + np.log2(closed_prior),
             shift_probability=pl.lit(None, pl.Float64),
-            position_bits=0.0,
+            position_bits=0.0,  # log2 of the prior of the shift's position
         )
     ]
 
     def search(name: str, stage: str, make_jobs: Callable[[_RunToSearch], list[Job]]) -> None:
         jobs = [
             Job(job.precursors, job.table.with_columns(pl.col("prior") * _PRIORS[name]), job.searcher)
-            for run in left
+            for run in unsettled
             for job in make_jobs(run)
         ]
         if jobs:
@@ -95,7 +98,9 @@ def with_shifted_matches(
             found.append(matches.with_columns(search=pl.lit(name)))
 
     def likeliest() -> pl.DataFrame:
-        return _likeliest(_measured(pl.concat(found, how="diagonal"), left), searchers[0][0])
+        return _likeliest(
+            _with_errors_and_shifts(pl.concat(found, how="diagonal"), unsettled), searchers[0][0]
+        )
 
     if settings.open:
         search("near", "Searching near the precursors", _near_jobs)
@@ -105,7 +110,7 @@ def with_shifted_matches(
         search("listed", "Searching the mass offsets", partial(_offset_jobs, offsets_da))
     confident = likeliest().filter(_SEARCH.is_in(["open", "listed"]), pl.col("e_value") <= _CONFIDENT_E_VALUE)
     if settings.open:
-        left = [replace(run, table=with_common_shifts(run.table, confident)) for run in left]
+        unsettled = [replace(run, table=with_common_shifts(run.table, confident)) for run in unsettled]
         search("common", "Searching the common shifts", partial(_offset_jobs, pl.col("common_da")))
     return _classified(with_common_shifts(likeliest(), confident), peak_width_da(confident))
 
@@ -116,7 +121,7 @@ def _unsettled(
     """The likeliest precursor hypotheses of the groups that are still in doubt."""
     precursors, prior = Precursors(run, settings.charges), pl.col("prior")
     table = hypotheses_of(precursors).filter(pl.col("source") != Source.WINDOW.value)
-    table = table.filter(prior >= 0.7 * prior.max().over("group"))
+    table = table.filter(prior >= _LEAST_PRIOR_SHARE * prior.max().over("group"))
     table = table.join(settled, on=_GROUP, how="anti", maintain_order="left")
     return _RunToSearch(precursors, with_priors(table), searchers)
 
@@ -158,7 +163,7 @@ def _offset_jobs(offsets_da: pl.Expr, run: _RunToSearch) -> list[Job]:
     return jobs
 
 
-def _measured(matches: pl.DataFrame, runs: Sequence[_RunToSearch]) -> pl.DataFrame:
+def _with_errors_and_shifts(matches: pl.DataFrame, runs: Sequence[_RunToSearch]) -> pl.DataFrame:
     """Add `usual_error_da`. Near and common matches get as their shift what the calibrated precursor leaves over."""
     stated_da = (pl.col("precursor_mz") - PROTON_DA) * pl.col("charge")
     matches = matches.with_columns(mass_da=pl.when(_SEARCH == "near").then(stated_da).otherwise("mass_da"))
@@ -169,9 +174,9 @@ def _measured(matches: pl.DataFrame, runs: Sequence[_RunToSearch]) -> pl.DataFra
             rows = matches.select(is_own).to_series().to_numpy()
             windows = searcher.window.around(matches["mass_da"].to_numpy()[rows])
             centre_da[rows], error_da[rows] = windows.centre_da, usual_error_da(windows)
-    left_da = pl.Series(centre_da) - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
+    residual_da = pl.Series(centre_da) - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
     return matches.with_columns(
-        mass_shift_da=pl.when(_SEARCH.is_in(["near", "common"])).then(left_da).otherwise(_SHIFT),
+        mass_shift_da=pl.when(_SEARCH.is_in(["near", "common"])).then(residual_da).otherwise(_SHIFT),
         usual_error_da=error_da,
     )
 

@@ -10,11 +10,11 @@ _SCAN_WORD = (
 )
 # The surest come first, because a file or folder in the title may be called `Scans 2024`.
 _SCANS = (
-    re.compile(_SCAN_WORD + r" *[=:#][ =:#]*" + _NUMBER),
-    re.compile(r"(?i)\.(\d{1,15})\.\d+\.\d{0,2}(?:\.\d+)?(?:\.dta|\.pkl)?(?:[\s,;\"|]|$)"),
-    re.compile(_SCAN_WORD + r"(?: in range)?[ _]+" + _NUMBER),
-    re.compile(r"[._-](\d{1,15})[._-]\1(?:[._-]\d{1,2})?(?:\s|$)"),
-    re.compile(_SCAN_WORD + r"[.-]?(\d{1,15})(?![a-z\d])"),
+    re.compile(_SCAN_WORD + r" *[=:#][ =:#]*" + _NUMBER),  # scan=12
+    re.compile(r"(?i)\.(\d{1,15})\.\d+\.\d{0,2}(?:\.\d+)?(?:\.dta|\.pkl)?(?:[\s,;\"|]|$)"),  # run.12.12.2.dta
+    re.compile(_SCAN_WORD + r"(?: in range)?[ _]+" + _NUMBER),  # Scan 12
+    re.compile(r"[._-](\d{1,15})[._-]\1(?:[._-]\d{1,2})?(?:\s|$)"),  # run_12_12
+    re.compile(_SCAN_WORD + r"[.-]?(\d{1,15})(?![a-z\d])"),  # scan12
 )
 _LISTED = re.compile(r"\"?(?:\w+:)?(?:sn)?(\d{1,15})")
 _TIME = re.compile(r"(?i)\b(?:rt|elution)[=:] ?(\d+\.?\d*) ?(s\b|sec)?|, (\d+\.\d+) ?min\b")
@@ -23,7 +23,7 @@ _FAIMS_CV = re.compile(r"(?i)\bcv ?[=:] ?(-?\d+\.?\d*)")
 
 def scan_in_title(title: str) -> int | None:
     """From `scan=12`, `Scan 12`, `scans: "12"`, `FinneganScanNumber: 12`, `run.12.12.2` and the like."""
-    if title.startswith("Locus:"):  # Sciex counts cycles
+    if title.startswith("Locus:"):  # Sciex numbers cycles, not scans
         return None
     return next((int(found[1]) for pattern in _SCANS if (found := pattern.search(title))), None)
 
@@ -36,7 +36,7 @@ def listed_scan(scans: str, title: str) -> int | None:
 
 
 def time_s_in_title(title: str) -> float | None:
-    """From `rt=2.9`, `Elution: 2.9 min` or `, 2.9 min`."""
+    """From `rt=2.9`, `Elution: 2.9 min` or `, 2.9 min`. A time is in minutes unless it is marked `s`."""
     found = _TIME.search(title)
     return float(found[1] or found[3]) * (1 if found[2] else 60) if found else None
 
