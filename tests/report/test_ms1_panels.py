@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -64,3 +66,11 @@ def test_a_coisolated_peptide_is_listed_marked_and_drawn(with_ms1, browser, tmp_
             assert_no_error(browser)
     plot(with_ms1.out, further["scan"], tmp_path / "match.svg", peptide=further["sequence"])
     assert "Co-isolated" in (tmp_path / "match.svg").read_text("utf-8")
+
+
+def test_the_first_chain_of_a_cross_link_names_no_envelope(with_ms1):
+    results = with_ms1.results
+    chains = results.psms.with_columns(link_type=pl.lit("cross-link"), id=pl.int_range(pl.len()))
+    panels = ms1_panels(chains, replace(results, psms=chains))
+    names = {envelope[3] for panel in panels.values() for envelope in panel["envelopes"]} - {None}
+    assert names and names <= set(results.chimeras["peptide"])

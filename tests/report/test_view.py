@@ -9,7 +9,7 @@ import pytest
 from report_page import OPENED, assert_no_error, click_first_row, look_for, show, text_of
 from report_study import MARKUP
 
-from pepchord.api import view
+from pepchord.api import search, simulate, view, viewing
 from pepchord.errors import InputError
 from pepchord.formats.output.read import read_results
 from pepchord.report import page
@@ -121,3 +121,27 @@ def test_a_port_in_use_and_a_folder_without_a_result_are_refused(tmp_path):
         view(STORED / "results", port=taken.getsockname()[1])
     with pytest.raises(InputError, match=r"no summary\.json"):
         view(tmp_path)
+
+
+def test_a_table_without_its_q_values_is_refused(tmp_path):
+    out = Path(shutil.copytree(STORED / "results", tmp_path / "out"))
+    pl.read_csv(out / "psms.tsv", separator="\t").drop("q_value").write_csv(out / "psms.tsv", separator="\t")
+    with pytest.raises(InputError, match=r"psms\.tsv: The column q_value is missing"):
+        view(out)
+
+
+def test_runs_that_moved_are_found_and_read_when_needed_and_the_fdr_is_the_searchs(tmp_path, monkeypatch):
+    monkeypatch.setattr(viewing, "_RUNS_AT_START", 1)
+    files = simulate(tmp_path / "input", runs=2, ms1=True, precursors=25, proteins=10, activations=["hcd"])
+    options = {"ms1": False, "self_training": False, "suggestions": False, "precursor_tolerance": "20ppm"}
+    results = search(files.runs, files.fasta, tmp_path / "out", fdr=0.2, threads=1, **options)
+    targets = results.psms.filter(is_decoy=False)
+    moved = (tmp_path / "input").rename(tmp_path / "moved")
+    with view(tmp_path / "out", spectra=moved, fasta=moved) as viewer:
+        text = viewer.page.decode()
+        assert f"<dd>{(targets['q_value'] <= 0.2).sum()}</dd><dt>matches at 20% FDR" in text
+        assert '<option value="0.2" selected>' in text
+        for name in ("run", "run2"):
+            number = targets["run"].index_of(name)
+            served = json.loads(get(viewer, f"/KEY/match/{number}")[1])
+            assert served["panels"][0]["precursor_mz"] == targets["precursor_mz"][number]

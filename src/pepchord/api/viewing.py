@@ -125,7 +125,10 @@ class _SpectrumReader:
         if isinstance(run, InputError):
             return json.dumps({"problem": str(run)})
         results = replace(self._results, runs=(run,), scans=self._scans[run.name])
-        return spectra_json(draw(match, results, self.models), title=match["spectrum_id"].item())
+        try:
+            return spectra_json(draw(match, results, self.models), title=match["spectrum_id"].item())
+        except InputError as error:
+            return json.dumps({"problem": str(error)})
 
     def _run(self, name: str) -> Run | InputError:
         with self._locks[name]:

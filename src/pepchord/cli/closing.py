@@ -58,7 +58,7 @@ def _chosen(summary: _Summary) -> Iterator[str]:
         scans = " and ".join(
             f"{name.upper().replace('THC', 'Thc')} at {level} resolution" for name, level in kinds
         )
-        given = " (as given)" * bool(summary["settings"]["precursor_tolerance"])
+        given = " (as set)" * bool(summary["settings"]["precursor_tolerance"])
         learned = f"; learned from {run['learned_from']:,} matches" * bool(run["learned_from"])
         yield (
             f"{run['name']}: {scans}; precursors within {run['precursor_tolerance']}{given}, "

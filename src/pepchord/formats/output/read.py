@@ -29,7 +29,19 @@ SCHEMAS = {
     "protein_pairs": stored.PROTEIN_PAIR_SCHEMA,
     "glycan_sites": stored.GLYCAN_SITE_SCHEMA,
 }
-_FILLED = ("run", "scan", "is_decoy")
+# A table must have those of these columns that its schema has, the first few with a value in every row.
+_FILLED = ("run", "scan", "is_decoy", "row", "level", "charge", "sequence")
+_NEEDED = (
+    "scans",
+    "group",
+    "activation",
+    "precursor_mz",
+    "peptide",
+    "proteins",
+    "score",
+    "e_value",
+    "q_value",
+)
 
 
 def read_results(folder: Path) -> stored.Results:
@@ -47,6 +59,7 @@ def read_results(folder: Path) -> stored.Results:
         for name in TABLES
         if (path := folder / f"{name}.tsv").is_file() and not name.endswith("_amounts")
     }
+    tables["scans"] = tables["scans"].sort("run", "row")  # a spreadsheet may have reordered them
     return stored.Results(
         **tables, features=pl.DataFrame(), summary=summary, settings=settings, protein_sequences={}, runs=()
     )
@@ -60,6 +73,8 @@ def _read_table(path: Path, schema: dict[str, pl.DataType]) -> pl.DataFrame:
         table = read_tsv(path, dict.fromkeys(names, pl.String()))
     else:
         table = read_tsv(path, schema, [name for name in _FILLED if name in schema])
+    if missing := [name for name in _NEEDED if name in schema and name not in table.columns]:
+        raise InputError(f"The column {missing[0]} is missing", "Give the file as pepchord wrote it.", path)
     return table.with_columns(
         *(_inferred(table[name]) for name in table.columns if name not in schema),
         *(pl.lit(None, kind).alias(name) for name, kind in schema.items() if name not in table.columns),
