@@ -80,6 +80,18 @@ def test_a_label_and_an_enzyme_are_found_together_unless_one_is_kept():
     assert "fixed" not in changes_for(tmt_scans(), kept={"fixed"})
 
 
+def test_an_enzyme_is_found_under_a_specificity_that_is_kept():
+    run = build_run("run", Path("run"), scans_of(r"(?=D)"), Settings())
+    given = Settings(specificity="semi")
+    survey = survey_settings([run], proteins_of(PROTEINS), given, shipped_models(), {"specificity"}, True)
+    assert survey.changes == {"enzyme": "asp-n"}
+
+
+def test_a_label_is_found_though_the_precursors_are_an_ion_traps():
+    scans = [replace(scan, precursor_mz=scan.precursor_mz + 0.2) for scan in tmt_scans()]
+    assert changes_for(scans) == {"fixed": TMT_FIXED}
+
+
 def test_the_choice_is_the_same_when_targets_and_decoys_change_places():
     proteins = proteins_of(PROTEINS | {f"rev_{name}": text[::-1] for name, text in PROTEINS.items()})
     exchanged = replace(proteins, is_decoy=np.logical_not(proteins.is_decoy))

@@ -45,6 +45,7 @@ _POOR_SHARE = 0.05
 _LEAST_MATCHES, _LEAST_STANDARD_ERRORS = 1.5, 2.0
 # The least gain, as a share of the matches. A search without full specificity takes many times as long.
 _LEAST_SHARE, _LEAST_SHARE_IF_RAGGED = 0.015, 0.05
+_LEAST_SHARE_FOR_WINDOW = 0.3
 _MOST_ROUNDS = 3
 _LONGEST_WITHOUT_ENZYME = 22
 _MOST_MODIFICATIONS_TRIED = 5
@@ -132,11 +133,21 @@ class _Surveyor:
 
     def _choose_window(self) -> None:
         """Where no tolerance is given, few matches or scattered errors may mean that the other window suits."""
-        if len(self._windows) > 1 and not self._accurate_errors():
-            other = self._trials.search(self.best.settings, self._windows[1])
-            if _is_clear(other.gain_over(self.best), 0.3):
-                self._windows.reverse()
-                self._window, self.first, self.best = self._windows[0], other, other
+        if other := self._other_window():
+            trial = self._trials.search(self.best.settings, other, self._screen)
+            if _is_clear(trial.gain_over(self.best), _LEAST_SHARE_FOR_WINDOW):
+                self._use(other)
+
+    def _other_window(self) -> PrecursorWindow | None:
+        if self._window not in self._windows or self._accurate_errors():
+            return None
+        return next((window for window in self._windows if window != self._window), None)
+
+    def _use(self, window: PrecursorWindow) -> None:
+        """Trials are comparable only within one window, so the first and the best are searched again."""
+        is_first, self._window = self.best is self.first, window
+        self.best = self._trials.search(self.best.settings, window)
+        self.first = self.best if is_first else self._trials.search(self.first.settings, window)
 
     def _accurate_errors(self) -> MassError | None:
         """The precursors' errors in the best trial, if they are those of an accurate instrument."""
@@ -155,31 +166,40 @@ class _Surveyor:
         """A narrow window makes the later trials quicker and surer."""
         is_wide = self._window.tolerance.width_da(1e3) > 0.025 and self._window in self._windows
         if is_wide and (error := self._accurate_errors()):
-            self._window = replace(
-                self._window, tolerance=Tolerance(ppm=6 * error.scale_ppm + 3), error=error
-            )
-            is_first = self.best is self.first
-            self.best = self._trials.search(self.best.settings, self._window)
-            self.first = self.best if is_first else self._trials.search(self.first.settings, self._window)
+            self._use(replace(self._window, tolerance=Tolerance(ppm=6 * error.scale_ppm + 3), error=error))
 
     def _find_anything(self) -> None:
         """Guess labels and enzymes until a fair share of the sample is identified."""
         if not self._is_poor:
             return
-        settings = self.best.settings
-        labelled = list(with_each_label(settings, self._trials.fragment_mz()))
-        enzymes = [replace(settings, enzyme=name) for name in ("trypsin", *UNLIKE_TRYPSIN)]
-        for guesses in (labelled, enzymes):
-            if self._is_poor:
-                self._take_best(guesses, self._screen)
-        if not (self._is_poor and self._is_thorough and self.best.settings == settings):
-            return
+        start = self.best.settings
+        labelled = list(with_each_label(start, self._trials.fragment_mz()))
+        self._guess(labelled)
+        if self.best.settings != start:
+            self._choose_window()
+        elif self._is_thorough and not self._guess_both(labelled) and (other := self._other_window()):
+            before = self._window, self.first, self.best
+            self._use(other)
+            self._guess(labelled)
+            if self.best.settings == start:
+                self._window, self.first, self.best = before
+
+    def _guess(self, labelled: Sequence[Settings]) -> None:
+        self._take_best(labelled, self._screen)
+        if self._is_poor:
+            enzymes = ("trypsin", *UNLIKE_TRYPSIN)
+            self._take_best([replace(self.best.settings, enzyme=name) for name in enzymes], self._screen)
+
+    def _guess_both(self, labelled: Sequence[Settings]) -> bool:
+        """Look for a label with no enzyme, and say whether that led to a label and an enzyme."""
+        start = self.best
         for guess in self._allowed(labelled):
             seen = self._without_enzyme(guess)
             if seen.identified_share >= _POOR_SHARE:
                 evident, possible = likelier_digestions(guess, seen.confident, self._residues)
                 self._take_best([*evident, *possible], self._screen)
-                return
+                break
+        return self.best is not start
 
     def _try_modifications(self) -> None:
         """One trial lets each unexplained precursor have one of many modifications. Frequent ones are then tested."""
@@ -230,15 +250,11 @@ class _Surveyor:
         return self._trials.search(anywhere, self._window, numbers)
 
     def _allowed(self, proposals: Iterable[Settings]) -> list[Settings]:
-        """The proposals that change something, but nothing that must be kept."""
+        """The proposals with all that must be kept put back, if they then still change what is searched."""
         current = self.best.settings
-        limits = {name: getattr(current, name) for name in ("max_variable",) if name in self._kept}
-        limited = (replace(proposal, **limits) for proposal in proposals)
-        return [
-            each
-            for each in limited
-            if (changed := _changes(current, each)) and not changed.keys() & self._kept
-        ]
+        kept = {name: getattr(current, name) for name in SURVEYED if name in self._kept}
+        restored = dict.fromkeys(replace(proposal, **kept) for proposal in proposals)
+        return [each for each in restored if _changes(current, each).keys() - {"max_variable"}]
 
     def _take_best(self, proposals: Iterable[Settings], numbers: Sequence[int] | None = None) -> None:
         """Of proposals that do equally well, the first is taken."""

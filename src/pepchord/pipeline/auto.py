@@ -20,7 +20,7 @@ from pepchord.spectra.run import Run
 from pepchord.tables.summary import searchable_runs
 
 # A search has identified little if it accepts less than this share of its precursors.
-_LITTLE_SHARE = 0.25
+_LITTLE_SHARE = 1 / 3
 _FEWEST_PRECURSORS = 20
 _GLYCOPEPTIDE_SHARE = 0.2
 _STAGE = "Surveying the settings"
