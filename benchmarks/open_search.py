@@ -15,7 +15,6 @@ from benchmarks.in_memory import accepted
 from benchmarks.peers.bench import Bench, open_bench, parser, print_table
 from pepchord.api import search
 from pepchord.chemistry.masses import RESIDUE_DA
-from pepchord.confidence.entrapment import measure_entrapment
 from pepchord.results import Results
 
 Rows = Iterator[Sequence[object]]
@@ -61,8 +60,8 @@ def entrapment(bench: Bench) -> Rows:
             overwrite=True,
         )
         ratio = results.summary["entrapment"]["size_ratio"]
-        for (name,), psms in sorted(results.psms.partition_by("fdr_class", as_dict=True).items()):
-            for row in measure_entrapment(psms, ratio):
+        for name in ("unshifted_matches", "common_shifts", "rare_shifts"):
+            for row in results.summary["entrapment"][name]:
                 yield run, name, row["claimed"], row["accepted"], row["trapped"], f"{row['measured']:.1%}"
         yield run, f"traps are {ratio:.2f} times the sample's proteins"
 

@@ -59,7 +59,14 @@ def opened(tmp_path_factory):
     folder = tmp_path_factory.mktemp("open")
     write_mzml(folder / "run.mzML", SCANS)
     (folder / "proteins.fasta").write_text("".join(f">{name}\n{each}\n" for name, each in PROTEINS.items()))
-    options = {**OPTIONS, "open": True, "formats": ("mzid", "pepxml", "pin", "msgf-tsv"), "threads": 1}
+    (folder / "trap.fasta").write_text(f">TRAP\n{random_proteins(1, seed=1)['P0']}\n")
+    options = {
+        **OPTIONS,
+        "entrapment": folder / "trap.fasta",
+        "open": True,
+        "formats": ("mzid", "pepxml", "pin", "msgf-tsv"),
+        "threads": 1,
+    }
     return folder / "out", search(folder / "run.mzML", folder / "proteins.fasta", folder / "out", **options)
 
 
@@ -87,6 +94,12 @@ def test_the_table_of_shifts_tells_chemistry_from_the_rest(opened):
     assert (isotope["explanation"], isotope["matches"]) == ("isotope error", 6)
     assert shifts.filter(explanation="missed cleavage")["matches"].sum() == len(UNCUT) == 3
     assert shifts.filter(explanation="unknown")["mass_shift_da"].round(2).to_list() == [333.12]
+
+
+def test_entrapment_is_measured_in_each_class(opened):
+    measured = opened[1].summary["entrapment"]
+    counts = [measured[name][0]["accepted"] for name in ("unshifted_matches", "common_shifts", "rare_shifts")]
+    assert counts == [60, 36, 4]
 
 
 def test_the_report_and_the_exports_have_the_shifts(opened):

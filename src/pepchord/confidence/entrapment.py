@@ -25,6 +25,11 @@ _LEVELS = {
     "peptides": "peptides",
     "proteins": "proteins",
 }
+_SHIFT_CLASSES = {
+    FdrClass.PRIMARY: "unshifted_matches",
+    FdrClass.COMMON_SHIFT: "common_shifts",
+    FdrClass.RARE_SHIFT: "rare_shifts",
+}
 
 
 def is_entrapment(traps: Set[str], column: str = "proteins") -> pl.Expr:
@@ -63,6 +68,9 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
         if (table := getattr(results, field)) is not None
     }
     measured = {_LEVELS[field]: measure_entrapment(table, ratio) for field, table in marked.items()}
+    if results.shifts is not None:
+        for fdr_class, name in _SHIFT_CLASSES.items():
+            measured[name] = measure_entrapment(marked["psms"].filter(fdr_class=fdr_class.value), ratio)
     for field, name in LINK_LEVELS.items():
         if (table := getattr(results, field)) is not None:
             is_trapped = is_entrapment(traps, "proteins_a") | is_entrapment(traps, "proteins_b")
