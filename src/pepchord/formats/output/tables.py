@@ -1,13 +1,15 @@
 """Tab-separated tables that are safe in a spreadsheet and have one row a line."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
 import polars as pl
+from polars.exceptions import PolarsError
 
 from pepchord.errors import InputError
-from pepchord.formats.delimited import REMEDY, column_key, find_header, read_number, read_rows
+from pepchord.formats.delimited import REMEDY, Header, column_key, find_header, read_number, read_rows
 
 _SEPARATOR, _ESCAPED_SEPARATOR = ";", "%3B"
 _ROWS_AT_ONCE = 20_000
@@ -49,6 +51,10 @@ def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[s
     names = {key: names[key] for key in map(column_key, header.names) if key}
     if missing := [name for name in filled if name not in names.values()]:
         raise InputError(f"The column {missing[0]} is missing", "Give the file as pepchord wrote it.", path)
+    if (table := _read_regular(path, header, list(names.values()), schema)) is not None and not any(
+        table[name].has_nulls() for name in filled
+    ):
+        return table
     rows = read_rows(path, header)
     parts: list[pl.DataFrame] = []
     while not parts or parts[-1].height == _ROWS_AT_ONCE:
@@ -67,6 +73,30 @@ def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[s
                 ) from None
         parts.append(pl.DataFrame(columns))
     return pl.concat(parts)
+
+
+def _read_regular(
+    path: Path, header: Header, names: list[str], schema: Mapping[str, pl.DataType]
+) -> pl.DataFrame | None:
+    """Polars reads a table in the form that we write many times faster. None for any other, or for a bad cell."""
+    if header.separator != "\t" or header.titles or len(names) != len(header.names):
+        return None
+    data = path.read_bytes()
+    with suppress(PolarsError, _BadCell):
+        cells = pl.read_csv(data, separator="\t", infer_schema=False)
+        lines = cells.height + 1
+        is_whole = data.count(b"\n") == lines and data.count(b"\t") == lines * (len(names) - 1)
+        cells = cells.select(pl.all().str.strip_chars().replace("", None))
+        firsts = cells.to_series()
+        if is_whole and cells.columns == header.names and firsts.ne_missing(firsts.name).all():
+            cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()))
+            return pl.DataFrame(
+                [
+                    _from_cells(texts.rename(name), schema.get(name, pl.String()), header.decimal_mark)
+                    for name, texts in zip(names, cells, strict=True)
+                ]
+            )
+    return None
 
 
 def _as_cell(name: str, dtype: pl.DataType) -> pl.Expr:
