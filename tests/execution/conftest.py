@@ -10,6 +10,7 @@ import pytest
 
 from pepchord.api import search, simulate
 from pepchord.database.proteome import Proteome
+from pepchord.pipeline import study as run_by_run
 from pepchord.progress import Progress
 from pepchord.search.searcher import Searcher
 
@@ -42,6 +43,56 @@ def study(tmp_path_factory):
     study.psms = study.search(folder / "plain")
     assert study.psms.count(b"\n") > 100
     return study
+
+
+@dataclass
+class Several:
+    """Three runs of one sample, with MS1 scans and phosphopeptides."""
+
+    runs: list[Path]
+    fasta: Path
+    tables: dict | None = None
+
+    @property
+    def options(self):
+        return {
+            "threads": 1,
+            "variable": ("Phospho@ST",),
+            "max_variable": 2,
+            "self_training": False,
+            "suggestions": False,
+        }
+
+    def search(self, out, **options):
+        """The bytes of each file of the result."""
+        options = {**self.options, "quantify": True, **options}
+        search(options.pop("runs", self.runs), options.pop("fasta", self.fasta), out, **options)
+        return {path.name: path.read_bytes() for path in out.iterdir()}
+
+
+@pytest.fixture(scope="session")
+def several(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("several")
+    files = simulate(folder, phospho_share=0.5, runs=3, precursors=50, proteins=40, activations=("hcd",))
+    several = Several(files.runs, files.fasta)
+    several.tables = several.search(folder / "plain")
+    assert all(
+        several.tables[f"{name}.tsv"].count(b"\n") > 2 for name in ("chimeras", "sites", "peptide_amounts")
+    )
+    return several
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The names of the runs that this process read in order to search them one by one."""
+    names, load_run = [], run_by_run.load_run
+
+    def recorded(path, name, settings):
+        names.append(name)
+        return load_run(path, name, settings)
+
+    monkeypatch.setattr(run_by_run, "load_run", recorded)
+    return names
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ from pepchord.api import simulate
 from pepchord.execution import cluster
 from pepchord.execution import workers as jobs
 from pepchord.execution.memory import Budget
+from pepchord.pipeline import stored_run
+from pepchord.pipeline import study as run_by_run
 
 distributed = pytest.importorskip("distributed")
 
@@ -54,6 +56,28 @@ def test_two_runs_equal_the_local_search_and_each_worker_indexes_once(study, cli
     assert remote == study.search(tmp_path / "local", runs=runs)
 
 
+def test_workers_read_their_own_runs_and_the_tables_are_those_of_one_machine(
+    several, client, tmp_path, reads
+):
+    assert several.search(tmp_path / "out", scheduler=client.scheduler.address) == several.tables
+    assert reads == []
+
+
+def test_a_run_that_the_workers_see_otherwise_is_read_by_the_client(
+    several, client, tmp_path, monkeypatch, watcher
+):
+    digest, progress = run_by_run.file_digest, watcher()
+    for module in (run_by_run, stored_run):
+        monkeypatch.setattr(
+            module, "file_digest", lambda path: b"other" if path == several.runs[1] else digest(path)
+        )
+    assert (
+        several.search(tmp_path / "out", scheduler=client.scheduler.address, progress=progress)
+        == several.tables
+    )
+    assert "could not read 1 of the runs" in progress.notes[0]
+
+
 def test_workers_can_go_through_slices(study, client, tmp_path, monkeypatch):
     monkeypatch.setattr(Budget, "peptides", 5000)
     options = {"scheduler": client.scheduler.address, "index_cache": tmp_path / "cache", "max_length": 39}
@@ -75,7 +99,7 @@ def test_an_open_search_is_the_same_on_workers_and_in_slices(study, client, tmp_
 
 
 def test_a_worker_of_another_version_is_refused(study, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_CODE", "other")
+    monkeypatch.setattr(cluster, "code_digest", lambda: "other")
     with pytest.raises(InputError, match="another version"):
         study.search(tmp_path / "out", scheduler=client.scheduler.address)
 

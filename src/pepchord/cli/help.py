@@ -11,7 +11,7 @@ GROUPS = {
     "Spectra": "--precursor-tolerance --isotope-error --charge --fragment-resolution --fragment-tolerance "
     "--activation --ms1 --ms3 --infer-ms3 --join-runs --merge-repeats",
     "Scoring": "--fdr --method --as-published --iterate-link --top --model --self-training --rescoring --suggestions",
-    "Computing": "--threads --memory --index-cache --scheduler --resume",
+    "Computing": "--threads --memory --index-cache --run-cache --scheduler --resume",
 }
 EXAMPLES = {
     "demo": "--out demo",

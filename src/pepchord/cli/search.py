@@ -118,6 +118,9 @@ def search(
     index_cache: Annotated[
         Path | None, option("Keep the peptide index here, and use it again.", metavar="DIR")
     ] = None,
+    run_cache: Annotated[
+        Path | None, option("Keep each searched run here, and do not search it again.", metavar="DIR")
+    ] = None,
     scheduler: Annotated[str | None, option("Search on this Dask cluster.", metavar="ADDRESS")] = None,
     resume: Annotated[bool, option("Go on from a search that was stopped.", "--resume")] = False,
     overwrite: options.Overwrite = False,

@@ -13,7 +13,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,9 +24,21 @@ from isal.isal_zlib import crc32
 from pepchord.arrays import I64
 from pepchord.progress import Progress
 
+# Within the work folder, for the runs of a study that are finished.
+RUNS_FOLDER = "runs"
+
 _FORMAT = b"pepchord finished batches, version 1\n"
 # A record's header: fingerprints of the job and of the spectra, the row count, and the body's size and checksum.
 _HEADER = struct.Struct("<32s32sIII")
+
+
+@cache
+def code_digest() -> str:
+    """A digest of the package's code and of its shipped parameters."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted([*package.rglob("*.py"), *package.rglob("*.json")], key=Path.as_posix):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def fingerprint(*values: object) -> bytes:
@@ -60,9 +72,10 @@ class Checkpoints:
         self._earlier = sorted(folder.glob("*.journal"))
         self._journal = folder / f"{uuid.uuid4().hex}.journal"
         self._progress, self._lock, self._is_writable = progress, threading.Lock(), True
-        if resumes and not self._earlier:
+        has_earlier = bool(self._earlier) or (folder / RUNS_FOLDER).is_dir()
+        if resumes and not has_earlier:
             progress.note("There is no unfinished search to resume, so this one starts from the beginning.")
-        if self._earlier and not resumes:
+        if has_earlier and not resumes:
             progress.note("Starting afresh. With --resume, the unfinished search for this --out would go on.")
             self._earlier = []
 

@@ -1,4 +1,4 @@
-"""Batches on a Dask cluster. All that a worker needs travels with its tasks, so no file system is shared."""
+"""Tasks on a Dask cluster. The database travels with them, so no file system need be shared."""
 
 import asyncio
 import hashlib
@@ -7,27 +7,25 @@ import textwrap
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import polars as pl
+from threadpoolctl import threadpool_limits
 
 from pepchord.errors import InputError
+from pepchord.execution.checkpoints import code_digest
 from pepchord.execution.memory import Budget
-from pepchord.execution.slices import IndexSliceCache
-from pepchord.jit import source_digest
 from pepchord.progress import Progress
-from pepchord.search.searcher import Searcher
-from pepchord.search.space import SearchSpace
-from pepchord.spectra.peaks import Spectra
+
+Outcome = TypeVar("Outcome")
 
 # Each batch in progress holds a thread of the client and a megabyte or two of peaks.
 MOST_BATCHES_AT_ONCE = 512
 
-_CODE = source_digest(Path(__file__))
 _CONNECTING_S = 10
 _RECOUNT_S = 5
 # Dask pauses a worker that passes 80% of its limit, and could not free an index to wake it.
@@ -58,10 +56,12 @@ class Cluster:
         with suppress(asyncio.CancelledError, CancelledError, OSError, RuntimeError):
             self._client.close()
 
-    def share(self, space: SearchSpace, index_cache: Path | None) -> None:
-        """Send the database once, as a task's result, which the scheduler can restore if its workers die."""
-        # The folder goes as text, since a worker on Linux cannot unpickle a Windows path.
-        packed = pickle.dumps((space, index_cache and index_cache.as_posix()), protocol=5)
+    def share(self, make: Callable[["Host"], object], limit_bytes: int | None) -> None:
+        """Each worker process calls `make` once, and hands what it returns to the functions of `call`.
+
+        It is sent as a task's result, which the scheduler can restore if its workers die.
+        """
+        packed = pickle.dumps((make, limit_bytes), protocol=5)
         self._key = hashlib.sha256(packed).hexdigest()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -75,8 +75,7 @@ class Cluster:
             time.sleep(0.5)
         budgets = []
         for worker in workers:
-            limits = (limit_bytes, int(_WORKER_SHARE * (worker["memory_limit"] or 0)))
-            least = min((limit for limit in limits if limit), default=2**62)
+            least = _least_bytes(limit_bytes, worker["memory_limit"]) or 2**62
             budgets.append(Budget(least, worker["nthreads"], residues, holder="a worker"))
         return min(budgets, key=lambda budget: budget.peptides)
 
@@ -88,15 +87,17 @@ class Cluster:
             self._counted_at = time.monotonic()
         return self._threads
 
-    def search(
-        self, searcher: Searcher, blocks: range, is_one_of_many: bool, spectra: Spectra
-    ) -> pl.DataFrame:
+    @property
+    def worker_count(self) -> int:
+        return len(self._workers())
+
+    def call(self, function: Callable[..., Outcome], *arguments: object) -> Outcome:
         # Pickled here, so that Dask does not look into it for tasks, and a worker checks its code before reading it.
-        task = pickle.dumps((searcher, blocks, is_one_of_many, spectra), protocol=5)
+        task = pickle.dumps((function, arguments), protocol=5)
         with self._explaining_failure():
-            future = self._client.submit(search_batch, _CODE, self._key, self._packed, task, pure=False)
-            matches: pl.DataFrame = future.result()
-        return matches
+            future = self._client.submit(run_task, code_digest(), self._key, self._packed, task, pure=False)
+            outcome: Outcome = future.result()
+        return outcome
 
     def _workers(self) -> list[dict[str, Any]]:
         with self._explaining_failure():
@@ -117,21 +118,36 @@ class Cluster:
             ) from error
 
 
+@dataclass(frozen=True)
+class Host:
+    """What a worker process has to work with."""
+
+    threads: int
+    limit_bytes: int | None
+    folder: Path
+
+
+def _least_bytes(limit_bytes: int | None, dask_limit_bytes: int | None) -> int | None:
+    return min(filter(None, (limit_bytes, int(_WORKER_SHARE * (dask_limit_bytes or 0)))), default=None)
+
+
 # The rest runs on the workers. Dask drops idle copies of a task's result, so the index is held by the process instead.
-_slice_caches: dict[str, IndexSliceCache] = {}
+_shared: dict[str, Any] = {}
 _lock = threading.Lock()
 
 
-def search_batch(code: str, key: str, packed: bytes, task: bytes) -> pl.DataFrame:
+def run_task(code: str, key: str, packed: bytes, task: bytes) -> Any:
     from distributed import get_worker
 
-    if code != _CODE:
+    if code != code_digest():
         raise InputError("A worker has another version of pepchord", "Install the same one everywhere.")
     with _lock:
-        if key not in _slice_caches:
-            _slice_caches.clear()
-            space, folder = pickle.loads(packed)
-            index_cache = None if folder is None else Path(folder)
-            _slice_caches[key] = IndexSliceCache(space, index_cache, Path(get_worker().local_directory))
-        slice_cache = _slice_caches[key]
-    return slice_cache.search(*pickle.loads(task))
+        if key not in _shared:
+            _shared.clear()
+            threadpool_limits(1)  # as on the client, since BLAS rounds differently on several threads
+            (make, limit_bytes), worker = pickle.loads(packed), get_worker()
+            limit_bytes = _least_bytes(limit_bytes, worker.memory_manager.memory_limit)
+            _shared[key] = make(Host(worker.state.nthreads, limit_bytes, Path(worker.local_directory)))
+        shared = _shared[key]
+    function, arguments = pickle.loads(task)
+    return function(shared, *arguments)

@@ -12,16 +12,13 @@ import weakref
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from pepchord.arrays import F64, I64
 from pepchord.database.cache import BLOCK_DA, BYTES_PER_PEPTIDE, IndexCache, block_offsets, build_blocks
 from pepchord.database.digest import Peptides
 from pepchord.database.proteome import Proteome
-from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
-from pepchord.spectra.peaks import Spectra
 
 # Up to this size an index is built whole, which can begin before any precursor is known.
 _SMALL_PEPTIDES = 10_000_000
@@ -87,11 +84,6 @@ class IndexSliceCache:
         self._lock = threading.Lock()
         self._blocks = range(0)
         self._index: Peptides | None = None
-
-    def search(
-        self, searcher: Searcher, blocks: range, is_one_of_many: bool, spectra: Spectra
-    ) -> pl.DataFrame:
-        return searcher.search(self._space, self.index(blocks, is_one_of_many), spectra)
 
     def index(self, blocks: range, is_one_of_many: bool = False) -> Peptides:
         """An index of these blocks, and perhaps of more."""

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,13 +14,14 @@ import polars as pl
 
 from pepchord.arrays import I64
 from pepchord.database.cache import index_key
-from pepchord.execution.checkpoints import Checkpoints, Finished, fingerprint
-from pepchord.execution.cluster import MOST_BATCHES_AT_ONCE, Cluster
+from pepchord.execution.checkpoints import Checkpoints, Finished, code_digest, fingerprint
+from pepchord.execution.cluster import MOST_BATCHES_AT_ONCE, Cluster, Host
 from pepchord.execution.memory import Budget, memory_bytes
 from pepchord.execution.slices import IndexSliceCache, Slicer
-from pepchord.jit import source_digest
 from pepchord.search.jobs import Job
+from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
+from pepchord.spectra.peaks import Spectra
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -40,6 +41,7 @@ class Resources:
     spill: Path | None = None
     checkpoints: Checkpoints | None = None
     cluster: Cluster | None = None
+    holder: str = "this search"  # of the memory, as a refusal names it
 
 
 @dataclass
@@ -62,14 +64,19 @@ class Workers:
         self.space, self.threads = space, threads
         self._resources = resources = resources or Resources()
         self._slicer, residues = Slicer(space.proteome), len(space.proteome.residues)
-        self._own_budget = Budget(memory_bytes(resources.limit_bytes), threads, residues)
+        self._own_budget = Budget(
+            memory_bytes(resources.limit_bytes), threads, residues, holder=resources.holder
+        )
         self._worker_budget: Budget | None = None
-        self._engine = resources.cluster or IndexSliceCache(space, resources.index_cache, resources.spill)
-        if resources.cluster:
-            self._worker_budget = resources.cluster.budget(resources.limit_bytes, residues)
-            resources.cluster.share(space, resources.index_cache)
+        self.cluster = cluster = resources.cluster
+        self._slices = IndexSliceCache(space, None if cluster else resources.index_cache, resources.spill)
+        if cluster:
+            self._worker_budget = cluster.budget(resources.limit_bytes, residues)
+            # The folder goes as text, since a worker on Linux cannot unpickle a Windows path.
+            index_cache = resources.index_cache.as_posix() if resources.index_cache else None
+            cluster.share(partial(_workers_on, space, index_cache), resources.limit_bytes)
         self._reachable = range(0)
-        self._slice_lock = threading.Lock()
+        self._slice_lock, self._budget_lock = threading.Lock(), threading.Lock()
         self._pool = ThreadPoolExecutor(MOST_BATCHES_AT_ONCE if resources.cluster else threads)
         self.reserve(0)
 
@@ -79,10 +86,25 @@ class Workers:
         self._budget.check(self._slicer.narrowest(_USUAL_WIDTH_DA))
         self._own_budget.check(0)
 
+    @contextmanager
+    def holding(self, scan_count: int) -> Iterator[None]:
+        """Reserve memory for one more run while it is searched."""
+        try:
+            with self._budget_lock:
+                self.reserve(self._own_budget.scans + scan_count)
+            yield
+        finally:
+            with self._budget_lock:
+                self._own_budget = replace(self._own_budget, scans=self._own_budget.scans - scan_count)
+
+    def check_results(self, scan_count: int) -> None:
+        """Refuse a study whose tables would not fit even once the index is gone."""
+        replace(self._own_budget, scans=scan_count).check(0)
+
     def prepare(self) -> None:
         """Begin on the index in the background, if it does not depend on the precursors."""
-        if isinstance(self._engine, IndexSliceCache) and self.threads > 1 and self._is_whole:
-            self._pool.submit(self._engine.index, self._slicer.whole)
+        if not self.cluster and self.threads > 1 and self._is_whole:
+            self._pool.submit(self._slices.index, self._slicer.whole)
 
     def over(self, space: SearchSpace) -> "Workers":
         """Workers for a second database, on this machine. From now on the two indexes share the memory."""
@@ -96,7 +118,7 @@ class Workers:
 
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """Apply a function that makes small searches to as many items at once as keep the workers busy."""
-        width = max(self._batches_at_once // (2 * _BATCHES_IN_A_PILOT), 1)
+        width = max(self.batches_at_once // (2 * _BATCHES_IN_A_PILOT), 1)
         return list(on_threads(function, items, min(width, 2 * self.threads)))
 
     def map_runs(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
@@ -133,17 +155,16 @@ class Workers:
         return self._slicer.is_whole(self._budget.peptides)
 
     @property
-    def _batches_at_once(self) -> int:
+    def batches_at_once(self) -> int:
         """Two batches for each thread, so that no thread waits for its next one."""
-        threads = self._engine.threads if isinstance(self._engine, Cluster) else self.threads
+        threads = self.cluster.threads if self.cluster else self.threads
         return min(2 * max(threads, 1), MOST_BATCHES_AT_ONCE)
 
     @cached_property
-    def _space_key(self) -> bytes:
+    def space_key(self) -> bytes:
+        """A digest of the code and the database."""
         proteome = self.space.proteome
-        return fingerprint(
-            source_digest(Path(__file__)), pl.__version__, index_key(proteome), proteome.variants
-        )
+        return fingerprint(code_digest(), pl.__version__, index_key(proteome), proteome.variants)
 
     def _open(self, job: Job) -> _OpenJob:
         """Take over what earlier attempts finished, and leave out precursors far from any peptide."""
@@ -153,7 +174,7 @@ class Workers:
             is_left[job.table["mass_da"].to_numpy().argmin()] = True
         key, found = b"", []
         if checkpoints := self._resources.checkpoints:
-            key = fingerprint(self._space_key, job.precursors.run.name, job.table, job.searcher)
+            key = fingerprint(self.space_key, job.precursors.run.name, job.table, job.searcher)
             for rows, spectra_key, matches in checkpoints.finished(key):
                 if is_left[rows].all() and spectra_key == fingerprint(job.precursors.fetch(job.table[rows])):
                     is_left[rows] = False
@@ -174,16 +195,17 @@ class Workers:
             self._reachable = slicer.covering(
                 self._reachable, slicer.block_ranges(job.searcher.window, ends_da)
             )
-        if slicer.count(self._reachable) <= self._budget.peptides:
+        budget = self._budget  # read once, since another run may begin or end meanwhile
+        if slicer.count(self._reachable) <= budget.peptides:
             return [self._reachable], alike
-        self._budget.check(int(slicer.counts(ranges).max()))
-        slices, which = slicer.plan(ranges, self._budget.peptides)
+        budget.check(int(slicer.counts(ranges).max()))
+        slices, which = slicer.plan(ranges, budget.peptides)
         return slices, np.split(which, np.cumsum([len(each.rows) for each in opened])[:-1])
 
     def _run(self, tasks: Iterable[Callable[[], None]]) -> None:
         running: set[Future[None]] = set()
         for task in tasks:
-            while len(running) >= self._batches_at_once:
+            while len(running) >= self.batches_at_once:
                 running = _still_running(running)
             running.add(self._pool.submit(task))
         while running:
@@ -193,11 +215,28 @@ class Workers:
         self, each: _OpenJob, rows: I64, blocks: range, is_one_of_many: bool, advance: Callable[[float], None]
     ) -> None:
         spectra = each.job.precursors.fetch(each.job.table[rows])
-        matches = self._engine.search(each.job.searcher, blocks, is_one_of_many, spectra)
+        batch = each.job.searcher, blocks, is_one_of_many, spectra
+        matches = (
+            self.cluster.call(Workers._search_here, *batch) if self.cluster else self._search_here(*batch)
+        )
         if checkpoints := self._resources.checkpoints:
             checkpoints.keep(each.key, Finished(rows, fingerprint(spectra), matches))
         each.found.append(matches)
         advance(len(rows))
+
+    def _search_here(
+        self, searcher: Searcher, blocks: range, is_one_of_many: bool, spectra: Spectra
+    ) -> pl.DataFrame:
+        return searcher.search(self.space, self._slices.index(blocks, is_one_of_many), spectra)
+
+
+def _workers_on(space: SearchSpace, index_cache: str | None, host: Host) -> Workers:
+    """The threads of one worker process of a cluster. They share its index, for batches and for whole runs."""
+    folder = None if index_cache is None else Path(index_cache)
+    resources = Resources(
+        limit_bytes=host.limit_bytes, index_cache=folder, spill=host.folder, holder="a worker"
+    )
+    return Workers(space, host.threads, resources)
 
 
 def on_threads(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:

@@ -14,7 +14,7 @@ from pepchord.results import RESULTS_VERSION
 _LISTS = {"isotope_error": "isotope_errors", "charge": "charges", "format": "formats"}
 _ONLY_FLAGS = (
     *("fasta", "entrapment", "out", "overwrite"),
-    *("threads", "memory", "index_cache", "scheduler", "resume"),
+    *("threads", "memory", "index_cache", "run_cache", "scheduler", "resume"),
 )
 # What a word processor or a web page makes of quotes and spaces, and the byte-order mark of a joined file.
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' ", "\ufeff\x1a")

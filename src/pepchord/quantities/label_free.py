@@ -1,7 +1,8 @@
 """Label-free amounts of peptides and proteins, from the matches of a search and the features of its runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -26,19 +27,24 @@ _Q_VALUE = 0.01
 
 def check_quantifiable(runs: Sequence[Run]) -> None:
     """Refuse before the search if no run has MS1 features, or if a run's name cannot head a column."""
-    if len(runs) > _MOST_RUNS:
-        raise InputError(f"--quantify takes at most {_MOST_RUNS} runs", "Search them in several parts.")
+    check_columns({run.name: run.path for run in runs})
     if all(run.features is None for run in runs):
         problem = "--quantify needs MS1 scans with accurate masses, and no run has any"
         raise InputError(
             problem, "Convert to mzML with the MS1 scans, or leave out --quantify.", runs[0].path
         )
-    for run in runs:
+
+
+def check_columns(paths: Mapping[str, Path]) -> None:
+    """Refuse runs that cannot each have a column of amounts. `paths` are by the name of the run."""
+    if len(paths) > _MOST_RUNS:
+        raise InputError(f"--quantify takes at most {_MOST_RUNS} runs", "Search them in several parts.")
+    for name, path in paths.items():
         # Polars would take the last two kinds of name for patterns.
-        is_pattern = run.name == "*" or (run.name.startswith("^") and run.name.endswith("$"))
-        if run.name in PEPTIDE_AMOUNT_SCHEMA | PROTEIN_AMOUNT_SCHEMA or is_pattern:
-            problem = f"A column of amounts cannot be named {run.name}, as this run is"
-            raise InputError(problem, "Rename the file.", run.path)
+        is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
+        if name in PEPTIDE_AMOUNT_SCHEMA | PROTEIN_AMOUNT_SCHEMA or is_pattern:
+            problem = f"A column of amounts cannot be named {name}, as this run is"
+            raise InputError(problem, "Rename the file.", path)
 
 
 def with_amounts(results: Results) -> Results:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -98,6 +99,14 @@ def check_joinable(tables: Sequence[ScanTable], paths: Sequence[Path]) -> None:
         )
 
 
+def scan_hashes(table: ScanTable) -> list[int]:
+    """The smallest hashes of the scans. They are a sample that a copy shares, whatever its order."""
+    scans = table.frame.filter(table.used).select(
+        pl.struct(pl.col("precursor_mz").round(1), pl.col("mean_mz").round(1), "peak_count").hash()
+    )
+    return scans.to_series().unique().sort().head(_FINGERPRINTS).to_list()
+
+
 class CopyFinder:
     """Notices a file that holds the spectra of an earlier one, under any name and in any format."""
 
@@ -105,17 +114,14 @@ class CopyFinder:
         self._holders: dict[int, list[str]] = defaultdict(list)
 
     def noting(self, table: ScanTable, name: str) -> ScanTable:
-        # The smallest hashes are a sample of the scans that a copy shares, whatever their order.
-        scans = table.frame.filter(table.used).select(
-            pl.struct(pl.col("precursor_mz").round(1), pl.col("mean_mz").round(1), "peak_count").hash()
-        )
-        sample = scans.to_series().unique().sort().head(_FINGERPRINTS).to_list()
-        shared = Counter(holder for fingerprint in sample for holder in self._holders[fingerprint])
-        for fingerprint in sample:
-            self._holders[fingerprint].append(name)
-        for original, count in shared.most_common(1):
-            if count > 0.5 * len(sample):
-                return table.noting(
-                    f"Its spectra are also in {original}. If one is a copy, leave it out: its matches count twice."
-                )
-        return table
+        return replace(table, notes=(*table.notes, *self.notes(scan_hashes(table), name)))
+
+    def notes(self, hashes: Sequence[int], name: str) -> list[str]:
+        shared = Counter(holder for each in hashes for holder in self._holders[each])
+        for each in hashes:
+            self._holders[each].append(name)
+        return [
+            f"Its spectra are also in {original}. If one is a copy, leave it out: its matches count twice."
+            for original, count in shared.most_common(1)
+            if count > 0.5 * len(hashes)
+        ]

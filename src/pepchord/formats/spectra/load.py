@@ -14,7 +14,7 @@ from pepchord.formats.spectra.read import find_reader
 from pepchord.progress import SILENT, Progress
 from pepchord.settings import Settings
 from pepchord.spectra.assembly import Choices, assemble
-from pepchord.spectra.identity import CopyFinder
+from pepchord.spectra.identity import CopyFinder, scan_hashes
 from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Activation, Scan
 from pepchord.spectra.store import PeakStore
@@ -48,6 +48,21 @@ def load_runs(
             assemble(name, [path], [table], choices)
             for name, path, table in zip(names, paths, tables, strict=True)
         )
+
+
+def check_files(paths: Sequence[Path]) -> None:
+    """Refuse at once a file that is missing, of no known format or given twice."""
+    for path in paths:
+        find_reader(path)
+    _refuse_repeats(paths)
+
+
+def load_run(path: Path, name: str, settings: Settings) -> tuple[Run, list[int]]:
+    """One run of a study, whose peaks are freed with it, and the hashes by which a copy of it is recognised."""
+    notes: list[str] = []
+    table = tabulate(find_reader(path, settings.ms1, notes.append)(path, None), PeakStore())
+    table = replace(table, notes=tuple(notes))
+    return assemble(name, [path], [table], _choices(settings, settings.ms1)), scan_hashes(table)
 
 
 def _tables(

@@ -1,0 +1,91 @@
+"""What a search found in each run, kept in one file for each, so that no run is searched twice.
+
+A file is a ZIP archive of Arrow tables and one JSON entry, followed by a checksum. Reading it runs no code.
+"""
+
+import hashlib
+import io
+import json
+import threading
+import uuid
+import zipfile
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pepchord.progress import Progress
+
+_FORMAT = b"pepchord searched run, version 1"
+_FACTS = "facts.json"
+_CHECKSUM_BYTES = 32
+
+
+def pack(tables: Mapping[str, pl.DataFrame | None], facts: Mapping[str, Any]) -> bytes:
+    """Tables that are None or have no column are left out."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.comment = _FORMAT
+        archive.writestr(
+            _FACTS, json.dumps(facts, default=lambda value: value.tolist()), zipfile.ZIP_DEFLATED, 1
+        )
+        for name, table in tables.items():
+            if table is not None and table.width:
+                archive.writestr(f"{name}.arrow", table.write_ipc(None, compression="lz4").getvalue())
+    return packed.getvalue()
+
+
+def unpack(packed: bytes, without: Collection[str] = ()) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        names = [entry.removesuffix(".arrow") for entry in archive.namelist() if entry != _FACTS]
+        tables = {name: pl.read_ipc(archive.read(f"{name}.arrow")) for name in names if name not in without}
+        return tables, json.loads(archive.read(_FACTS))
+
+
+def file_digest(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+class RunCache:
+    """A file is named by a digest of all that decides its content, and appears by a rename, so none needs a lock.
+
+    One that is damaged counts as missing, and one that cannot be written is done without.
+    """
+
+    def __init__(self, folder: Path, is_read: bool, progress: Progress) -> None:
+        self._folder, self._is_read, self._progress = folder, is_read, progress
+        self._first_failure = threading.Lock()
+
+    def get(self, key: bytes) -> bytes | None:
+        if not self._is_read:
+            return None
+        try:
+            stored = self._path(key).read_bytes()
+        except OSError:
+            return None
+        packed, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+        return packed if checksum == _checksum(key, packed) else None
+
+    def keep(self, key: bytes, packed: bytes) -> None:
+        draft = self._folder / f"{uuid.uuid4().hex}.draft"
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(packed + _checksum(key, packed))
+            draft.replace(self._path(key))
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            if self._first_failure.acquire(blocking=False):
+                self._progress.note(
+                    f"Cannot keep a searched run in {self._folder} ({error.strerror}); going on."
+                )
+
+    def _path(self, key: bytes) -> Path:
+        return self._folder / f"{key.hex()[:32]}.run"
+
+
+def _checksum(key: bytes, packed: bytes) -> bytes:
+    return hashlib.sha256(_FORMAT + key + packed).digest()
