@@ -49,7 +49,7 @@ def denovo(
     """Sequence the precursors of some runs with no database, and write the results if `out` is given.
 
     With `fasta` the sequences are mapped to its proteins, and compared with `search_result` or else with a search
-    that is run for the purpose. `options` are the settings of docs/denovo.md; `config` holds a search's settings.
+    that is run for the purpose. `options` are the flags of `pepchord denovo`; `config` holds a search's settings.
     """
     for name in options.keys() - {*_OWN_SETTINGS, *SHARED_SETTINGS, "preset"}:
         raise unknown_name("setting", name, (*_OWN_SETTINGS, *SHARED_SETTINGS, "preset"))

@@ -19,7 +19,7 @@ _WIDEST_TOLERANCE_DA = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class DenovoSettings:
-    """docs/denovo.md describes each field."""
+    """`pepchord denovo --help` describes each field."""
 
     method: str = "joint"
     top: int = 3

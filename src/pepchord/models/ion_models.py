@@ -1,4 +1,21 @@
-"""Ion models, and the versioned JSON in which they are stored."""
+"""Ion models, and the versioned JSON in which they are stored.
+
+`model.json` has `format` ("pepchord ion models"), `format_version` (1; another is refused), `peak_features` and
+`presence_features` (the names of the last axis of the two weight arrays), and `models`. That holds a model for each
+kind of scan: `cid`, `hcd`, `etd`, `ecd`, `ethcd` or `etcid`, then `-low` or `-high`. A model has these keys:
+- `trained_on`: its history, oldest first.
+- `ions`: 1 to 16 ion types, each a series, a gain or loss, and a charge, like `y`, `b-H2O` or `z+H^2`. z is the
+  radical z-dot.
+- `precursor_losses_da`: up to 16 neutral losses, whose peaks are removed before scoring. A trained model keeps the
+  shipped model's losses beside those that were found.
+- `error`: observed less true fragment m/z, as a shift (`shift_da` plus `shift_ppm`) and the scale of a Student's t
+  with 3 degrees of freedom (`scale_da` and `scale_ppm`, added in quadrature).
+- `peak_weights`: charge classes x ions x peak features, the logistic regressions for the chance that a peak is that
+  ion. The charge classes are precursors of 1+, 2+, 3+, and 4+ or more.
+- `presence_weights`: charge classes x ions x presence features, the same for the chance that a bond shows that ion.
+- `worth`: for each ion, a factor on its evidence, since the ions of one bond are not independent.
+- `shared_worth`: the factor for an MS3 peak that its parent scan also holds.
+"""
 
 import json
 from collections.abc import Mapping

@@ -1,6 +1,15 @@
 """Xu et al. (2009): each MS3 is matched to the product ions of each candidate, and the pp scores add.
 
 A pp score is -log10 of the chance of a random match. Here that chance is the scan's own p-value.
+
+We depart from the paper in these ways, of which --as-published undoes the first:
+- Candidates are ranked by pp less their prior and the logarithm of their number, since unlikely forms and crowded
+  windows would win by chance.
+- The two pp scores are added. The minus sign of the paper's equation 2 is a misprint.
+- The paper defines pp elsewhere. Our p-value for an MS3 pays for the choice of ion, and is 1 if none fits.
+- pp is computed for six candidates. All are first ranked on MS2 and MS3 together, so none is lost for a poor MS2.
+- No site is called beyond 2,000 isomers, since each needs p-values of its own. `site_probability` and sites.tsv
+  come from pepchord's own localisation.
 """
 
 import math

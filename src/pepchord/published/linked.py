@@ -1,6 +1,17 @@
 """Ulintz et al. (2008): the probabilities of an MS2 and its MS3, adjusted by whether their sequences agree.
 
 Probabilities are carried as log-odds, since the good ones all round to 1.
+
+Only the top match of each scan and charge counts. We depart from the paper in these ways, of which --as-published
+undoes the first three:
+- Category 2 is not adjusted where both probabilities are below 0.5. The paper has this guard as an option, and did
+  not use it for phosphopeptides.
+- Category 4 is reported, unadjusted. The paper drops these pairs, but one of the two matches is often right.
+- An MS3 may have +80 Da as well as -18 Da, because a phosphotyrosine or a second phosphate stays on.
+- One mixture serves all charges, on the E-value alone, which already allows for charge, termini, missed cleavages
+  and mass error.
+- Each category starts with half a right and half a wrong match, or a small run would give infinite odds.
+- Of two sequences that disagree, the likelier is reported. Pcomb says only that one of them is right.
 """
 
 import numpy as np

@@ -1,4 +1,12 @@
-"""Olsen and Mann (2004): a binomial score for the MS3 of a candidate's own ion, added to its MS2 score."""
+"""Olsen and Mann (2004): a binomial score for the MS3 of a candidate's own ion, added to its MS2 score.
+
+An MS3 keeps its four tallest peaks in each 100 m/z. Each of a candidate's ions within 0.8 of the isolated m/z is
+fragmented. If k of its n fragments in the scan's range lie within 0.5 of a peak, then P = C(n, k) 0.04^k
+0.96^(n-k). We depart from the paper in three ways:
+- The candidates are the MS2's best six, which is the length of the shortlist.
+- The precursor less a labile group counts as an ion, or the method could not use neutral-loss MS3.
+- An ion of charge 3 or more also gives multiply charged fragments. The paper has no such ions.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,14 @@
-"""The two-stage search that Xu et al. (2009) compare theirs with: MS2 and MS3 apart, merged afterwards."""
+"""The two-stage search that Xu et al. (2009) compare theirs with: MS2 and MS3 apart, merged afterwards.
+
+Each MS3 is searched semi-specifically, from 4 residues up, with -18 Da on S and T besides the usual modifications.
+A match whose sequence is all or part of an MS2 candidate's is merged with it. We depart from the paper in these
+ways:
+- Each level lists six candidates for each charge, which is the length of the shortlist.
+- An MS3's precursor tolerance is 1.2 Da and not 0.8, because its second isotope is often the picked peak.
+- An MS3 may have any charge up to its parent's. The paper had only neutral losses.
+- The MS3 search has decoy proteins, made of the MS2 search's decoy peptides, because a decoy must be as free to
+  agree with its MS3 as a wrong target. This is exact only without missed cleavages.
+"""
 
 from dataclasses import replace
 from itertools import pairwise

@@ -34,7 +34,7 @@ class ScanType(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """docs/simulator.md describes each field. A share is from 0 to 1."""
+    """`pepchord simulate --help` describes each field. A share is from 0 to 1."""
 
     seed: int = 0
     precursors: int = 1000

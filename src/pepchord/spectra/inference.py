@@ -1,4 +1,13 @@
-"""Every scan in use gets an activation and a resolution: the user's, the file's, or what its peaks show."""
+"""Every scan in use gets an activation and a resolution: the user's, the file's, or what its peaks show.
+
+An analyzer that is named only for the whole instrument is checked against the peaks, because hybrids have several.
+From the peaks:
+- Resolution is high if strong peaks lie within 0.01 of an isotope, loss or residue spacing over twice as often as
+  chance. With too few peaks, it is taken as low.
+- ETD shows as charge-reduced precursors, as z ions where the partner has y ions, or as complementary c and z ions
+  throughout the file.
+- Any other scan is HCD if it has high resolution or ions below an ion trap's cut-off, and CID if not.
+"""
 
 from collections import Counter
 

@@ -3,6 +3,19 @@
 In 1.3, each scan of a group has an item of its own, and the items share the term "identification based on
 multiple spectra". As the standard advises, each kind of scan has its own list and protocol. Version 1.2 lacks
 that term, so there a match is one item, of an MS2 scan.
+
+- All the items of a group carry its scores. A group of one scan has no such term.
+- In a group with MS3 scans, the MS2 items are marked `P` and the MS3 items `C`. An MS3 item names the whole peptide
+  and its precursor; the user parameters `isolated ion` and `isolated m/z` say what was fragmented. A scan found
+  unrelated to the peptide is left out, unless it is its group's first.
+- The PEP stands under "PSM-level local FDR", and `score` is the user parameter `search engine specific score`. Site
+  probabilities are the user parameters `site probability` and `localised peptide`.
+- Several FASTA files are one `SearchDatabase`, and decoy proteins have no sequence.
+- Each joined file is a `SpectraData` of its own. Where a file's identifiers repeat, its spectra are given as
+  `index=POSITION`. Version 1.2 names a gzipped run without `.gz`, as PRIDE's tool expects.
+- A spectrum with several precursors is one result, with an item of rank 1 for each.
+- A modification given as a mass is an "unknown modification" unless one Unimod record fits its site within 0.001
+  Da.
 """
 
 import re

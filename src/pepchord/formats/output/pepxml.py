@@ -1,4 +1,9 @@
-"""pepXML 1.22: a spectrum query for each precursor, under its group's first scan."""
+"""pepXML 1.22: a spectrum query for each precursor, under its group's first scan.
+
+The hit's parameters `scans` and `activations` list the rest of the group. `search_engine_version` names pepchord.
+The scores are `expect`, `pepchord_score` (the final ranking), `p_value`, `q_value`, `pep` and `site_probability`.
+An enzyme that OpenMS has no name for is named `nonspecific`, with its rule in `sample_enzyme`.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

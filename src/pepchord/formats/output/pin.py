@@ -1,4 +1,8 @@
-"""Percolator's input table, which mokapot reads too."""
+"""Percolator's input table, which mokapot reads too.
+
+Peptides read `K.n[42.0106]PEM[15.9949]K.A`. A missing feature is 0, and an infinite one takes the column's most
+extreme finite value. If scan numbers repeat, `ScanNr` counts the precursors.
+"""
 
 from pathlib import Path
 
