@@ -80,6 +80,17 @@ def build(work: Path, copies: int) -> None:
     large.rename(work / "large")
 
 
+def _open(browser: Chromium, place: int) -> tuple[float, float]:
+    """The elapsed and the CPU seconds."""
+
+    def cpu_s() -> float:
+        metrics = {each["name"]: each["value"] for each in browser.call("Performance.getMetrics")["metrics"]}
+        return time.process_time() + metrics["ProcessTime"]
+
+    start_s = cpu_s()
+    return browser.evaluate(_OPEN.format(place=place)) / 1000, cpu_s() - start_s
+
+
 def measure(result: Path, count: int = 40) -> None:
     start_s = time.process_time()
     with view(result) as viewer, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
@@ -94,13 +105,12 @@ def measure(result: Path, count: int = 40) -> None:
             )
             browser.evaluate("level.value = 1; level.dispatchEvent(new Event('input'))")
             matches = browser.evaluate("ready.then(page => page.rows.length)")
-            start_s = time.process_time()
+            browser.call("Performance.enable")
             places = np.random.default_rng(0).permutation(np.linspace(0, matches - 1, count).astype(int))
-            seconds = np.array([browser.evaluate(_OPEN.format(place=place)) / 1000 for place in places])
-            print(
-                f"{count} of {matches:,} matches: median {np.median(seconds):.2f} s, slowest {seconds.max():.2f} s; "
-                f"the server's CPU {(time.process_time() - start_s) / count:.2f} s each; load {os.getloadavg()[0]:.0f}"
-            )
+            seconds = np.array([_open(browser, place) for place in places])
+            print(f"{count} of {matches:,} matches, at a load of {os.getloadavg()[0]:.0f}:")
+            for name, each in zip(("elapsed", "CPU of server and page"), seconds.T, strict=True):
+                print(f"  {name}: median {np.median(each):.2f} s, most {each.max():.2f} s")
             errors = browser.reported("Runtime.exceptionThrown") + browser.reported("Log.entryAdded")
             print(f"Console errors: {len(errors)}")
         finally:

@@ -87,8 +87,8 @@ def _read_regular(
         lines = cells.height + 1
         is_whole = data.count(b"\n") == lines and data.count(b"\t") == lines * (len(names) - 1)
         cells = cells.select(pl.all().str.strip_chars().replace("", None))
-        firsts = cells.to_series()
-        if is_whole and cells.columns == header.names and firsts.ne_missing(firsts.name).all():
+        repeats_header = pl.all_horizontal(pl.nth(place) == name for place, name in enumerate(cells.columns))
+        if is_whole and cells.columns == header.names and cells.filter(repeats_header).is_empty():
             cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()))
             return pl.DataFrame(
                 [
