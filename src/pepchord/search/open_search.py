@@ -127,8 +127,8 @@ def _unsettled(
 
 
 def _near_jobs(run: _RunToSearch) -> list[Job]:
-    """With MS1 scans, the closed search has covered the isolation window already."""
-    if run.precursors.run.isolated is not None:
+    """With MS1 scans, or an ion trap's tolerance, the closed search has covered the isolation window already."""
+    if run.precursors.run.isolated is not None or run.searchers[0].window.tolerance.da >= 1:
         return []
     table = window_hypotheses(run.precursors).join(run.table, on="group", how="semi", maintain_order="left")
     return jobs_by_fold(run.precursors, table, run.searchers)
