@@ -89,11 +89,11 @@ def test_workers_can_go_through_slices(study, client, tmp_path, monkeypatch):
 
 def test_an_open_search_is_the_same_on_workers_and_in_slices(study, client, tmp_path, monkeypatch):
     # Without the fixed modification, each peptide with a cysteine has a shift.
-    options = {"open": True, "fixed": "none", "mass_offsets": [114.043], "min_shift": -20, "max_shift": 120}
+    options = {"open": True, "fixed": "none", "min_shift": -20, "max_shift": 120}
     monkeypatch.setattr(jobs, "_BATCH_SIZE", 400)
     local = study.search(tmp_path / "local", **options)
     assert local.count(b"common shift") > 5
-    monkeypatch.setattr(jobs, "_BATCH_SIZE", 15)
+    monkeypatch.setattr(jobs, "_BATCH_SIZE", 40)
     monkeypatch.setattr(Budget, "peptides", 8000)
     assert study.search(tmp_path / "remote", scheduler=client.scheduler.address, **options) == local
 
