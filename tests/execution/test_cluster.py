@@ -132,5 +132,5 @@ def test_a_bad_address_is_explained(study, tmp_path, address):
 
 def test_a_missing_extra_is_explained(study, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pepchord\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[cluster\]'"):
         study.search(tmp_path / "out", scheduler="")

@@ -39,7 +39,7 @@ class Cluster:
         try:
             import distributed
         except ImportError:
-            remedy = "Install it with: pip install 'pepchord[cluster]'"
+            remedy = "In pepchord's clone, run: pip install '.[cluster]'"
             raise InputError("--scheduler needs Dask distributed", remedy) from None
         remedy = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
         if not address.strip():
