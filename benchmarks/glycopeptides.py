@@ -192,7 +192,7 @@ def speed(options: argparse.Namespace) -> None:
     glycans = list(map(str, n_glycans(is_human=True)[-200:]))
     _agp(options.data, ["agp"], glycans=glycans)
 
-    def seconds(function: Callable[[], object]) -> float:
+    def seconds(function: Callable[..., object]) -> float:
         start = time.process_time()
         function()
         return time.process_time() - start
@@ -211,7 +211,16 @@ def speed(options: argparse.Namespace) -> None:
                 f"{glyco / closed:.1f}",
             )
         )
-    print_table(("agp-n-glyco (real)", "Closed, s", "With 200 glycans, s", "Ratio"), rows)
+    rng = np.random.default_rng(2)
+    proteins = random_proteins(5000, rng)
+    peptides = glycosylated(proteins[:1500], _SEQUON, 1, 1, glycans, rng)[: options.precursors]
+    run, _ = _simulated(peptides, proteins, activations=["hcd"], signal=3)
+    closed, glyco = (
+        seconds(lambda own=own: Database(run.proteins, **own).search(run.scans))
+        for own in ({}, {"glycans": glycans})
+    )
+    rows.append(("simulated, all glycopeptides", f"{closed:.1f}", f"{glyco:.1f}", f"{glyco / closed:.1f}"))
+    print_table(("Run", "Closed, s", "With 200 glycans, s", "Ratio"), rows)
 
 
 def main() -> None:
