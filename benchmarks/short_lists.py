@@ -9,7 +9,7 @@ import argparse
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 import polars as pl
@@ -51,7 +51,9 @@ class LargeRun(NamedTuple):
 def searched(experiment: Experiment, threads: int, **options: Any) -> LargeRun:
     run = acquire(experiment)
     database = Database(run.proteins, threads, precursor_tolerance="20ppm", self_training=False, **options)
-    with patch("pepchord.pipeline.result_tables.sites_of", wraps=sites_of) as spy:
+    # The table is cloned, since the search empties its own afterwards.
+    spy = Mock(wraps=sites_of)
+    with patch("pepchord.pipeline.result_tables.sites_of", lambda psms, others: spy(psms.clone(), others)):
         database.search(run.scans)
     psms, candidates = spy.call_args.args
     truth = run.truth.select(

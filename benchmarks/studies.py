@@ -5,6 +5,7 @@ the runs have been searched, on one small searched run that is repeated to any s
 """
 
 import argparse
+import shutil
 import tempfile
 import time
 from collections import deque
@@ -36,14 +37,14 @@ SIMULATED_SPECTRA = 500
 
 
 def simulated_runs(folder: Path, count: int, spectra: int) -> tuple[list[Path], Path]:
-    """Runs of different samples of 300 proteins. They are kept, so that a second call does not make them again."""
-    runs = [folder / f"{spectra}-{seed}" / "run.mzML" for seed in range(count)]
-    fasta = runs[0].with_name("proteins.fasta")
-    for seed, run in enumerate(runs):
-        if not run.exists():
-            options = {"precursors": spectra, "proteins": 300, "activations": ("hcd",)}
-            simulate(run.parent, fasta=fasta if seed else None, seed=seed, **options)
-    return runs, fasta
+    """Copies of one run of 300 proteins. It is kept, so that a second call does not simulate it again."""
+    folder = folder / str(spectra)
+    if not folder.exists():
+        simulate(folder, precursors=spectra, proteins=300, activations=("hcd",))
+    copies = [
+        shutil.copyfile(folder / "run.mzML", folder / f"run{number}.mzML") for number in range(1, count)
+    ]
+    return [folder / "run.mzML", *copies], folder / "proteins.fasta"
 
 
 def peak_mb() -> int:

@@ -39,11 +39,11 @@ def with_likeliest_spelling(matches: pl.DataFrame, proteome: Proteome) -> pl.Dat
         .group_by("match")
         .agg(pl.col("spelling").first(), reordered="places")
     )
-    return (
-        matches.with_row_index("match")
+    return matches.with_columns(
+        matches.select("sequence", "places")
+        .with_row_index("match")
         .join(chosen, on="match", how="left", maintain_order="left")
-        .with_columns(sequence=pl.coalesce("spelling", "sequence"), places=pl.coalesce("reordered", "places"))
-        .drop("match", "spelling", "reordered")
+        .select(sequence=pl.coalesce("spelling", "sequence"), places=pl.coalesce("reordered", "places"))
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool
+from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.confidence.mixture import fit_calibration, fit_log_odds, log_likelihood
 from pepchord.confidence.qvalues import q_values
 from pepchord.learning.rescoring_features import FIT_FEATURES, PLAUSIBILITY_FEATURES, features_of
@@ -31,6 +31,16 @@ _TOO_FEW = f"a fold learns from at least {_FEWEST_MATCHES} matches at 5% FDR and
 _NO_BETTER = "the E-value alone tells targets from decoys better"
 # The run may move a weight by about this much for each standard deviation of its feature among decoys.
 _SPREAD = 0.25
+_ROWS_AT_ONCE = 50_000
+# All that `rescore` reads of the match table.
+RESCORED_COLUMNS = sorted(
+    {
+        name
+        for feature in (FIT_FEATURES | PLAUSIBILITY_FEATURES).values()
+        for name in feature.meta.root_names()
+    }
+    | {"run", "is_decoy", "retention_time_s", "modifications"}
+)
 
 
 class ShippedWeights(NamedTuple):
@@ -84,25 +94,42 @@ def rescore(matches: pl.DataFrame) -> Rescored:
 
 def _is_best(score: F64, precursor: I64) -> Bool:
     """Whether each match has the top score of its precursor."""
+    if (np.diff(precursor) > 0).all():
+        return np.ones(len(score), np.bool_)
     order = np.lexsort((-score, precursor))
     is_best: Bool = np.zeros(len(score), np.bool_)
     is_best[order[np.diff(precursor[order], prepend=-1) > 0]] = True
     return is_best
 
 
+def _weighted(features: F32, weights: F64) -> F64:
+    """The matrix product, by parts, so that a study's features are never all held in double precision."""
+    parts = np.split(features, range(_ROWS_AT_ONCE, len(features), _ROWS_AT_ONCE))
+    return np.concatenate([part.astype(np.float64) @ weights for part in parts])
+
+
+def _is_among(numbers: I64, is_chosen: Bool) -> Bool:
+    """Whether each of some small whole numbers equals one of the chosen ones."""
+    return np.asarray(np.bincount(numbers, is_chosen)[numbers] > 0)
+
+
 class _Learner:
     def __init__(self, matches: pl.DataFrame) -> None:
         features = features_of(matches)
-        self.fit = features.select(*FIT_FEATURES).to_numpy().astype(np.float64)
-        self.plausibility = features.select(pl.lit(1.0), *PLAUSIBILITY_FEATURES).to_numpy().astype(np.float64)
+        self.fit = features.select(*FIT_FEATURES).to_numpy()
+        self.plausibility = features.select(pl.lit(1.0, pl.Float32), *PLAUSIBILITY_FEATURES).to_numpy()
         self.prior = np.array([shipped_weights().log_odds[name] for name in FIT_FEATURES])
-        self.first_score = self.fit @ self.prior
+        self.first_score = _weighted(self.fit, self.prior)
         self.precursor, self.is_decoy = matches["precursor"].to_numpy(), matches["is_decoy"].to_numpy()
         self.is_best = _is_best(self.first_score, self.precursor)
         self.sequence = matches["sequence"].rank("dense").to_numpy()
-        self.sequence_fold = sequence_folds(matches["sequence"], FOLDS)
-        self.composition, self.time_s = retention_features(matches), matches["retention_time_s"].to_numpy()
-        self.runs = matches.with_row_index().group_by("run", maintain_order=True).agg("index")["index"]
+        self.sequence_fold = np.empty(matches.height, np.int64)
+        self.time_s = matches["retention_time_s"].to_numpy()
+        self.runs = []  # for each, its rows and their predictors of retention time
+        for rows in matches.select("run").with_row_index().group_by("run").agg("index")["index"]:
+            peptides = matches.select("sequence", "modifications")[rows]
+            self.runs.append((rows.to_numpy(), retention_features(peptides).astype(np.float32)))
+            self.sequence_fold[rows.to_numpy()] = sequence_folds(peptides["sequence"], FOLDS)
 
     def folds(self) -> Iterator[tuple[Bool, Bool]]:
         """For each fold, the matches that it scores and those that it may learn from.
@@ -114,8 +141,8 @@ class _Learner:
         fold[number[self.is_best]] = self.sequence_fold[self.is_best]
         for held_out in range(FOLDS):
             is_held_out = fold[number] == held_out
-            shares_sequence = np.isin(self.sequence, self.sequence[is_held_out]) & self.is_best
-            yield is_held_out, ~is_held_out & ~np.isin(number, number[shares_sequence])
+            shares_sequence = _is_among(self.sequence, is_held_out) & self.is_best
+            yield is_held_out, ~is_held_out & ~_is_among(number, shares_sequence)
 
     def likelihood(self, score: F64, is_training: Bool) -> float:
         rows = is_training & _is_best(score, self.precursor)
@@ -138,11 +165,15 @@ class _Learner:
             ]
         )
 
-        features = np.column_stack([self.fit, learned])
-        features = np.column_stack([np.ones(len(features)), features - features[decoys].mean(axis=0)])
+        features = np.column_stack([self.fit[rows], learned[rows]])
+        of_decoys = features[self.is_decoy[rows]]
+        centre, deviation = of_decoys.mean(axis=0), of_decoys[:, :-2].std(axis=0)
+        features = np.column_stack([np.ones(len(features)), features - centre])
         prior = np.concatenate([[-4.0], self.prior, [0.8, 0.8]])
-        spread = np.concatenate([[3.0], _SPREAD / np.maximum(self.fit[decoys].std(axis=0), 0.05), [0.2, 0.2]])
-        return np.asarray(features @ fit_log_odds(features[rows], self.is_decoy[rows], prior, spread))
+        spread = np.concatenate([[3.0], _SPREAD / np.maximum(deviation, 0.05), [0.2, 0.2]])
+        intercept, weights = np.split(fit_log_odds(features, self.is_decoy[rows], prior, spread), [1])
+        log_odds = _weighted(self.fit, weights[:-2]) + learned @ weights[-2:]
+        return np.asarray(log_odds + (intercept - centre @ weights))
 
     def _plausibility(self, right: I64, decoys: I64) -> F64:
         """What confident matches have that decoys lack, beyond the prior that the E-value has counted."""
@@ -151,17 +182,20 @@ class _Learner:
         rows, width = np.concatenate([right, decoys]), self.plausibility.shape[1]
         labels = np.repeat([1.0, 0.0], [len(right), len(decoys)])
         weights = fit_logistic(
-            self.plausibility[rows], labels, np.zeros(width), np.array([3.0, 0.1] + [0.6] * (width - 2))
+            self.plausibility[rows].astype(np.float64),
+            labels,
+            np.zeros(width),
+            np.array([3.0, 0.1] + [0.6] * (width - 2)),
         )
-        return np.asarray(self.plausibility @ weights)
+        return _weighted(self.plausibility, weights)
 
     def _retention(self, is_right: Bool, is_wrong: Bool) -> F64:
         log_ratio = np.zeros(len(is_right))
-        for rows in (series.to_numpy() for series in self.runs):
+        for rows, composition in self.runs:
             right = np.flatnonzero(is_right[rows])
             is_fitted = np.zeros(len(rows), np.bool_)
             is_fitted[right[np.unique(self.sequence[rows][right], return_index=True)[1]]] = True
             log_ratio[rows] = retention_log_ratio(
-                self.composition[rows], self.time_s[rows], is_fitted, is_wrong[rows]
+                composition.astype(np.float64), self.time_s[rows], is_fitted, is_wrong[rows]
             )
         return log_ratio

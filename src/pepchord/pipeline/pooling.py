@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.confidence.tables import best_of
-from pepchord.learning.rescoring import Rescored, raw_score, rescore
+from pepchord.learning.rescoring import RESCORED_COLUMNS, Rescored, raw_score, rescore
 from pepchord.matches import FdrClass
 from pepchord.pipeline.run_search import Searched
 from pepchord.progress import Progress
@@ -21,6 +21,8 @@ def pool(each_run: Iterable[Searched], settings: Settings, progress: Progress) -
         return study
     columns, notes = study.matches.to_dict(), study.method_notes
     study = replace(study, matches=pl.DataFrame())
+    for name, column in columns.items():
+        columns[name] = column.rechunk()
     if settings.rescoring:
         with progress.stage("Rescoring all the runs"):
             score, note = _rescored(pl.DataFrame(columns))
@@ -65,11 +67,11 @@ def _rescored(matches: pl.DataFrame) -> Rescored:
 
     A cross-link keeps its score. The further peptides of a group are rescored beside the first ones, as in one run.
     """
-    matches = matches.with_columns(precursor=pl.int_range(pl.len()))
     score = matches["score"].to_numpy(writable=True)
     is_linear = (matches["fdr_class"] != FdrClass.FIRST_CHAIN.value).to_numpy()
     is_further = (matches["peptide_rank"] > 1).to_numpy()
     is_first = is_linear & ~is_further
+    matches = matches.select(*RESCORED_COLUMNS, precursor=pl.int_range(pl.len()))
     score[is_first], note = rescore(matches.filter(is_first))
     if is_further.any():
         linear = matches.filter(is_linear)

@@ -34,9 +34,11 @@ from pepchord.tables.summary import summary_of
 def results_of(
     searched: Searched, proteome: Proteome, fasta: Sequence[Path], settings: Settings, progress: Progress
 ) -> Results:
-    """`fasta` only names the database in the summary."""
+    """`searched.matches` is left empty, so that it is never in memory twice. `fasta` only names the database."""
     runs, learned, columns, own_summary = searched.runs, searched.learned, searched.columns, searched.summary
     psms, shifts = with_scans_and_proteins(searched.matches, runs, proteome), None
+    for name in searched.matches.columns:
+        searched.matches.drop_in_place(name)
     if settings.has_shifts:
         (psms, shifts), columns = with_shift_peaks(psms, proteome), SHIFT_COLUMNS
     if settings.glycans:
@@ -54,7 +56,7 @@ def results_of(
         *searched.method_notes,
         *site_notes(psms, settings),
     ]
-    psms, further = psms.filter(peptide_rank=1), psms.filter(pl.col("peptide_rank") > 1)
+    psms, further = _first_and_further(psms)
     has_ms1 = settings.seeks_coisolated and any(run.isolated is not None for run in runs)
     table = with_reporters(psm_table(psms, columns), searched.reporters)
     tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
@@ -83,3 +85,12 @@ def results_of(
         return results
     with progress.stage("Measuring amounts"):
         return with_amounts(results)
+
+
+def _first_and_further(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The first peptide of each group, and the others. `psms` is emptied, one column at a time."""
+    is_first, first, further = psms["peptide_rank"] == 1, [], []
+    for column in map(psms.drop_in_place, psms.columns):
+        first.append(column.filter(is_first))
+        further.append(column.filter(~is_first))
+    return pl.DataFrame(first), pl.DataFrame(further)

@@ -26,15 +26,19 @@ def with_scans_and_proteins(best: pl.DataFrame, runs: Sequence[Run], proteome: P
     error_da = pl.col("mass_da") - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
     error_da -= pl.col("mass_shift_da").fill_null(0)
     error_ppm = error_da / (pl.col("peptide_mass_da") + pl.col("mass_shift_da").fill_null(0)) * 1e6
-    return (
-        best.hstack(proteome.locate(best))
-        .join(groups, on=["run", "group"], maintain_order="left")
-        .with_columns(
-            # A peptide that was found anywhere in the window has no measured mass, and so no error.
-            precursor_error_ppm=pl.when(pl.col("source") != Source.WINDOW.value).then(error_ppm),
-            precursor_source="source",
-            precursor_purity="purity",
-        )
+    return _with_columns_of_groups(best.hstack(proteome.locate(best)), groups).with_columns(
+        # A peptide that was found anywhere in the window has no measured mass, and so no error.
+        precursor_error_ppm=pl.when(pl.col("source") != Source.WINDOW.value).then(error_ppm),
+        precursor_source="source",
+        precursor_purity="purity",
+    )
+
+
+def _with_columns_of_groups(matches: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+    """Only the keys are joined, since a join copies every column and a study's match table is large."""
+    keys = ["run", "group"]
+    return matches.hstack(
+        matches.select(keys).join(groups, on=keys, how="left", maintain_order="left").drop(keys)
     )
 
 
@@ -69,7 +73,7 @@ def with_reporters(psms: pl.DataFrame, reporters: pl.DataFrame) -> pl.DataFrame:
     """Add the intensity of each TMT or iTRAQ channel. Without a kit, `reporters` has no column."""
     if not reporters.width:
         return psms
-    return psms.join(reporters, on=["run", "group"], how="left", maintain_order="left")
+    return _with_columns_of_groups(psms, reporters)
 
 
 def chimeras_like(psms: pl.DataFrame, further: pl.DataFrame) -> pl.DataFrame:

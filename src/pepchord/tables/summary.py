@@ -43,7 +43,8 @@ def summary_of(
     notes: Sequence[str],
 ) -> dict[str, Any]:
     """`tables` are those with a q-value, by the name under which they are counted."""
-    targets = {name: table.filter(~pl.col("is_decoy")) for name, table in tables.items()}
+    counted = pl.col("^(is_decoy|q_value|e_value)$")
+    targets = {name: table.select(counted).filter(~pl.col("is_decoy")) for name, table in tables.items()}
     identified = {name: int((table["q_value"] <= settings.fdr).sum()) for name, table in targets.items()}
     by_e_value = int((targets["matches"]["e_value"] <= NOTABLE_E_VALUE).sum())
     next_steps = advice(targets, identified, by_e_value, settings.fdr)
