@@ -33,9 +33,10 @@ from pepchord.search.searcher import Searcher
 from pepchord.search.shifted_candidates import ShiftSites, shifted_shortlists
 from pepchord.search.space import SearchSpace
 
+# No collision fragment keeps any of the glycans: all carry a remnant of 0 Da.
 _KIND = ShiftKind(intact=0.0, remnants=((0.0, 1.0),))
 _SCORED_IN_FULL = 24
-# With fewer glycans than this, the closed search is fast enough.
+# With fewer glycan rules than this, the closed search is fast enough.
 _FEWEST_GLYCANS = 3
 
 
@@ -52,6 +53,8 @@ def glycan_rules(variants: Variants) -> Bool:
 @dataclass(frozen=True)
 class OGlycanSearcher(Searcher):
     def shortlists(self, space: SearchSpace, index: Peptides, prepared: PreparedBatch) -> Shortlists:
+        """The best candidates with and without glycans, in one shortlist for each precursor."""
+        # Split the combinations of variable modifications into those with a glycan and those without.
         candidates, is_glycan = space.over(index), glycan_rules(space.proteome.variants)
         table = candidates.variants
         is_used = np.arange(table.combination_rules.shape[1]) < table.combination_size[:, None]
@@ -63,35 +66,52 @@ class OGlycanSearcher(Searcher):
         windows = self.window.around(prepared.spectra.precursors["mass_da"].to_numpy())
         is_wanted = may_be_glycopeptide(prepared.spectra)
 
-        left_da = np.unique(glycan_da[sugared].round(5))[:, None] + windows.isotopes * ISOTOPE_STEP_DA
+        # Find the best peptides roughly, at the precursor's mass less each sum of glycans and isotope error.
+        removed_da = np.unique(glycan_da[sugared].round(5))[:, None] + windows.isotopes * ISOTOPE_STEP_DA
         peptide_da, width_da = (
-            windows.centre_da[:, None] - left_da.ravel(),
+            windows.centre_da[:, None] - removed_da.ravel(),
             (windows.width_da * is_wanted)[:, None],
         )
-        bits = (is_glycan << np.arange(len(is_glycan))).sum()
-        residues = "".join(map(chr, np.flatnonzero(table.allowed[INNER] & bits)))
+        rule_mask = (is_glycan << np.arange(len(is_glycan))).sum()
+        residues = "".join(map(chr, np.flatnonzero(table.allowed[INNER] & rule_mask)))
         rough = shifted_shortlists(
             without,
             prepared,
             _KIND,
-            ShiftSites(residues, residues, residues),
+            ShiftSites(inner=residues, first=residues, last=residues),
             windows.centre_da,
             peptide_da - width_da,
             peptide_da + width_da,
             _SCORED_IN_FULL,
         )
-        entries = [np.unique(own[own >= 0]) for own in rough.entry]
-        found, lists = self.scored(with_glycans, prepared, entries), self.scored(without, prepared)
-        found.combination[:], lists.combination[:] = sugared[found.combination], plain[lists.combination]
 
+        # Score every placement on those few peptides, and the candidates without glycans as usual.
+        entries = [np.unique(own[own >= 0]) for own in rough.entry]
+        glyco_lists, plain_lists = (
+            self.scored(with_glycans, prepared, entries),
+            self.scored(without, prepared),
+        )
+        glyco_lists.combination[:], plain_lists.combination[:] = (
+            sugared[glyco_lists.combination],
+            plain[plain_lists.combination],
+        )
+
+        # The E-value must count the glycopeptides that were not scored, too.
         counted, tried = np.zeros(len(is_wanted)), np.zeros(len(is_wanted), np.int64)
         marker_weight = 2 ** prepared.marker_bits[:, _labile_sets(with_glycans.variants, prepared)]
         _count(with_glycans, windows, is_wanted, marker_weight, counted, tried)
-        order = np.argsort(-np.hstack([lists.net_bits, found.net_bits]), axis=1, kind="stable")[:, :SHORTLIST]
+
+        # Merge the fields that are by candidate. The last two, `weight` and `tried`, are by precursor.
+        order = np.argsort(-np.hstack([plain_lists.net_bits, glyco_lists.net_bits]), axis=1, kind="stable")[
+            :, :SHORTLIST
+        ]
         rows = np.arange(len(order))[:, None]
-        merged = (np.hstack(pair)[rows, order] for pair in zip(lists[:-2], found[:-2], strict=True))
-        weight = lists.weight + np.maximum(counted, found.weight)
-        return Shortlists._make([*merged, weight, lists.tried + np.maximum(tried, found.tried)])
+        merged = (
+            np.hstack(pair)[rows, order] for pair in zip(plain_lists[:-2], glyco_lists[:-2], strict=True)
+        )
+        # The count includes the scored glycopeptides, so the larger of the two is taken, and not their sum.
+        weight = plain_lists.weight + np.maximum(counted, glyco_lists.weight)
+        return Shortlists._make([*merged, weight, plain_lists.tried + np.maximum(tried, glyco_lists.tried)])
 
 
 def _only(table: VariantTable, combinations: I64) -> VariantTable:
@@ -103,7 +123,7 @@ def _only(table: VariantTable, combinations: I64) -> VariantTable:
 
 
 def _labile_sets(table: VariantTable, prepared: PreparedBatch) -> I64:
-    """The labile set of each combination. A rule whose lability depends on its residue counts as one of its kinds."""
+    """The labile set of each combination. A rule whose lability depends on its residue takes its last labile kind."""
     labile_set = np.zeros(len(table.combination_size), np.int64)
     for column, rules in enumerate(table.combination_rules.T):
         kind = table.labile_kind.max(axis=1)[rules] * (column < table.combination_size)

@@ -17,7 +17,7 @@ DOUBLET_PPM = 15.0
 _LEAST_WIDTH_MZ = 0.005
 _MOST_CHARGES = 4
 # An MS3's precursor may be a later isotope of its chain, and its m/z may be an ion trap's.
-_MS3_WIDTH_MZ, _MS3_ISOTOPES = 0.4, 2
+_MS3_WIDTH_MZ, _MS3_ISOTOPE_SLACK_DA = 0.4, 2
 
 
 def spectra_of(spectra: Spectra, precursor: I64, mass_da: F64) -> Spectra:
@@ -33,8 +33,9 @@ def spectra_of(spectra: Spectra, precursor: I64, mass_da: F64) -> Spectra:
 
 
 def doublet_masses_da(prepared: PreparedBatch, stubs_da: tuple[float, ...], lightest_da: float) -> F64:
-    """(precursors, MOST_DOUBLETS): chain masses at which both of the first two stubs show, tallest first.
+    """(precursors, MOST_DOUBLETS): chain masses that show as a doublet, the tallest first.
 
+    The doublet is of the first two of `stubs_da`, such as DSSO's alkene and thiol.
     Unused places hold NaN. Only collision scans with accurate masses count, since an ion trap has a pair of peaks
     at any distance.
     """
@@ -47,6 +48,7 @@ def doublet_masses_da(prepared: PreparedBatch, stubs_da: tuple[float, ...], ligh
         for scan in firsts[precursor] + np.flatnonzero(is_usable[firsts[precursor] : firsts[precursor + 1]]):
             span = slice(fragments.offsets[scan], fragments.offsets[scan + 1])
             for charge in range(1, min(scans.charge[scan], _MOST_CHARGES + 1)):
+                # A peak's charge is 0 where it is not known.
                 fits = (fragments.charge[span] == 0) | (fragments.charge[span] == charge)
                 found.append(_doublets(mz[span][fits], fragments.intensity[span][fits], charge, stubs_da))
         chain_da, height = np.hstack(found)
@@ -71,9 +73,12 @@ def ms3_as_precursors(spectra: Spectra) -> Spectra:
 
     `parent` is its precursor in `spectra`. The grid is the nominal one, as the isolated mass may be rough.
     """
+    # The plan has a row for each scan and each charge that it may have. A chain that is isolated at its third
+    # isotope is too rare to search for here, though `prepare_chains` accepts it once the chain is known.
     scans = plan_scan_charges(spectra).filter(pl.col("level") == 3)
     scans = pl.concat(scans.with_columns(pl.col("mass_da") - isotope * ISOTOPE_STEP_DA) for isotope in (0, 1))
     scans = scans.sort("mass_da", maintain_order=True)
+    # Each MS3 poses as an MS2 without a parent, so that it is scored as a whole peptide.
     return Spectra(
         scans.select("charge", "mass_da", "row", parent="precursor", fine_grid=False),
         scans.select(spectra.group_scans.columns).with_columns(
@@ -90,6 +95,7 @@ def prepare_chains(
 
     `spectra` has a precursor for each chain, and chains 2i and 2i + 1 are a pair. An MS3 that fits both goes to the
     nearer. Which scans a chain gets depends on its mass alone, so the p-value of its sequence stays exact.
+    `shift_da` is what each chain carries in the precursor: the other chain and the linker.
     """
     plan = plan_scan_charges(spectra)
     chain, charge = plan["precursor"].to_numpy(), pl.col("charge")
@@ -99,7 +105,9 @@ def prepare_chains(
         .join(pl.DataFrame({"stub_da": stubs_da}, {"stub_da": pl.Float64}), how="cross")
         .with_columns(error_da=pl.col("mass_da") - pl.col("chain_da") - pl.col("stub_da"))
         .filter(
-            pl.col("error_da").is_between(-_MS3_WIDTH_MZ * charge, _MS3_WIDTH_MZ * charge + _MS3_ISOTOPES)
+            pl.col("error_da").is_between(
+                -_MS3_WIDTH_MZ * charge, _MS3_WIDTH_MZ * charge + _MS3_ISOTOPE_SLACK_DA
+            )
         )
         .with_columns(pair=pl.col("precursor") // 2)
         .sort(pl.col("error_da").abs(), "precursor", "charge", "stub_da")
@@ -115,7 +123,11 @@ def prepare_chains(
 
 
 def _hypotheses(prepared: PreparedBatch, scorer: Scorer, shift_da: F64) -> Hypotheses:
-    """One for each scan: it shows the whole chain, which in an MS3 has lost all of its shift but the stub."""
+    """One scan hypothesis for each scan: that it shows the whole chain.
+
+    An MS3 isolated the chain after it had lost its shift but for the stub. That is described as a labile loss,
+    which makes the scorer seek fragments with the stub alone. An MS2 has no stub, and so no loss.
+    """
     plan = plan_scan_charges(prepared.spectra).with_columns(scan_charge=pl.int_range(pl.len()))
     plan = plan.filter(pl.col("charge") == pl.col("ion_charge").fill_null(pl.col("charge")))
     usual, is_ms3, nothing = (
@@ -134,7 +146,7 @@ def _hypotheses(prepared: PreparedBatch, scorer: Scorer, shift_da: F64) -> Hypot
         offsets=np.arange(plan.height + 1),
         scan_charge=plan["scan_charge"].to_numpy().copy(),
         ion=np.full(plan.height, WHOLE),
-        low_da=nothing,
+        low_da=nothing,  # only a b or y ion has a mass range
         high_da=nothing,
         loss_da=np.nan_to_num(shift_da[plan["precursor"].to_numpy()] - plan["stub_da"].to_numpy()),
         loss_is_labile=is_ms3.copy(),
