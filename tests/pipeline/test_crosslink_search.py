@@ -70,6 +70,26 @@ def test_an_ms3_counts_for_the_chain_that_it_isolated(files, results):
     assert credited.select(is_right.mean()).item() > 0.9
 
 
+def test_no_peak_counts_for_both_chains(results):
+    twins = results.crosslinks.filter(pl.col("peptide_a") == pl.col("peptide_b"), pl.col("p_value_a") < 1e-8)
+    assert twins.height
+    assert twins["p_value_b"].min() > 0.01
+
+
+def test_a_link_is_no_better_than_its_weaker_chain(results):
+    links = results.crosslinks
+    assert (links["e_value"] >= links.select(pl.max_horizontal("p_value_a", "p_value_b")).to_series()).all()
+
+
+def test_a_mono_link_does_not_pass_for_its_two_halves_linked(tmp_path):
+    # The search for single peptides puts no mono-link on serine, so only the check of neighbours can tell.
+    peptide = "LVNEVTEFAKS[Xlink:DSSO[176]]LHTLFGDR/3"
+    files = simulate(
+        tmp_path, peptides=[peptide], precursors=4, proteins=3, activations=("hcd",), signal=20.0
+    )
+    assert search(files.run, files.fasta, threads=1, **_OPTIONS).crosslinks.filter(_ACCEPTED).is_empty()
+
+
 def test_the_tables_are_written(results, out):
     assert read_tsv(out / "crosslinks.tsv", CROSSLINK_SCHEMA)["scan"].equals(results.crosslinks["scan"])
     assert (out / "links.tsv").exists()
