@@ -9,7 +9,8 @@ import polars as pl
 
 from pepchord.database.proteome import Proteome
 from pepchord.execution.workers import Workers
-from pepchord.formats.fasta import Proteins, is_decoy_accession
+from pepchord.formats.decoy_entries import is_decoy_accession
+from pepchord.formats.fasta import Proteins
 from pepchord.formats.spectra.load import build_run
 from pepchord.pipeline.search import search_runs
 from pepchord.progress import SILENT

@@ -23,7 +23,7 @@ from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import q_values
 from pepchord.confidence.sites import sites_of
 from pepchord.confidence.tables import best_of, peptides_of
-from pepchord.formats.fasta import target_accession
+from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.rescoring import rescore
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment

@@ -7,7 +7,7 @@ from pepchord.confidence.entrapment import is_entrapment, measure_entrapment
 from pepchord.confidence.mixture import posterior_error
 from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import q_values
-from pepchord.formats.fasta import target_accession
+from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.retention import retention_features, retention_log_ratio
 from pepchord.matches import chains_of
 

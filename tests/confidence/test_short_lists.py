@@ -7,7 +7,7 @@ import pytest
 from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import expected_by_chance, q_values, q_values_of
 from pepchord.confidence.tables import best_of, peptides_of
-from pepchord.formats.fasta import target_accession
+from pepchord.formats.decoy_entries import target_accession
 from pepchord.matches import MODIFICATION
 
 

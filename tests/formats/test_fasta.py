@@ -7,7 +7,8 @@ import pytest
 from damage import damaged
 
 from pepchord.errors import InputError
-from pepchord.formats.fasta import is_decoy_accession, read_fasta
+from pepchord.formats.decoy_entries import is_decoy_accession
+from pepchord.formats.fasta import read_fasta
 
 CLEAN = ">P1 Protéine one\nMKWVTF\nISLLR\n>P2\nPEPTIDEK\n"
 

@@ -9,6 +9,9 @@ from typing import Any
 
 _Summary = Mapping[str, Any]
 _MOST_RUNS = 6
+_REPORTER_SCANS = "reporter ions only"
+# The files that only some searches write, which are then what the user came for.
+_ASKED_FOR = ("results*", "*_amounts.tsv", "msstats.tsv", "shifts.tsv", "glycan_sites.tsv", "*links.tsv")
 
 
 def print_summary(summary: _Summary, out: Path) -> None:
@@ -32,7 +35,9 @@ def _found(summary: _Summary) -> Iterator[str]:
         )
     if "crosslinks" in identified:
         links = (identified[name] for name in ("crosslinks", "residue_pairs", "protein_pairs"))
-        yield "  and {:,} cross-link matches, {:,} residue pairs, {:,} protein pairs".format(*links)
+        yield "Cross-links: {:,} of those matches; at their own FDR, {:,} residue pairs, {:,} protein pairs".format(
+            *links
+        )
     if amounts := summary.get("amounts"):
         yield f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins"
     for name in (name for name in summary.get("entrapment", ()) if name != "size_ratio"):
@@ -48,7 +53,11 @@ def _found(summary: _Summary) -> Iterator[str]:
             if row["accepted"]
         )
     yield f"Scans: {scans['read']:,} read, {scans['used']:,} used, from {summary['precursors']:,} precursors"
-    yield from (f"  {count:,} skipped: {reason}" for reason, count in scans["skipped"].items())
+    for reason, count in scans["skipped"].items():
+        if reason == _REPORTER_SCANS:
+            yield f"  {count:,} not scored: reporter ions only. With a TMT or iTRAQ label, psms.tsv has them"
+        else:
+            yield f"  {count:,} skipped: {reason}"
 
 
 def _chosen(summary: _Summary) -> Iterator[str]:
@@ -56,7 +65,8 @@ def _chosen(summary: _Summary) -> Iterator[str]:
     for run in runs[:_MOST_RUNS]:
         kinds = [kind.split("-") for kind in run["fragment_error"]]
         scans = " and ".join(
-            f"{name.upper().replace('THC', 'Thc')} at {level} resolution" for name, level in kinds
+            f"{name.upper().replace('THC', 'Thc').replace('TCID', 'TciD')} at {level} resolution"
+            for name, level in kinds
         )
         given = " (as set)" * bool(summary["settings"]["precursor_tolerance"])
         learned = f"; learned from {run['learned_from']:,} matches" * bool(run["learned_from"])
@@ -73,4 +83,6 @@ def _next(summary: _Summary, out: Path) -> Iterator[str]:
     yield from summary["advice"]
     folder = subprocess.list2cmdline([out]) if os.name == "nt" else shlex.quote(str(out))
     yield f"Open {out / 'report.html'}; the tables are beside it."
+    if names := [path.name for pattern in _ASKED_FOR for path in sorted(out.glob(pattern))]:
+        yield f"This search also wrote {', '.join(names)}."
     yield f"To see the spectra of every match: pepchord view {folder}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from pepchord.arrays import F64, I32, I64, U8, Bool
 from pepchord.chemistry.masses import WATER_DA
-from pepchord.database.variants import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
+from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
 from pepchord.jit import inline, lean
 
 PROTEIN_END = ord("*")

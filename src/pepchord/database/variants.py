@@ -17,11 +17,7 @@ from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import RESIDUE_DA
 from pepchord.chemistry.rules import ModificationRule
 from pepchord.database.fixed import FixedModifications
-from pepchord.database.places import C_END as C_END
-from pepchord.database.places import INNER as INNER
-from pepchord.database.places import N_END as N_END
-from pepchord.database.places import PROTEIN_C_END as PROTEIN_C_END
-from pepchord.database.places import PROTEIN_N_END as PROTEIN_N_END
+from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
 from pepchord.errors import InputError
 from pepchord.jit import inline
 from pepchord.matches import modification_table

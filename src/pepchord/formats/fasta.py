@@ -10,9 +10,7 @@ import numpy as np
 
 from pepchord.arrays import I32, Bool
 from pepchord.errors import InputError
-from pepchord.formats.decoy_entries import find_decoys
-from pepchord.formats.decoy_entries import is_decoy_accession as is_decoy_accession
-from pepchord.formats.decoy_entries import target_accession as target_accession
+from pepchord.formats.decoy_entries import find_decoys, target_accession
 from pepchord.formats.text import open_text
 
 DECOY_PREFIX = "DECOY_"

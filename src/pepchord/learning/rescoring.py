@@ -27,7 +27,7 @@ _FEWEST_MATCHES = 20
 _FEWEST_DECOYS = 8
 _TRAINING_Q_VALUE = 0.05
 _MOST_TRAINING_MATCHES = 40_000
-_TOO_FEW = f"a fold learns from at least {_FEWEST_MATCHES} matches at 5% FDR and {_FEWEST_DECOYS} decoys in the others"
+_TOO_FEW = "there are too few matches or decoys to learn from"
 _NO_BETTER = "the E-value alone tells targets from decoys better"
 # The run may move a weight by about this much for each standard deviation of its feature among decoys.
 _SPREAD = 0.25
@@ -88,7 +88,10 @@ def rescore(matches: pl.DataFrame) -> Rescored:
             rescored = None
         score[is_held_out] = (by_e_value if rescored is None else rescored)[is_held_out]
     if len(reasons) == FOLDS:
-        return Rescored(raw, f"Rescoring stepped aside: {reasons[0]}. Matches are ranked by E-value.")
+        return Rescored(
+            raw,
+            f"Rescoring stepped aside: {reasons[0]}. Matches are ranked by E-value, and the q-values still hold.",
+        )
     return Rescored(score, None)
 
 

@@ -12,8 +12,8 @@ import polars as pl
 from pepchord.arrays import F64, I64, U8
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
+from pepchord.database.places import INNER
 from pepchord.database.variants import (
-    INNER,
     MAX_VARIABLE,
     VARIABLE_BITS,
     VariantTable,

@@ -10,14 +10,8 @@ from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import HAS_DECOY, IS_REPEAT, RAGGED, UNITS_PER_DA, Peptides, ends_of
 from pepchord.database.index import copy_sequence
-from pepchord.database.variants import (
-    INNER,
-    MAX_VARIABLE,
-    VARIABLE_BITS,
-    VariantTable,
-    fill_allowed,
-    next_placement,
-)
+from pepchord.database.places import INNER
+from pepchord.database.variants import MAX_VARIABLE, VARIABLE_BITS, VariantTable, fill_allowed, next_placement
 from pepchord.jit import inline, lean
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
 from pepchord.scoring.paths import (

@@ -10,7 +10,8 @@ import numpy as np
 
 from pepchord.arrays import I8, I64, U8
 from pepchord.database.digest import Peptides, ends_of
-from pepchord.database.variants import INNER, VariantTable
+from pepchord.database.places import INNER
+from pepchord.database.variants import VariantTable
 from pepchord.jit import inline, lean
 from pepchord.scoring.evidence import PREFIX, SUFFIX
 from pepchord.scoring.ladders import UNITS_PER_BIT

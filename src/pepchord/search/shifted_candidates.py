@@ -15,18 +15,8 @@ from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, HAS_DECOY, IS_REPEAT, UNITS_PER_DA, ends_of
 from pepchord.database.index import copy_sequence
-from pepchord.database.variants import (
-    C_END,
-    INNER,
-    MAX_VARIABLE,
-    N_END,
-    PROTEIN_C_END,
-    PROTEIN_N_END,
-    VARIABLE_BITS,
-    end_rows,
-    fill_allowed,
-    next_placement,
-)
+from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
+from pepchord.database.variants import MAX_VARIABLE, VARIABLE_BITS, end_rows, fill_allowed, next_placement
 from pepchord.jit import inline, lean
 from pepchord.scoring.ladder_bank import (
     BANK_UNITS_PER_BIT,

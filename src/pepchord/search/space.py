@@ -6,8 +6,9 @@ import numpy as np
 
 from pepchord.chemistry.masses import STANDARD_RESIDUES
 from pepchord.database.digest import Peptides
+from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
 from pepchord.database.proteome import Proteome
-from pepchord.database.variants import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END, VARIABLE_BITS
+from pepchord.database.variants import VARIABLE_BITS
 from pepchord.models.ion_models import Models
 from pepchord.scoring.scan_hypotheses import Unrelated
 from pepchord.scoring.scorer import Scorer

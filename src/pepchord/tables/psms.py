@@ -26,9 +26,12 @@ def with_scans_and_proteins(best: pl.DataFrame, runs: Sequence[Run], proteome: P
     error_da = pl.col("mass_da") - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
     error_da -= pl.col("mass_shift_da").fill_null(0)
     error_ppm = error_da / (pl.col("peptide_mass_da") + pl.col("mass_shift_da").fill_null(0)) * 1e6
+    # A match anywhere in the window has no measured mass, and an unlisted glycan is whatever mass was left over.
+    has_error = pl.col("source") != Source.WINDOW.value
+    if "glycan" in best.columns:
+        has_error &= pl.col("glycan").is_not_null() | pl.col("shift_position").is_null()
     return _with_columns_of_groups(best.hstack(proteome.locate(best)), groups).with_columns(
-        # A peptide that was found anywhere in the window has no measured mass, and so no error.
-        precursor_error_ppm=pl.when(pl.col("source") != Source.WINDOW.value).then(error_ppm),
+        precursor_error_ppm=pl.when(has_error).then(error_ppm),
         precursor_source="source",
         precursor_purity="purity",
     )

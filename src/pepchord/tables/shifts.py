@@ -9,8 +9,8 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.shift_names import unimod_names
 from pepchord.database.digest import PROTEIN_END
+from pepchord.database.places import INNER
 from pepchord.database.proteome import Proteome
-from pepchord.database.variants import INNER
 from pepchord.matches import MODIFICATION, peptides_in
 from pepchord.search.shift_peaks import peak_numbers, peak_width_da
 

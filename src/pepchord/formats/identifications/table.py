@@ -12,7 +12,7 @@ import polars as pl
 
 from pepchord.chemistry.peptides import Peptide
 from pepchord.errors import InputError
-from pepchord.formats.fasta import is_decoy_accession
+from pepchord.formats.decoy_entries import is_decoy_accession
 from pepchord.formats.spectra.load import run_names
 
 # A row for each match of each spectrum. Null means that the file does not say.

@@ -13,7 +13,8 @@ from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.glycans import composition_of
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import HAS_DECOY, IS_REPEAT, UNITS_PER_DA, Peptides
-from pepchord.database.variants import INNER, VARIABLE_BITS, Variants, VariantTable
+from pepchord.database.places import INNER
+from pepchord.database.variants import VARIABLE_BITS, Variants, VariantTable
 from pepchord.jit import lean
 from pepchord.scoring.scorer import PreparedBatch
 from pepchord.scoring.shifts import ShiftKind

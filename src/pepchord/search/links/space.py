@@ -11,15 +11,8 @@ from pepchord.chemistry.masses import STANDARD_RESIDUES
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.chemistry.rules import ModificationRule, Position, Site
 from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, Digestion
-from pepchord.database.variants import (
-    C_END,
-    INNER,
-    N_END,
-    PROTEIN_C_END,
-    PROTEIN_N_END,
-    Variants,
-    end_rows,
-)
+from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
+from pepchord.database.variants import Variants, end_rows
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.shifts import NOWHERE, ShiftKind
 from pepchord.search.shifted_candidates import ShiftSites
