@@ -257,7 +257,8 @@ def _checked(name: str, annotation: str, value: Any) -> Any:
     if name == "enzyme" and isinstance(value, list | tuple):
         value = ",".join(map(str, value))
     kind, wording = next(entry for word, entry in _TYPES.items() if word in annotation)
-    if kind is int and re.fullmatch(r"[+-]?[0-9]{1,9}(\.0)?", str(value)):
+    # The items of a list such as "0,1,2" arrive as text.
+    if kind is int and annotation.startswith("[") and re.fullmatch(r"[+-]?[0-9]{1,9}(\.0)?", str(value)):
         value = int(float(value))
     if kind is float and type(value) is int:
         value = float(value)
