@@ -37,7 +37,7 @@ ISOLATED_SCHEMA = {"row": pl.Int64(), "share": pl.Float64()} | FEATURE_SCHEMA
 _BLOCK_PEAKS, _FEWEST_BLOCK_SCANS = 1_000_000, 128
 _OVERLAP_S, _MOST_OVERLAP_SCANS = 45.0, 64
 _LEAST_SHARE = 0.01
-_SAMPLED_SCANS, _SAMPLED_PEAKS = 24, 50
+_SAMPLED_SCANS, _SAMPLED_PEAKS, _FEWEST_MOVES = 48, 50, 8
 _NARROWEST_PPM, _WIDEST_PPM = 10.0, 40.0
 
 
@@ -67,9 +67,12 @@ def _tolerance_ppm(survey: Survey, rows: I64) -> float | None:
         earlier, later = np.split(peaks.mz, peaks.offsets[1:2])
         tallest = earlier[np.argsort(-peaks.intensity[: len(earlier)])[:_SAMPLED_PEAKS]]
         moves_ppm += (np.abs(later / tallest[:, None] - 1).min(axis=1, initial=1) * 1e6).tolist()
-    # The lower quartile, since half of the tall peaks of a sparse run may be gone by the next scan.
-    usual_ppm = np.quantile(moves_ppm, 0.25) if moves_ppm else np.inf
-    return float(np.clip(12 * usual_ppm, _NARROWEST_PPM, _WIDEST_PPM)) if usual_ppm < _NARROWEST_PPM else None
+    # In a sparse run most tall peaks are noise, and gone by the next scan, so only those that recur are judged.
+    near_ppm = np.array([move for move in moves_ppm if move < _WIDEST_PPM])
+    # An ion trap's moves fill this range evenly, which puts only a quarter of them under the narrowest tolerance.
+    if len(near_ppm) < _FEWEST_MOVES or np.median(near_ppm) >= _NARROWEST_PPM:
+        return None
+    return float(np.clip(12 * np.quantile(near_ppm, 0.3), _NARROWEST_PPM, _WIDEST_PPM))
 
 
 def _trace_series(
