@@ -53,4 +53,4 @@ def test_rescoring_steps_aside_when_it_explains_the_labels_worse_than_the_e_valu
 def test_rescoring_steps_aside_without_decoys_or_without_confident_matches(matches, kept):
     few = matches.filter(kept)
     rescored = rescore(few)
-    assert "learns from at least" in rescored.note and rescored.score.tolist() == raw_score(few).tolist()
+    assert "too few matches or decoys" in rescored.note and rescored.score.tolist() == raw_score(few).tolist()
