@@ -33,6 +33,15 @@ def test_help_imports_nothing_heavy():
     assert "--resume" in done.stdout
 
 
+def test_a_search_does_not_wait_for_libraries_that_it_may_not_need():
+    script = (
+        "import sys, pepchord.api.searching; "
+        "sys.exit(sorted({'scipy.stats', 'matplotlib', 'distributed'} & sys.modules.keys()) or None)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache folder by XDG_CACHE_HOME")
 def test_kernels_are_cached_from_a_read_only_install_and_compiling_is_announced_once(tmp_path):
     (tmp_path / "module.py").write_text(_KERNEL)

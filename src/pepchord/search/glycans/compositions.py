@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
-from scipy.stats import t as student
 
 from pepchord.arrays import F64, I64, take_ragged
 from pepchord.chemistry.glycan_ions import ADDUCTS, DIAGNOSTIC_MZ, y_ion_parts
@@ -123,6 +122,8 @@ def best_explanations(explanations: pl.DataFrame, windows: Windows) -> pl.DataFr
     `glycan_probability` is that of its composition, and `listed_probability` that of any listed one.
     `decoy_probabilities` are those of the decoys that would have won, had their list been among the targets.
     """
+    from scipy.stats import t as student  # imported here, since that takes most of a second
+
     monoisotopic_da = windows.centre_da - explanations["isotope_error"].to_numpy() * ISOTOPE_STEP_DA
     scale_da = usual_error_da(windows)
     scales = np.abs(monoisotopic_da - explanations["whole_da"].to_numpy()) / scale_da
