@@ -30,12 +30,16 @@ def search(job: dict[str, Any]) -> dict[str, Any]:
     precursor = Tolerance(**{unit: (-size, size) for unit, size in job["precursor"].items()})
     if job["open"]:  # Sage gives the window of the peptide's mass, and so the opposite of the shift
         precursor = Tolerance(da=(-500, 150))
+    if job[
+        "chimeric"
+    ]:  # the search takes each scan's isolation window, and the discriminant this range of errors
+        precursor = Tolerance(da=(-8, 8))
     scorer = Scorer(
         precursor_tolerance=precursor,
         fragment_tolerance=Tolerance(ppm=(-20, 20)) if job["high_resolution"] else Tolerance(da=(-0.5, 0.5)),
         min_matched_peaks=4,
         min_isotope_err=0,
-        max_isotope_err=int("ppm" in job["precursor"] and not job["open"]),
+        max_isotope_err=int("ppm" in job["precursor"] and not (job["open"] or job["chimeric"])),
         min_precursor_charge=2,
         annotate_matches=False,
         score_type=ScoreType("hyperscore"),
@@ -48,10 +52,10 @@ def search(job: dict[str, Any]) -> dict[str, Any]:
 
     start_s, start_cpu_s = time.perf_counter(), time.process_time()
     database = configuration.generate_indexed_database()
-    features = scorer.score_collection(database, spectra, job["threads"])
+    features = scorer.score_collection_top_n(database, spectra, job["threads"])
     cost = {"wall_s": time.perf_counter() - start_s, "cpu_s": time.process_time() - start_cpu_s}
 
-    psms = [Psm(found.spec_id, found.peptide_idx.idx, [], found) for found in features if found]
+    psms = [Psm(found.spec_id, found.peptide_idx.idx, [], found) for each in features for found in each]
     lda_rescore_psms(psms, precursor)
     matches = [(psm.sage_feature.discriminant_score, psm.sage_feature.label < 0) for psm in psms]
     return {"cost": cost, "matches": matches}
