@@ -9,7 +9,7 @@ from typing import Any
 from sagepy.core import EnzymeBuilder, SageSearchConfiguration, Scorer, Tolerance
 from sagepy.core.fdr import lda_rescore_psms
 from sagepy.core.scoring import Psm, ScoreType
-from sagepy.core.spectrum import read_processed_spectra
+from sagepy.core.spectrum import Precursor, ProcessedSpectrum, read_processed_spectra
 
 _FIXED = {"C": "[UNIMOD:4]"}
 
@@ -49,6 +49,8 @@ def search(job: dict[str, Any]) -> dict[str, Any]:
     spectra = read_processed_spectra(
         job["spectra"], deisotope=job["high_resolution"], num_threads=job["threads"]
     )
+    if job["chimeric"]:
+        spectra = list(map(_with_window, spectra))
 
     start_s, start_cpu_s = time.perf_counter(), time.process_time()
     database = configuration.generate_indexed_database()
@@ -59,6 +61,16 @@ def search(job: dict[str, Any]) -> dict[str, Any]:
     lda_rescore_psms(psms, precursor)
     matches = [(psm.sage_feature.discriminant_score, psm.sage_feature.label < 0) for psm in psms]
     return {"cost": cost, "matches": matches}
+
+
+def _with_window(scan: ProcessedSpectrum) -> ProcessedSpectrum:
+    """A window of 1 m/z either side. sagepy reads a file's window as its two ends, and searches it as two offsets."""
+    stated = scan.precursors[0]
+    precursor = Precursor(stated.mz, charge=stated.charge, isolation_window=Tolerance(da=(-1, 1)))
+    times = scan.scan_start_time, scan.ion_injection_time
+    return ProcessedSpectrum(
+        scan.id, scan.level, scan.file_id, *times, [precursor], scan.peaks, scan.total_ion_current
+    )
 
 
 if __name__ == "__main__":
