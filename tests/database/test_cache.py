@@ -33,9 +33,9 @@ def proteome(fasta):
 def built(monkeypatch):
     ranges = []
 
-    def recorded(proteome, blocks):
+    def recorded(proteome, blocks, threads):
         ranges.append(blocks)
-        return build_blocks(proteome, blocks)
+        return build_blocks(proteome, blocks, threads)
 
     monkeypatch.setattr(cache, "build_blocks", recorded)
     return ranges
@@ -47,6 +47,12 @@ def assert_right(index, proteome, blocks=BLOCKS):
     for column, expected in zip(index, fresh, strict=True):
         assert np.array_equal(column[index.flags & IS_REPEAT == 0], expected[fresh.flags & IS_REPEAT == 0])
     assert np.array_equal(np.sort(index.start), np.sort(fresh.start))
+
+
+@pytest.mark.parametrize("threads", [2, 7])
+def test_an_index_built_in_parts_is_the_same(proteome, monkeypatch, threads):
+    monkeypatch.setattr("pepchord.database.parts._LEAST_IN_A_PART", 10)
+    assert_right(build_blocks(proteome, BLOCKS, threads), proteome)
 
 
 def test_only_what_is_missing_is_built(proteome, tmp_path, built):

@@ -14,6 +14,7 @@ from isal.isal_zlib import crc32
 
 from pepchord.arrays import I64, offsets_of
 from pepchord.database.digest import HEAVIEST_DA, Peptides, blank_peptides
+from pepchord.database.parts import in_parts
 from pepchord.database.proteome import Proteome
 from pepchord.jit import source_digest
 
@@ -29,8 +30,10 @@ def block_offsets(proteome: Proteome) -> I64:
     return offsets_of(np.add.reduceat(proteome.count_by_da, np.arange(0, HEAVIEST_DA, BLOCK_DA)))
 
 
-def build_blocks(proteome: Proteome, blocks: range) -> Peptides:
-    return proteome.index(blocks.start * BLOCK_DA, min(blocks.stop * BLOCK_DA, HEAVIEST_DA))
+def build_blocks(proteome: Proteome, blocks: range, threads: int = 1) -> Peptides:
+    low_da = blocks.start * BLOCK_DA
+    counts = proteome.count_by_da[low_da : blocks.stop * BLOCK_DA]
+    return in_parts(lambda start, stop: proteome.index(low_da + start, low_da + stop), counts, threads)
 
 
 def index_key(proteome: Proteome) -> str:
@@ -53,8 +56,8 @@ class IndexCache:
     A block that is missing, damaged or cannot be written is built: the cache never fails a search.
     """
 
-    def __init__(self, root: Path, proteome: Proteome) -> None:
-        self._proteome, self._offsets = proteome, block_offsets(proteome)
+    def __init__(self, root: Path, proteome: Proteome, threads: int = 1) -> None:
+        self._proteome, self._offsets, self._threads = proteome, block_offsets(proteome), threads
         self._folder = root / index_key(proteome)
         for draft in self._folder.glob("*.draft"):
             with suppress(OSError):
@@ -80,7 +83,7 @@ class IndexCache:
         return self._build(blocks)
 
     def _build(self, blocks: range) -> Peptides:
-        index = build_blocks(self._proteome, blocks)
+        index = build_blocks(self._proteome, blocks, self._threads)
         with suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             for block in blocks:

@@ -78,9 +78,11 @@ class IndexSliceCache:
     Without an `index_cache`, slices are set aside in `spill`, so that a later pass reads them back.
     """
 
-    def __init__(self, space: SearchSpace, index_cache: Path | None, spill: Path | None) -> None:
-        self._space, self._spill = space, spill
-        self._cache = IndexCache(index_cache, space.proteome) if index_cache else None
+    def __init__(
+        self, space: SearchSpace, index_cache: Path | None, spill: Path | None, threads: int
+    ) -> None:
+        self._space, self._spill, self._threads = space, spill, threads
+        self._cache = IndexCache(index_cache, space.proteome, threads) if index_cache else None
         self._lock = threading.Lock()
         self._blocks = range(0)
         self._index: Peptides | None = None
@@ -92,8 +94,10 @@ class IndexSliceCache:
                 self._index = None
                 if is_one_of_many and self._spill and not self._cache:
                     self._cache = self._spilling_cache(self._spill)
-                proteome = self._space.proteome
-                self._index = self._cache.index(blocks) if self._cache else build_blocks(proteome, blocks)
+                if self._cache:
+                    self._index = self._cache.index(blocks)
+                else:
+                    self._index = build_blocks(self._space.proteome, blocks, self._threads)
                 self._blocks = blocks
             return self._index
 
@@ -108,4 +112,4 @@ class IndexSliceCache:
         except OSError:
             return None
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        return IndexCache(folder, self._space.proteome)
+        return IndexCache(folder, self._space.proteome, self._threads)

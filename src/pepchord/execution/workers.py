@@ -69,7 +69,9 @@ class Workers:
         )
         self._worker_budget: Budget | None = None
         self.cluster = cluster = resources.cluster
-        self._slices = IndexSliceCache(space, None if cluster else resources.index_cache, resources.spill)
+        self._slices = IndexSliceCache(
+            space, None if cluster else resources.index_cache, resources.spill, threads
+        )
         if cluster:
             self._worker_budget = cluster.budget(resources.limit_bytes, residues)
             # The folder goes as text, since a worker on Linux cannot unpickle a Windows path.
