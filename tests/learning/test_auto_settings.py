@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from synthetic import random_proteins, scan_of
 from typer.testing import CliRunner
@@ -17,6 +18,7 @@ from pepchord.cli.app import app
 from pepchord.formats.mzml_writer import write_mzml
 from pepchord.formats.spectra.load import build_run
 from pepchord.learning.auto_settings import survey_settings
+from pepchord.learning.seen_proteins import seen_proteins
 from pepchord.models.ion_models import shipped_models
 from pepchord.settings import Settings
 
@@ -96,6 +98,43 @@ def test_the_choice_is_the_same_when_targets_and_decoys_change_places():
     proteins = proteins_of(PROTEINS | {f"rev_{name}": text[::-1] for name, text in PROTEINS.items()})
     exchanged = replace(proteins, is_decoy=np.logical_not(proteins.is_decoy))
     assert changes_for(tmt_scans(), proteins) == changes_for(tmt_scans(), exchanged) == {"fixed": TMT_FIXED}
+
+
+def test_threads_change_nothing_in_a_survey(monkeypatch):
+    monkeypatch.setattr("pepchord.database.parts._LEAST_IN_A_PART", 10)
+    run = build_run("run", Path("run"), scans_of(r"(?<=K)"), Settings())
+    one, three = (
+        survey_settings([run], proteins_of(PROTEINS), Settings(), shipped_models(), threads=threads)
+        for threads in (1, 3)
+    )
+    assert one == three and one.changes
+
+
+def test_changes_are_looked_for_in_the_proteins_that_were_seen():
+    scans = scans_of(change=lambda text: text.replace("M", "M[Oxidation]").replace("S", "S[Phospho]", 1))
+    others = {f"other_{name}": text for name, text in random_proteins(40, seed=1).items()}
+    proteins, is_source = proteins_of(others | PROTEINS), np.arange(80) >= 40
+    assert "Phospho@STY/max=3" in changes_for(scans, proteins, is_seen=is_source)["variable"]
+    assert changes_for(scans, proteins, is_seen=~is_source) == {}
+
+
+def test_seen_proteins_must_cover_the_matches_and_come_with_their_decoys(monkeypatch):
+    proteins = proteins_of(PROTEINS | {f"rev_{name}": text[::-1] for name, text in PROTEINS.items()})
+    proteins = replace(proteins, is_decoy=np.arange(80) >= 40)
+    monkeypatch.setattr(
+        "pepchord.learning.seen_proteins._MOST_RESIDUES", sum(map(len, proteins.sequences)) // 4
+    )
+
+    def seen(numbers, precursors=60):
+        names = [[proteins.accessions[number]] for number in numbers]
+        psms = pl.DataFrame({"proteins": names, "is_decoy": proteins.is_decoy[numbers], "e_value": 1e-5})
+        return seen_proteins(psms, precursors, proteins)
+
+    is_seen = seen([3, 7] * 5)
+    assert is_seen[[3, 7, 43, 47]].all() and 4 < is_seen.sum() < 30
+    assert np.array_equal(is_seen, seen([43, 47] * 5))
+    assert seen(list(range(10))) is None
+    assert seen([3, 7] * 5, precursors=200) is None
 
 
 def test_a_wrong_database_changes_nothing():

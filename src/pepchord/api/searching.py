@@ -104,7 +104,7 @@ def search(
         if settings.auto:
             to_read = _surveyed(run_paths) if by_run else run_paths
             loaded = load_runs(to_read, settings, progress, threads, ms1=settings.ms1)
-            survey = choose_settings(loaded, proteins, settings, given, models, progress)
+            survey = choose_settings(loaded, proteins, settings, given, models, progress, threads)
             settings = survey.chosen
         with progress.stage("Digesting proteins"):
             proteome = Proteome(proteins, settings)
@@ -127,7 +127,7 @@ def search(
         if survey:
             record_choice(results.summary, survey, given)
         surveyed = tuple(_surveyed(searchable_runs(results.runs)))
-        suggest_settings(replace(results, runs=surveyed), proteins, models, progress)
+        suggest_settings(replace(results, runs=surveyed), proteins, models, progress, threads)
     if settings.model:
         results.summary["notes"] += _seen_in_training(models, results.runs)
     if settings.join_runs:

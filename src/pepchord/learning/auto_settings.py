@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pepchord.arrays import Bool
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.database.proteome import joined_residues
@@ -77,13 +78,16 @@ def survey_settings(
     kept: Collection[str] = (),
     is_thorough: bool = False,
     window: PrecursorWindow | None = None,
+    threads: int = 1,
+    is_seen: Bool | None = None,
 ) -> SettingsSurvey:
     """Every run must have a scan to search. The settings named in `kept` are not changed.
 
-    Without a `window`, one is found from the sample.
+    Without a `window`, one is found from the sample. With `is_seen`, other enzymes and modifications are looked for
+    in those proteins alone, and then tested on all.
     """
     size = _THOROUGH_SAMPLE if is_thorough else _QUICK_SAMPLE
-    trials = TrialSearches(runs, proteins, settings.charges, models, size)
+    trials = TrialSearches(runs, proteins, settings.charges, models, size, threads, is_seen)
     windows = [window] if window else _windows_for(settings, trials)
     surveyor = _Surveyor(trials, proteins, settings, windows, kept, is_thorough)
     surveyor.run()
@@ -210,7 +214,7 @@ class _Surveyor:
         if not (texts and unexplained):
             return
         broad = replace(self.best.settings, variable=texts, max_variable=1, isotope_errors=(0,))
-        seen = self._trials.search(broad, self._window, unexplained)
+        seen = self._trials.search(broad, self._window, unexplained, explores=True)
         identified = self.best.confident.height * len(seen.searched) / len(unexplained)
         for text, count in count_modifications(seen.confident, texts).most_common(_MOST_MODIFICATIONS_TRIED):
             if count >= max(2, _LEAST_SHARE * identified):
@@ -247,7 +251,7 @@ class _Surveyor:
             anywhere, max_length=max(min(settings.max_length, _LONGEST_WITHOUT_ENZYME), settings.min_length)
         )
         numbers = range(_QUICK_SAMPLE if self._is_thorough else _SCREENED)
-        return self._trials.search(anywhere, self._window, numbers)
+        return self._trials.search(anywhere, self._window, numbers, explores=True)
 
     def _allowed(self, proposals: Iterable[Settings]) -> list[Settings]:
         """The proposals with all that must be kept put back, if they then still change what is searched."""

@@ -5,13 +5,14 @@ whatever is chosen from trials cannot favour targets.
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
+from pepchord.arrays import F64, Bool
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import HEAVIEST_DA, Peptides
 from pepchord.database.sparse import SparseProteome
@@ -32,10 +33,13 @@ _HALF_E_VALUE = 0.02
 CONFIDENT_E_VALUE = 0.005
 # The most peptides in a trial's index, which then takes about 110 MB. A wider search is tried on fewer precursors.
 _MOST_PEPTIDES = 3_000_000
+_MOST_PEPTIDES_OF_SEEN_PROTEINS = 1_000_000
 _MOST_RUNS = 8
 # The peptides of one nominal mass lie within about this width.
 _CLUSTER_WIDTH_DA = 0.25
-_BATCH_SIZE = 400
+_SMALLEST_BATCH, _LARGEST_BATCH = 8, 400
+# Heavier precursors take longer, so a thread with one batch would wait for the others.
+_BATCHES_PER_THREAD = 3
 
 
 class Gain(NamedTuple):
@@ -83,12 +87,22 @@ class Trial:
 
 
 class TrialSearches:
-    """`sample` has the precursor hypotheses of up to `size` scan groups, numbered in a fixed random order."""
+    """`sample` has the precursor hypotheses of up to `size` scan groups, numbered in a fixed random order.
+
+    `is_seen` marks proteins that are known to give most of the run's peptides.
+    """
 
     def __init__(
-        self, runs: Sequence[Run], proteins: Proteins, charges: tuple[int, ...], models: Models, size: int
+        self,
+        runs: Sequence[Run],
+        proteins: Proteins,
+        charges: tuple[int, ...],
+        models: Models,
+        size: int,
+        threads: int = 1,
+        is_seen: Bool | None = None,
     ) -> None:
-        self._proteins, self._models = proteins, models
+        self._proteins, self._models, self._threads, self._is_seen = proteins, models, threads, is_seen
         chosen = runs[:: -(-len(runs) // _MOST_RUNS)]
         self._precursors = {run.name: Precursors(run, charges) for run in chosen}
         table = pl.concat(each.table for each in self._precursors.values())
@@ -104,49 +118,66 @@ class TrialSearches:
         return np.concatenate([self._precursors[part["run"][0]].fetch(part).peaks.mz for part in parts])
 
     def search(
-        self, settings: Settings, window: PrecursorWindow, numbers: Sequence[int] | None = None
+        self,
+        settings: Settings,
+        window: PrecursorWindow,
+        numbers: Sequence[int] | None = None,
+        *,
+        explores: bool = False,
     ) -> Trial:
-        """Search these precursors of the sample, or as many of the first of them as the index has room for."""
+        """Search these precursors of the sample, or as many of the first of them as the index has room for.
+
+        A trial that `explores` may search only the proteins that were seen, and so must not be compared with another.
+        """
+        is_chosen = self._is_seen if explores else None
         table = self.sample if numbers is None else self.sample.filter(pl.col("number").is_in(list(numbers)))
         nothing = pl.DataFrame(schema=MATCH_SCHEMA | {"number": pl.Int64()})
         try:
-            proteome = SparseProteome(self._proteins, settings)
+            proteome = SparseProteome(self._proteins, settings, is_chosen)
         except InputError:
             # These settings give no peptide, or ask for modifications that cannot be searched together.
             return Trial(settings, table["number"].unique(), nothing)
         space = SearchSpace(proteome)
         window = replace(window, isotope_errors=settings.isotope_errors)
-        table, index = _affordable(table, proteome, window)
+        most = _MOST_PEPTIDES if is_chosen is None else _MOST_PEPTIDES_OF_SEEN_PROTEINS
+        table, index = _affordable(table, proteome, window, most, self._threads)
         searcher = Searcher(space.scorer(self._models), window, shipped_networks(), None)
-        found = [
-            searcher.search(space, index, self._precursors[part["run"][0]].fetch(batch))
-            for part in table.sort("mass_da", maintain_order=True).partition_by("run", "fine_grid")
-            for batch in part.iter_slices(_BATCH_SIZE)
-            if len(index.start)
-        ]
+
+        def search(batch: pl.DataFrame) -> pl.DataFrame:
+            return searcher.search(space, index, self._precursors[batch["run"][0]].fetch(batch))
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            found = list(pool.map(search, _batches(table, self._threads) if len(index.start) else ()))
         best = pl.concat(found or [nothing]).sort("e_value", maintain_order=True)
         return Trial(
             settings, table["number"].unique(), best.unique("number", keep="first", maintain_order=True)
         )
 
 
+def _batches(table: pl.DataFrame, threads: int) -> list[pl.DataFrame]:
+    count = _BATCHES_PER_THREAD * threads if threads > 1 else 1
+    size = int(np.clip(-(-table.height // count), _SMALLEST_BATCH, _LARGEST_BATCH))
+    parts = table.sort("mass_da", maintain_order=True).partition_by("run", "fine_grid")
+    return [batch for part in parts for batch in part.iter_slices(size)]
+
+
 def _affordable(
-    table: pl.DataFrame, proteome: SparseProteome, window: PrecursorWindow
+    table: pl.DataFrame, proteome: SparseProteome, window: PrecursorWindow, most: int, threads: int
 ) -> tuple[pl.DataFrame, Peptides]:
-    """The first precursors of a table whose candidates fit into one index, and that index."""
+    """The first precursors of a table whose candidates fit into an index of `most` peptides, and that index."""
     centre_da, width_da, _, isotopes = window.around(table["mass_da"].to_numpy())
     offsets_da = np.add.outer(isotopes * ISOTOPE_STEP_DA, proteome.variants.table.combination_da).ravel()
     sought_da, width_da = centre_da[:, None] - offsets_da, width_da[:, None] + 0.001
     count = table.height
-    if proteome.count_by_da.sum() > _MOST_PEPTIDES:
-        per_da = proteome.count_by_da[np.clip(sought_da, 0, HEAVIEST_DA - 1).astype(np.int64)]
+    if proteome.chosen_by_da.sum() > most:
+        per_da = proteome.chosen_by_da[np.clip(sought_da, 0, HEAVIEST_DA - 1).astype(np.int64)]
         spanned = np.maximum(2 * width_da, np.minimum(2 * width_da / _CLUSTER_WIDTH_DA, 1))
-        count = int(np.searchsorted((per_da * spanned).sum(axis=1).cumsum(), _MOST_PEPTIDES))
+        count = int(np.searchsorted((per_da * spanned).sum(axis=1).cumsum(), most))
     while True:
         # A precursor keeps all of its charges or none.
         if count < table.height:
             count = int((table["number"] < table["number"][count]).sum())
         low_da, high_da = (sought_da - width_da)[:count].ravel(), (sought_da + width_da)[:count].ravel()
-        if (index := proteome.index_within(low_da, high_da, _MOST_PEPTIDES)) is not None:
+        if (index := proteome.index_within(low_da, high_da, most, threads)) is not None:
             return table.head(count), index
         count //= 2

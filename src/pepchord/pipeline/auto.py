@@ -9,6 +9,7 @@ from pepchord.chemistry.glycans import composition_of
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.formats.fasta import Proteins
 from pepchord.learning.auto_settings import SURVEYED, SettingsSurvey, survey_settings
+from pepchord.learning.seen_proteins import seen_proteins
 from pepchord.models.ion_models import MassError, Models
 from pepchord.progress import Progress
 from pepchord.results import Results
@@ -34,13 +35,20 @@ def choose_settings(
     given: Collection[str],
     models: Models,
     progress: Progress,
+    threads: int,
 ) -> SettingsSurvey:
     """The survey of `--auto`. The settings that the user has `given` are kept."""
     # The searches for shifts and cross-links would take far too long without an enzyme's specificity.
     kept = {*given, *["specificity"] * (not _is_closed(settings))}
     with progress.stage(_STAGE):
         return survey_settings(
-            searchable_runs(runs), proteins, replace(settings, auto=False), models, kept, True
+            searchable_runs(runs),
+            proteins,
+            replace(settings, auto=False),
+            models,
+            kept,
+            True,
+            threads=threads,
         )
 
 
@@ -56,7 +64,9 @@ def record_choice(summary: dict[str, Any], survey: SettingsSurvey, given: Collec
     )
 
 
-def suggest_settings(results: Results, proteins: Proteins, models: Models, progress: Progress) -> None:
+def suggest_settings(
+    results: Results, proteins: Proteins, models: Models, progress: Progress, threads: int
+) -> None:
     """If the search identified little, add to its summary the settings that would identify more."""
     summary, settings = results.summary, results.settings
     precursors = summary["precursors"]
@@ -76,7 +86,13 @@ def suggest_settings(results: Results, proteins: Proteins, models: Models, progr
         summary["notes"].append(advice)
         summary["advice"].append(advice)
     with progress.stage(_STAGE):
-        survey = survey_settings(runs, proteins, settings, models, window=_measured_window(summary, settings))
+        window, is_seen = (
+            _measured_window(summary, settings),
+            seen_proteins(results.psms, precursors, proteins),
+        )
+        survey = survey_settings(
+            runs, proteins, settings, models, window=window, threads=threads, is_seen=is_seen
+        )
     summary["suggested"] = described = _described(survey, summary)
     if survey.changes:
         advice = (
