@@ -17,7 +17,7 @@ from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
 from pepchord.execution.checkpoints import RUNS_FOLDER, Checkpoints
 from pepchord.execution.cluster import Cluster
-from pepchord.execution.memory import memory_bytes
+from pepchord.execution.memory import memory_bytes, reading_processes
 from pepchord.execution.run_cache import RunCache
 from pepchord.execution.workers import Resources, Workers
 from pepchord.formats.fasta import read_fasta
@@ -101,9 +101,10 @@ def search(
         by_run = is_study(len(run_paths), settings, resources.cluster, run_cache is not None)
         if run_cache is not None and not by_run:
             progress.note("This kind of search takes all its runs together, so --run-cache is not used.")
+        processes = reading_processes(threads, resources.limit_bytes)
         if settings.auto:
             to_read = _surveyed(run_paths) if by_run else run_paths
-            loaded = load_runs(to_read, settings, progress, threads, ms1=settings.ms1)
+            loaded = load_runs(to_read, settings, progress, threads, ms1=settings.ms1, processes=processes)
             survey = choose_settings(loaded, proteins, settings, given, models, progress, threads)
             settings = survey.chosen
         with progress.stage("Digesting proteins"):
@@ -114,7 +115,9 @@ def search(
         if by_run:
             stored = search_study(run_paths, settings, models, workers, kept, progress)
         else:
-            loaded = loaded or load_runs(run_paths, settings, progress, threads, ms1=settings.ms1)
+            loaded = loaded or load_runs(
+                run_paths, settings, progress, threads, ms1=settings.ms1, processes=processes
+            )
             workers.reserve(sum(run.scans.height for run in loaded))
             searched = search_loaded(loaded, settings, workers, progress)
     # The index is freed first, so that the tables and the survey fit into the memory that the search had.

@@ -18,6 +18,8 @@ _PROGRAM_BYTES = 350 * 10**6
 _BYTES_PER_THREAD = 50 * 10**6
 _BYTES_PER_RESIDUE = 5
 _BYTES_PER_SCAN = 4000
+_BYTES_WHILE_READING = 900 * 10**6
+_BYTES_PER_READING_PROCESS = 300 * 10**6
 
 
 def memory_bytes(size: str | int | None) -> int:
@@ -29,6 +31,12 @@ def memory_bytes(size: str | int | None) -> int:
     if not (match := _SIZE.fullmatch(size.strip().upper())):
         raise InputError(f"Cannot read the memory size {size!r}", "Write it like 2GB or 800MB.")
     return int(float(match[1]) * _UNITS[match[2]])
+
+
+def reading_processes(threads: int, limit_bytes: int | None) -> int:
+    """How many other processes may help to read a file. Their memory must be spare while an index is being built."""
+    spare_bytes = memory_bytes(limit_bytes) - _BYTES_WHILE_READING - threads * _BYTES_PER_THREAD
+    return max(min(threads - 1, spare_bytes // _BYTES_PER_READING_PROCESS), 0)
 
 
 def cgroup_limits(root: Path) -> list[int]:

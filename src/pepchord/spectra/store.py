@@ -39,6 +39,10 @@ class PeakStore:
                 raise
         return start + peaks.offsets[:-1]
 
+    def read_all(self) -> Peaks:
+        """Everything that was stored, as if it were one scan."""
+        return self.read(np.zeros(1, np.int64), np.array([self._size]))
+
     def read(self, starts: I64, counts: I64) -> Peaks:
         offsets = offsets_of(counts)
         records = np.empty(offsets[-1], _PEAK)

@@ -1,10 +1,10 @@
 """Scans become the rows of a table, batch by batch, and their peaks go to a store."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -134,8 +134,25 @@ class _Spool:
         self._scans, self._positions, self._points = [], [], 0
 
 
+class Rows(NamedTuple):
+    """Consecutive scans of a file, before anything is inferred from the whole. Their `position` counts from 0."""
+
+    msn: pl.DataFrame
+    ms1: pl.DataFrame  # those that may serve as a survey
+    ms1_times_s: F64  # of all MS1 scans
+
+    def shifted(self, scans: int = 0, peaks: int = 0) -> "Rows":
+        """The rows once so many scans come before them in the file, and so many peaks in the store."""
+        columns = pl.col("position") + scans, pl.col("peak_start", "moved_start") + peaks
+        return Rows(self.msn.with_columns(columns), self.ms1.with_columns(columns), self.ms1_times_s)
+
+
 def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
     """The table of one file. Its MS1 scans mark the instrument's cycles, and may have peaks."""
+    return table_of([rows_of(scans, store)], store)
+
+
+def rows_of(scans: Iterable[Scan], store: PeakStore) -> Rows:
     msn, ms1 = _Spool(store), _Spool(store)
     ms1_times_s: list[float | None] = []
     for position, scan in enumerate(scans):
@@ -145,12 +162,20 @@ def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
         ms1_times_s.append(scan.retention_time_s)
         if is_survey_scan(scan):
             ms1.add(scan, position)
-    frame = msn.finish()
-    frame = frame.with_columns(file=pl.lit(0, pl.Int64), cycle=_cycles(frame, np.array(ms1_times_s, float)))
+    return Rows(msn.finish(), ms1.finish(), np.array(ms1_times_s, float))
+
+
+def table_of(parts: Sequence[Rows], store: PeakStore) -> ScanTable:
+    """The table of a file from its parts, in their order."""
+    firsts = offsets_of([part.msn.height + len(part.ms1_times_s) for part in parts]).tolist()
+    parts = [part.shifted(scans=first) for part, first in zip(parts, firsts, strict=False)]
+    frame = pl.concat([part.msn for part in parts], rechunk=True)
+    ms1_times_s = np.concatenate([part.ms1_times_s for part in parts])
+    frame = frame.with_columns(file=pl.lit(0, pl.Int64), cycle=_cycles(frame, ms1_times_s))
     # ProteinPilot has already moved its peaks to 1+, and still lists the charge at which each was seen.
     is_already_moved = pl.col("too_heavy_share").mean().fill_null(0) > _MOST_TOO_HEAVY
     frame = frame.with_columns(moved_count=pl.when(is_already_moved).then(0).otherwise("moved_count"))
-    return ScanTable(frame, store, len(ms1_times_s), ms1.finish())
+    return ScanTable(frame, store, len(ms1_times_s), pl.concat([part.ms1 for part in parts], rechunk=True))
 
 
 def charges_of(bits: int) -> list[int]:
@@ -189,7 +214,7 @@ def _frame(scans: list[Scan], positions: list[int], store: PeakStore) -> pl.Data
         peak_start=store.append(peaks),
         peak_count=counts,
         checksum=np.array([isal_zlib.crc32(peaks.mz[a:b].data) for a, b in pairwise(bounds)], np.int64),
-        mean_mz=np.diff(np.append(0, peaks.mz.cumsum())[peaks.offsets]) / counts.clip(1),
+        mean_mz=np.add.reduceat(np.append(peaks.mz, 0), peaks.offsets)[:-1] * (counts > 0) / counts.clip(1),
         **_ranges_mz(scans, peaks),
         **_store_singly_charged(scans, store),
     )

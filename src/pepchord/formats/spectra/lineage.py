@@ -68,10 +68,14 @@ class Spectrum:
 
 
 class Lineage:
-    """Remembers the latest scans of a file, by which an MS3's own precursor is told from its parent's."""
+    """Remembers the latest scans of a file, by which an MS3's own precursor is told from its parent's.
 
-    def __init__(self) -> None:
+    For what `is_part` of a file, it is a ValueError if the scans before that part could matter.
+    """
+
+    def __init__(self, is_part: bool = False) -> None:
         self._recent: deque[tuple[int, Precursor]] = deque(maxlen=200)
+        self._is_part = is_part
 
     def scan(self, spectrum: Spectrum) -> Scan:
         """The filter string was written by the instrument, and so outranks what a converter has added."""
@@ -182,4 +186,6 @@ class Lineage:
                 for precursor in listed:
                     if recent.distance_mz(precursor.mz or precursor.isolation_mz or 0) < 0.02:
                         return precursor
+        if self._is_part and len(self._recent) != self._recent.maxlen:
+            raise ValueError("its parent may lie in an earlier part")
         return None

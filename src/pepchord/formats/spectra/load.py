@@ -3,14 +3,17 @@
 import re
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
 from pepchord.errors import InputError
-from pepchord.formats.spectra.read import find_reader
+from pepchord.formats.spectra.mzml_parts import parts_of
+from pepchord.formats.spectra.read import Reader, find_reader
+from pepchord.formats.spectra.reading_processes import tabulate_parts
 from pepchord.progress import SILENT, Progress
 from pepchord.settings import Settings
 from pepchord.spectra.assembly import Choices, assemble
@@ -30,18 +33,37 @@ def load_runs(
     threads: int = 1,
     *,
     ms1: bool = False,
+    processes: int = 0,
 ) -> tuple[Run, ...]:
-    """A run for each file, or one for them all if `settings.join_runs`. With `ms1`, each gets its survey."""
+    """A run for each file, or one for them all if `settings.join_runs`. With `ms1`, each gets its survey.
+
+    Up to so many other `processes` help with large files.
+    """
     paths = [Path(path) for path in paths]
     notes: list[list[str]] = [[] for _ in paths]
     # All the formats are found first, so that a wrong last file does not wait for the others.
     readers = [find_reader(path, ms1, own.append) for path, own in zip(paths, notes, strict=True)]
     _refuse_repeats(paths)
     names, choices, store = run_names(paths), _choices(settings, ms1), PeakStore()
-    with progress.stage("Reading spectra", sum(path.stat().st_size for path in paths)) as advance:
-        sources = [read(path, advance) for read, path in zip(readers, paths, strict=True)]
-        copies = CopyFinder()
-        tables = map(copies.noting, _tables(sources, notes, store, threads), names)
+    with (
+        progress.stage("Reading spectra", sum(path.stat().st_size for path in paths)) as advance,
+        ExitStack() as stack,
+    ):
+        stopped, is_shared = threading.Event(), threading.Lock()
+
+        def read(reader: Reader, path: Path, noted: list[str]) -> ScanTable:
+            table = None
+            if processes and (parts := parts_of(path)):
+                with is_shared:  # one file at a time has all the processes
+                    table = tabulate_parts(parts, ms1, store, processes, advance, stopped)
+            if table is None:
+                table = tabulate(takewhile(lambda _: not stopped.is_set(), reader(path, advance)), store)
+            return replace(table, notes=tuple(noted))
+
+        # One thread reads one file. After an error or an interrupt, the others stop at their next scan or part.
+        pool = stack.enter_context(ThreadPoolExecutor(threads))
+        stack.callback(stopped.set)
+        tables = map(CopyFinder().noting, pool.map(read, readers, paths, notes), names)
         if settings.join_runs and paths:
             return (assemble(names[0], paths, list(tables), choices),)
         return tuple(
@@ -63,23 +85,6 @@ def load_run(path: Path, name: str, settings: Settings) -> tuple[Run, list[int]]
     table = tabulate(find_reader(path, settings.ms1, notes.append)(path, None), PeakStore())
     table = replace(table, notes=tuple(notes))
     return assemble(name, [path], [table], _choices(settings, settings.ms1)), scan_hashes(table)
-
-
-def _tables(
-    sources: Sequence[Iterator[Scan]], notes: Sequence[list[str]], store: PeakStore, threads: int
-) -> Iterator[ScanTable]:
-    """One thread reads one file. After an error or an interrupt, the others stop at their next scan."""
-    stopped = threading.Event()
-
-    def read(scans: Iterator[Scan], noted: list[str]) -> ScanTable:
-        table = tabulate(takewhile(lambda _: not stopped.is_set(), scans), store)
-        return replace(table, notes=tuple(noted))
-
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            yield from pool.map(read, sources, notes)
-        finally:
-            stopped.set()
 
 
 def build_run(name: str, path: Path, scans: Iterable[Scan], settings: Settings) -> Run:

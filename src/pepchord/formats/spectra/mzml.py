@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from pepchord.errors import InputError
 from pepchord.formats.spectra.binary import (
@@ -27,7 +27,7 @@ from pepchord.formats.spectra.terms import (
     time_unit_s,
 )
 from pepchord.formats.spectra.titles import listed_scan
-from pepchord.formats.text import Advance
+from pepchord.formats.text import Advance, open_text
 from pepchord.formats.xml import Element, local_name
 from pepchord.spectra.scan import Activation, Analyzer, Scan
 
@@ -100,14 +100,20 @@ class _Shape(NamedTuple):
 
 
 def read_mzml(path: Path, advance: Advance | None = None, ms1: bool = False) -> Iterator[Scan]:
-    header, numbers, lineage = _Header(path), _Numbers(), Lineage()
+    with open_text(path, advance) as stream:
+        yield from scans_in(stream, path, ms1)
+
+
+def scans_in(stream: TextIO, path: Path, ms1: bool, is_part: bool = False) -> Iterator[Scan]:
+    """The scans of an mzML document. If it `is_part` of a file, one that depends on the rest is an InputError."""
+    header, numbers, lineage = _Header(path), _Numbers(is_part), Lineage(is_part)
     others: dict[str, Callable[[Element], None]] = {
         "referenceableParamGroup": header.add_group,
         "instrumentConfiguration": header.add_instrument,
         "chromatogram": lambda _: None,
         "offset": lambda _: None,
     }
-    for shape, texts in SpectrumStream(path, header.outline, others).read(advance):
+    for shape, texts in SpectrumStream(path, header.outline, others).read(stream):
         try:
             number = numbers.assign(texts[shape.native_id], texts[shape.listed_scans], texts[shape.title])
             if level := int(texts[shape.level] or shape.implied_level):
@@ -232,8 +238,8 @@ def _value(params: dict[str, Element], *terms: str) -> str | None:
 class _Numbers:
     """Scan numbers: from the native id, else from what a converted peak list said, else by position from 1."""
 
-    def __init__(self) -> None:
-        self._position = 0
+    def __init__(self, is_part: bool) -> None:
+        self._position, self._is_part = 0, is_part
         self._recent: dict[str, int] = {}
 
     def assign(self, native_id: str, listed_scans: str, title: str) -> int:
@@ -241,6 +247,8 @@ class _Numbers:
         if len(self._recent) > 2000:
             self._recent = dict(list(self._recent.items())[1000:])
         stated = self._stated(native_id)
+        if stated is None and self._is_part:
+            raise ValueError("its id holds no scan number")
         if stated is None and not _COUNTED_ANEW.search(native_id):
             stated = listed_scan(listed_scans, title or native_id)
         number = self._recent[native_id] = self._position if stated is None else stated
@@ -251,9 +259,10 @@ class _Numbers:
 
     @staticmethod
     def _stated(native_id: str) -> int | None:
-        if _COUNTED_ANEW.search(native_id):
-            return None
-        return next((int(found[1]) for pattern in _NUMBERS if (found := pattern.search(native_id))), None)
+        for pattern in _NUMBERS if native_id and not _COUNTED_ANEW.search(native_id) else ():
+            if found := pattern.search(native_id):
+                return int(found[1])
+        return None
 
 
 def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Numbers) -> Spectrum:

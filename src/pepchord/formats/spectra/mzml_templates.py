@@ -12,11 +12,10 @@ from contextlib import suppress
 from html import unescape
 from operator import itemgetter
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic, TextIO, TypeVar
 
 from lxml import etree
 
-from pepchord.formats.text import Advance, open_text
 from pepchord.formats.xml import CHUNK_CHARS, Element, Parser, local_name
 
 Shape = TypeVar("Shape")
@@ -71,29 +70,28 @@ class SpectrumStream(Generic[Shape]):
         outline: Callable[[Element], tuple[Shape, Texts]],
         others: dict[str, Callable[[Element], None]],
     ) -> None:
-        self._path, self._outline, self._others = path, outline, others
+        self._outline, self._others = outline, others
         self._parser = Parser(path, ("spectrum", *others))
         self._templates: list[_Template[Shape]] = []
         self._misses = 0
         self._after_spectrum = False  # only there is it sure that text is markup, and not in a comment
 
-    def read(self, advance: Advance | None) -> Iterator[tuple[Shape, Texts]]:
+    def read(self, stream: TextIO) -> Iterator[tuple[Shape, Texts]]:
         text, at = "", 0
-        with open_text(self._path, advance) as stream:
-            while True:
-                if len(text) - at < _READ_CHARS // 4 and (more := stream.read(_READ_CHARS)):
-                    text, at = text[at:] + more, 0
-                if at == len(text):
-                    break
-                if fit := self._fit(text, at):
-                    template, found = fit
-                    yield template.shape, template.texts(found)
-                    self._parser.unseen_lines += template.lines
-                    at = found.end()
-                else:
-                    head, end, _ = text[at : at + CHUNK_CHARS].partition(_END)
-                    yield from self._parse(head + end)
-                    at += len(head) + len(end)
+        while True:
+            if len(text) - at < _READ_CHARS // 4 and (more := stream.read(_READ_CHARS)):
+                text, at = text[at:] + more, 0
+            if at == len(text):
+                break
+            if fit := self._fit(text, at):
+                template, found = fit
+                yield template.shape, template.texts(found)
+                self._parser.unseen_lines += template.lines
+                at = found.end()
+            else:
+                head, end, _ = text[at : at + CHUNK_CHARS].partition(_END)
+                yield from self._parse(head + end)
+                at += len(head) + len(end)
         self._parser.close()
 
     def _fit(self, text: str, at: int) -> tuple[_Template[Shape], re.Match[str]] | None:
