@@ -1,21 +1,26 @@
-"""What a study costs its client, on simulated runs. Each call measures one size, since a peak of memory never falls.
+"""What a study costs its client. Each call measures one size, since a peak of memory never falls.
 
-`cluster` searches the runs on a local Dask cluster of two workers. `pooling` times only what the client does once
-the runs have been searched, on one small searched run that is repeated to any size.
+`cluster` searches copies of one run on a local Dask cluster of two workers, and `machine` searches them here. Both
+print a digest of the tables. Copies find the same peptides, which flatters the client's memory.
+
+`pooling` times only what the client does once the runs have been searched. Its runs repeat the matches of one small
+simulated run, but with other scores and with peptides drawn afresh from a database as large as the human one.
 """
 
 import argparse
-import shutil
+import hashlib
 import tempfile
 import time
-from collections import deque
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import polars as pl
 import psutil
+from threadpoolctl import threadpool_limits
 
 from pepchord.api import search, simulate
 from pepchord.api.saving import save_results
@@ -24,32 +29,44 @@ from pepchord.execution.run_cache import file_digest
 from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.load import load_runs
+from pepchord.parts import parted
 from pepchord.pipeline.result_tables import results_of
 from pepchord.pipeline.run_search import Searched
 from pepchord.pipeline.search import search_loaded
-from pepchord.pipeline.stored_run import RunFile, packed_run
+from pepchord.pipeline.stored_run import RunFile, RunStore, packed_run
 from pepchord.pipeline.study import pooled_study
 from pepchord.progress import SILENT
 from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
+from pepchord.spectra.run import Run
 
-SIMULATED_SPECTRA = 500
+REPEATED_SPECTRA = 500
+PROTEINS, SHARING_PROTEINS, PROTEIN_LENGTH = 20_000, 1000, 550
+# A right match starts at one of this many places. With some twenty lengths, the sample has 200,000 peptides.
+PRESENT_PLACES = 10_000
 
 
-def simulated_runs(folder: Path, count: int, spectra: int) -> tuple[list[Path], Path]:
-    """Copies of one run of 300 proteins. It is kept, so that a second call does not simulate it again."""
+def simulated_run(folder: Path, spectra: int) -> tuple[Path, Path]:
+    """Half of its precursors are not in the database. It is kept, so that a second call does not simulate it again."""
     folder = folder / str(spectra)
     if not folder.exists():
-        simulate(folder, precursors=spectra, proteins=300, activations=("hcd",))
-    copies = [
-        shutil.copyfile(folder / "run.mzML", folder / f"run{number}.mzML") for number in range(1, count)
-    ]
-    return [folder / "run.mzML", *copies], folder / "proteins.fasta"
+        proteins = max(300, spectra // 4)
+        simulate(
+            folder, precursors=spectra, proteins=proteins, absent_share=0.5, activations=("hcd",), ms1=True
+        )
+    return folder / "run.mzML", folder / "proteins.fasta"
 
 
 def peak_mb() -> int:
-    """The most memory that this process has held. It is read from Linux's own record."""
+    """The most memory that this process has held, with any mapped files. It is read from Linux's own record."""
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 // 10**6
+
+
+def copies_of(run: Path, count: int, folder: Path) -> list[Path]:
+    copies = [folder / f"run{number}{''.join(run.suffixes)}" for number in range(count)]
+    for copy in copies:
+        copy.symlink_to(run.absolute())
+    return copies
 
 
 def on_a_cluster(runs: list[Path], fasta: Path, out: Path) -> dict[str, float]:
@@ -58,62 +75,130 @@ def on_a_cluster(runs: list[Path], fasta: Path, out: Path) -> dict[str, float]:
 
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster:
-        workers, started_s = psutil.Process().children(), time.process_time()
+        workers = psutil.Process().children()
         before_s = sum(sum(worker.cpu_times()[:2]) for worker in workers)
-        search(runs, fasta, out, scheduler=cluster.scheduler_address, threads=1)
-        workers_s = sum(sum(worker.cpu_times()[:2]) for worker in workers) - before_s
-        return {"client_s": time.process_time() - started_s, "workers_s": workers_s}
+        times = timed_search(runs, fasta, out, scheduler=cluster.scheduler_address, threads=1)
+        return times | {"workers_s": sum(sum(worker.cpu_times()[:2]) for worker in workers) - before_s}
+
+
+def timed_search(runs: list[Path], fasta: Path, out: Path, **options: str | int) -> dict[str, float]:
+    started_s, cpu_s = time.perf_counter(), time.process_time()
+    search(runs, fasta, out, suggestions=False, **options)
+    return {"wall_s": time.perf_counter() - started_s, "client_s": time.process_time() - cpu_s}
+
+
+def large_database(path: Path) -> Path:
+    """Random proteins. The last few repeat the first, so that some peptides are shared."""
+    letters = np.frombuffer(b"ACDEFGHIKLMNPQRSTVWY", np.uint8)
+    residues = np.random.default_rng(0).choice(letters, (PROTEINS, PROTEIN_LENGTH))
+    residues[-SHARING_PROTEINS:] = residues[:SHARING_PROTEINS]
+    entries = (
+        f">sp|P{n:05}|PROT{n}_HUMAN Protein {n}\n{row.tobytes().decode()}\n" for n, row in enumerate(residues)
+    )
+    path.write_text("".join(entries))
+    return path
 
 
 def repeated(searched: Searched, times: int) -> Searched:
     """One run, with its scans and matches several times over."""
-    [run], matches, candidates = searched.runs, searched.matches, searched.site_candidates
+    [run], matches, candidates = searched.runs, searched.matches.collect(), searched.site_candidates.collect()
     rows, steps = run.scans.height, range(times)
-    scans = pl.concat(run.scans.with_columns(pl.col("scan", "group") + step * rows) for step in steps)
+    longer = replace(
+        run,
+        scans=pl.concat(run.scans.with_columns(pl.col("scan", "group") + step * rows) for step in steps),
+        isolated=pl.concat(run.isolated.with_columns(pl.col("row") + step * rows) for step in steps),
+        peaks=lambda wanted: run.peaks(wanted % rows),
+    )
+    each_matches = (matches.with_columns(pl.col("group", "scan_rows") + step * rows) for step in steps)
+    each_candidates = (candidates.with_columns(pl.col("match") + step * matches.height) for step in steps)
     return replace(
         searched,
-        runs=(replace(run, scans=scans, peaks=lambda wanted: run.peaks(wanted % rows)),),
-        matches=pl.concat(matches.with_columns(pl.col("group", "scan_rows") + step * rows) for step in steps),
-        site_candidates=pl.concat(
-            candidates.with_columns(pl.col("match") + step * matches.height) for step in steps
-        ),
+        runs_by_part=[[longer]],
+        matches=parted(pl.concat(each_matches)),
+        site_candidates=parted(pl.concat(each_candidates)),
     )
+
+
+def redrawn(matches: pl.DataFrame, proteome: Proteome, seed: int) -> pl.DataFrame:
+    """Each accepted match gets one of the sample's peptides. Any other gets one that is almost always new."""
+    rng, text, stride = np.random.default_rng(seed), proteome.residues.tobytes().decode(), PROTEIN_LENGTH + 1
+    distinct, longest = PROTEINS - SHARING_PROTEINS, matches["length"].max()
+
+    def places(rng: np.random.Generator, count: int) -> np.ndarray:
+        return stride * rng.integers(distinct, size=count) + rng.integers(1, stride - longest, count)
+
+    present = rng.choice(places(np.random.default_rng(0), PRESENT_PLACES), matches.height)
+    is_right = (matches["q_value"] <= 0.01) & ~matches["is_decoy"]
+    starts = np.where(is_right, present, places(rng, matches.height)).tolist()
+    sequences = [
+        text[start : start + length][:: -1 if is_swapped else 1]
+        for start, length, is_swapped in zip(starts, matches["length"], matches["is_swapped"], strict=True)
+    ]
+    shared = [
+        [start, start + stride * distinct][: 1 + (start < stride * SHARING_PROTEINS)] for start in starts
+    ]
+    return matches.with_columns(
+        sequence=pl.Series(sequences),
+        places=pl.Series(shared),
+        localised_peptide=pl.when(pl.col("localised_peptide").is_not_null()).then(pl.Series(sequences)),
+        e_value=pl.col("e_value") * pl.Series(rng.lognormal(0, 0.5, matches.height)),
+    )
+
+
+def packed_runs(one: Searched, proteome: Proteome, count: int) -> Iterator[tuple[str, bytes]]:
+    for number in range(count):
+        name = f"run{number}"
+        matches = redrawn(one.matches.collect(), proteome, number + 1).with_columns(run=pl.lit(name))
+        yield name, packed_run(replace(one, matches=parted(matches), learned={name: one.learned["run"]}), [])
 
 
 def pooling(path: Path, fasta: Path, run_count: int, spectra: int, out: Path) -> dict[str, float]:
     settings = Settings(self_training=False)
-    proteome = Proteome(read_fasta([fasta]), settings)
-    with closing(Workers(SearchSpace(proteome), 1)) as workers:
-        small = search_loaded(load_runs([path], settings), settings, workers, SILENT)
-    one = repeated(small, spectra // SIMULATED_SPECTRA)
-    stored = deque()
-    for name in map("run{}".format, range(run_count)):
-        named = replace(
-            one, matches=one.matches.with_columns(run=pl.lit(name)), learned={name: small.learned["run"]}
-        )
-        stored.append((RunFile(name, path, file_digest(path)), packed_run(named, [])))
+    with closing(Workers(SearchSpace(Proteome(read_fasta([fasta]), settings)), 1)) as workers:
+        small = search_loaded(load_runs([path], settings, ms1=True), settings, workers, SILENT)
+    one = repeated(small, round(spectra / small.runs[0].scans.height))
+    run: Run = one.runs[0]
+    fasta = large_database(out.with_name("large.fasta"))
+    proteome, store, stored, client_s = Proteome(read_fasta([fasta]), settings), RunStore(settings), [], 0.0
+    for name, packed in packed_runs(one, proteome, run_count):
+        started_s = time.process_time()
+        stored.append(store.keep(packed, RunFile(name, path, file_digest(path))))
+        client_s += time.process_time() - started_s
     started_s = time.process_time()
-    with patch("pepchord.pipeline.stored_run.load_run", return_value=(one.runs[0], [])):
+    with patch("pepchord.pipeline.stored_run.load_run", return_value=(run, [])), threadpool_limits(1):
         results = results_of(pooled_study(stored, settings, SILENT), proteome, [fasta], settings, SILENT)
         save_results(results, out, False, SILENT)
-    return {"client_s": time.process_time() - started_s}
+    return {
+        "client_s": client_s + time.process_time() - started_s,
+        "spectra": run_count * run.scans.height,
+        "matches": run_count * one.matches.height,
+        "peptides": results.in_parts("peptides").height,
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["cluster", "pooling"])
-    parser.add_argument("folder", type=Path, help="for the simulated runs")
+    parser.add_argument("what", choices=["cluster", "machine", "pooling"])
+    parser.add_argument("folder", type=Path, help="for the simulated run")
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--spectra", type=int, default=20_000, help="in each run")
+    parser.add_argument(
+        "--given", type=Path, nargs=2, metavar=("RUN", "FASTA"), help="to search, if not simulated"
+    )
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         out = Path(temporary, "out")
-        if given.what == "cluster":
-            times = on_a_cluster(*simulated_runs(given.folder, given.runs, given.spectra), out)
+        if given.what == "pooling":
+            figures = pooling(*simulated_run(given.folder, REPEATED_SPECTRA), given.runs, given.spectra, out)
         else:
-            [path], fasta = simulated_runs(given.folder, 1, SIMULATED_SPECTRA)
-            times = pooling(path, fasta, given.runs, given.spectra, out)
-    print({name: round(time_s, 1) for name, time_s in times.items()} | {"client_mb": peak_mb()})
+            run, fasta = given.given or simulated_run(given.folder, given.spectra)
+            searching = on_a_cluster if given.what == "cluster" else timed_search
+            figures = searching(copies_of(run, given.runs, Path(temporary)), fasta, out)
+        tables = hashlib.sha256(b"".join(map(file_digest, sorted(out.glob("*.tsv"))))).hexdigest()[:12]
+    print(
+        {name: round(value, 1) for name, value in figures.items()}
+        | {"client_mb": peak_mb(), "tables": tables}
+    )
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """What a search returns: its tables, with the columns that docs/outputs.md describes."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from pepchord.matches import MATCH_SCHEMA
+from pepchord.parts import PartedTable, parted
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -158,6 +159,10 @@ def _for_both_chains(**columns: pl.DataType) -> dict[str, pl.DataType]:
     return {f"{name}_{end}": kind for name, kind in columns.items() for end in "ab"}
 
 
+# The tables of the first and of the further peptides of each group, each with its match table.
+PSM_TABLES = {"psms": "matches", "chimeras": "chimera_matches"}
+
+
 _LINK_ERROR_RATES: dict[str, pl.DataType] = {
     **_for_both_chains(is_decoy=pl.Boolean()),
     "is_decoy": pl.Boolean(),  # either chain
@@ -218,6 +223,9 @@ class Results:
     `crosslinks`, `links` and `protein_pairs` are None without a cross-linker; `link_matches` has two rows for each
     of `crosslinks`.
     The three tables of amounts are None without `quantify`.
+
+    A table may be given as a `PartedTable`, which is then loaded whole when its attribute is first used, as it is by
+    `dataclasses.replace`. The methods below load nothing.
     """
 
     psms: pl.DataFrame
@@ -243,6 +251,21 @@ class Results:
     peptide_amounts: pl.DataFrame | None = None
     protein_amounts: pl.DataFrame | None = None
     ion_amounts: pl.DataFrame | None = None
+
+    if not TYPE_CHECKING:  # a type checker would take any misspelt attribute for valid
+
+        def __getattribute__(self, name: str) -> Any:
+            value = super().__getattribute__(name)
+            return value.whole if isinstance(value, PartedTable) else value
+
+    def has(self, table: str) -> bool:
+        return vars(self)[table] is not None
+
+    def in_parts(self, table: str) -> PartedTable:
+        return parted(vars(self)[table])
+
+    def replacing(self, **changes: Any) -> "Results":
+        return Results(**vars(self) | changes)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -125,12 +124,13 @@ def search(
     with threadpool_limits(1):
         if by_run:
             searched = pooled_study(stored, settings, progress)
+            del stored
         results = results_of(searched, proteome, [*own, *traps], settings, progress)
         del searched, proteome
         if survey:
             record_choice(results.summary, survey, given)
         surveyed = tuple(_surveyed(searchable_runs(results.runs)))
-        suggest_settings(replace(results, runs=surveyed), proteins, models, progress, threads)
+        suggest_settings(results.replacing(runs=surveyed), proteins, models, progress, threads)
     if settings.model:
         results.summary["notes"] += _seen_in_training(models, results.runs)
     if settings.join_runs:

@@ -6,7 +6,6 @@ databases' sizes. It is an upper bound on average.
 """
 
 from collections.abc import Set
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,6 +14,7 @@ from pepchord.confidence.links import LINK_LEVELS
 from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
 from pepchord.matches import FdrClass
+from pepchord.parts import PartedTable, parted
 from pepchord.results import Results
 
 _CLAIMS = (0.01, 0.05)
@@ -37,11 +37,13 @@ def is_entrapment(traps: Set[str], column: str = "proteins") -> pl.Expr:
     return pl.col(column).list.eval(pl.element().is_in(list(traps))).list.all()
 
 
-def measure_entrapment(table: pl.DataFrame, size_ratio: float) -> list[dict[str, float]]:
+def measure_entrapment(table: pl.DataFrame | PartedTable, size_ratio: float) -> list[dict[str, float]]:
     """For a table with `is_entrapment`, at each claimed q-value."""
     rows = []
+    targets = parted(table).filter(~pl.col("is_decoy"), pl.col("q_value") <= max(_CLAIMS))
+    marks = targets.select("q_value", "is_entrapment").collect()
     for claimed in _CLAIMS:
-        accepted = table.filter(~pl.col("is_decoy"), pl.col("q_value") <= claimed)
+        accepted = marks.filter(pl.col("q_value") <= claimed)
         trapped = int(accepted["is_entrapment"].sum())
         measured = min(trapped * (1 + 1 / size_ratio) / max(accepted.height, 1), 1.0)
         rows.append(
@@ -63,20 +65,21 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
     trapped = is_entrapment(traps)
     ratio = float(trap_size / sample_size)
     marked = {
-        field: table.with_columns(is_entrapment=trapped)
+        field: results.in_parts(field).with_columns(is_entrapment=trapped)
         for field in _LEVELS
-        if (table := getattr(results, field)) is not None
+        if results.has(field)
     }
     measured = {_LEVELS[field]: measure_entrapment(table, ratio) for field, table in marked.items()}
     if results.shifts is not None:
         for fdr_class, name in _SHIFT_CLASSES.items():
-            measured[name] = measure_entrapment(marked["psms"].filter(fdr_class=fdr_class.value), ratio)
+            of_class = marked["psms"].filter(pl.col("fdr_class") == fdr_class.value)
+            measured[name] = measure_entrapment(of_class, ratio)
     for field, name in LINK_LEVELS.items():
-        if (table := getattr(results, field)) is not None:
+        if results.has(field):
             is_trapped = is_entrapment(traps, "proteins_a") | is_entrapment(traps, "proteins_b")
-            marked[field] = table.with_columns(is_entrapment=is_trapped)
+            marked[field] = results.in_parts(field).with_columns(is_entrapment=is_trapped)
             # A wrong link within a protein mostly has one right chain, and so cannot be trapped.
-            between = marked[field].filter(fdr_class=FdrClass.BETWEEN.value)
+            between = marked[field].filter(pl.col("fdr_class") == FdrClass.BETWEEN.value)
             measured[f"{name}_between"] = measure_entrapment(between, ratio)
     summary = results.summary | {"entrapment": {"size_ratio": ratio, **measured}}
-    return replace(results, summary=summary, **marked)
+    return results.replacing(summary=summary, **marked)

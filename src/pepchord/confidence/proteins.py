@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import polars as pl
 
-from pepchord.confidence.qvalues import q_values_of
+from pepchord.confidence.qvalues import q_values_of, scores_of
+from pepchord.parts import PartedTable, reduced
 from pepchord.results import PROTEIN_SCHEMA
 
 # Worse peptides would split true groups more often than they would tell their proteins apart.
@@ -18,20 +19,18 @@ _CONFIRMING_PEP = 0.1
 
 
 def infer_proteins(
-    psms: pl.DataFrame,
-    peptides: pl.DataFrame,
+    psms: PartedTable,
+    peptides: PartedTable,
     describe: Mapping[str, tuple[str, str]],
     target_of: Callable[[str], str],
 ) -> pl.DataFrame:
     """`psms` also has scan_bits. `target_of` gives the accession that a decoy protein mirrors."""
     good = peptides.filter((pl.col("q_value") <= _PEPTIDE_Q_VALUE) | (pl.col("e_value") <= _PEPTIDE_E_VALUE))
-    confirming = pl.col("scan_bits").list.eval(pl.element() >= _CONFIRMING_BITS).list.sum().clip(1)
-    support = psms.group_by("sequence").agg(
-        pl.len().alias("matches"),
-        confirming.filter(pl.col("pep") <= _CONFIRMING_PEP).sum().alias("confirming_scans"),
+    sequences = reduced(
+        good.select("sequence", "proteins", "is_decoy", "score"),
+        lambda part: part.unique("sequence", keep="first", maintain_order=True),
     )
-    sequences = good.unique("sequence", keep="first", maintain_order=True).drop("matches")
-    sequences = sequences.join(support, on="sequence", maintain_order="left")
+    sequences = sequences.join(_support(psms, sequences["sequence"]), on="sequence", maintain_order="left")
     score, is_decoy, matches, seen = (
         sequences[name].to_list() for name in ("score", "is_decoy", "matches", "confirming_scans")
     )
@@ -56,7 +55,21 @@ def infer_proteins(
             _picked(table["proteins"].to_list(), table["is_decoy"].to_list(), target_of), dtype=pl.Boolean
         )
     )
-    return table.with_columns(q_value=q_values_of(table, psms))
+    return table.with_columns(q_value=q_values_of(table, scores_of(psms)))
+
+
+def _support(psms: PartedTable, sequences: pl.Series) -> pl.DataFrame:
+    """For each `sequence`, the number of its `matches` and of its `confirming_scans`."""
+    confirming = pl.col("scan_bits").list.eval(pl.element() >= _CONFIRMING_BITS).list.sum().clip(1)
+    counts = psms.select(
+        "sequence",
+        matches=pl.lit(1, pl.Int64),
+        confirming_scans=pl.when(pl.col("pep") <= _CONFIRMING_PEP).then(confirming),
+    )
+    return reduced(
+        (part.filter(pl.col("sequence").is_in(sequences.implode())) for part in counts),
+        lambda part: part.group_by("sequence").sum(),
+    )
 
 
 def _parsimonious(proteins_of: list[list[str]]) -> dict[tuple[str, ...], frozenset[int]]:

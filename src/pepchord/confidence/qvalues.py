@@ -9,6 +9,8 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64, Bool
+from pepchord.matches import FdrClass
+from pepchord.parts import PartedTable
 
 Q_VALUE_RULE = "(decoys + min(1, wrong matches expected by chance)) / targets"
 
@@ -29,16 +31,32 @@ def q_values(
     `by_chance` comes from `expected_by_chance`. Without it the estimate is (decoys + 1) / targets, on any scale.
     `is_double_decoy` marks the cross-links of two decoys, which count as confidence/links.py explains.
     """
-    thresholds, first, level = np.unique(-np.asarray(score), return_index=True, return_inverse=True)
-    decoys = np.cumsum(np.bincount(level, is_decoy, len(thresholds)))
-    targets = np.cumsum(np.bincount(level, minlength=len(thresholds))) - decoys
+    order = np.argsort(score)[::-1]
+    is_tied_with_next = _equals_next(np.asarray(score)[order])
+    # The steps work in place, since a study has many millions of entries.
+    wrong = np.cumsum(np.asarray(is_decoy)[order], dtype=np.float64)
+    targets = np.arange(1.0, len(order) + 1)
+    targets -= wrong
     if is_double_decoy is not None:
-        doubles = np.cumsum(np.bincount(level, is_double_decoy, len(thresholds)))
+        doubles = np.cumsum(is_double_decoy[order])
         # Each double decoy stands for a wrong target, even where the single ones happen to be too few.
-        decoys = np.maximum(decoys - 2 * doubles, doubles)
-    unseen = 1.0 if by_chance is None else np.minimum(by_chance[first], 1.0)
-    rate = np.where(targets > 0, (decoys + unseen) / np.maximum(targets, 1), 1.0)
-    return np.minimum(np.minimum.accumulate(rate[::-1])[::-1], 1.0)[level]
+        wrong = np.maximum(wrong - 2 * doubles, doubles)
+    wrong += 1.0 if by_chance is None else np.minimum(by_chance, 1.0)[order]
+    is_threshold = (targets > 0) & ~is_tied_with_next
+    rate = np.divide(wrong, targets, out=np.ones(len(order)), where=is_threshold)
+    del wrong, targets
+    q_value = np.empty(len(order))
+    q_value[order[::-1]] = np.minimum.accumulate(np.minimum(rate, 1.0, out=rate)[::-1])
+    return q_value
+
+
+def _equals_next(values: F64) -> Bool:
+    return np.append(values[:-1] == values[1:], False)[: len(values)]
+
+
+def scores_of(matches: PartedTable) -> pl.DataFrame:
+    """All that error rates need of some matches, in nine bytes for each."""
+    return matches.select(pl.col("fdr_class").cast(pl.Enum(FdrClass)), "score", "is_decoy").collect()
 
 
 def expected_by_chance(score: F64, matches: pl.DataFrame) -> F64:

@@ -4,49 +4,38 @@ import numpy as np
 import polars as pl
 
 from pepchord.arrays import F64
-from pepchord.confidence.qvalues import q_values_of
+from pepchord.confidence.qvalues import q_values_of, scores_of
+from pepchord.parts import PartedTable, reduced
 from pepchord.results import SITE_SCHEMA, every_start
 
 _SITE = ("protein", "position", "residue", "modification")
 # Among matches this good, the one that places a site best is reported for it.
 _SURE_Q_VALUE = 0.01
+_SURENESS = pl.col("q_value").clip(_SURE_Q_VALUE)
 # The false localisation rate is measured on the sites that pass this, since a small run has few at 1%.
 ACCEPTED_Q_VALUE = 0.05
 # A residue next to the true site is mistaken for it far more often than a distant one.
 _FAR_RESIDUES = 3
 
 
-def sites_of(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
+def sites_of(placed: PartedTable, psms: PartedTable) -> pl.DataFrame:
     """The called sites, best first. A peptide that several proteins share gives a row for each.
 
-    `candidates` has match (a row of `psms`), slot, modification, family (the modifications that share an
-    error rate), probability, is_called, is_decoy_residue and determining_ions.
+    Each part of `placed` comes from `in_proteins`.
     """
-    if candidates.is_empty():
+    if not placed.height:
         return pl.DataFrame(schema=SITE_SCHEMA)
-    placed = _in_proteins(psms, candidates)
-    ranked = placed.sort(
-        pl.col("q_value").clip(_SURE_Q_VALUE), ~pl.col("is_called"), -pl.col("probability"), "match", "slot"
-    )
-    sites = (
-        ranked.filter("is_called")
-        .with_columns(pl.col("score").max().over(_SITE), matches=pl.len().over(_SITE).cast(pl.Int64))
-        .unique(_SITE, keep="first", maintain_order=True)
-    )
+    called = placed.filter(pl.col("is_called")).with_columns(matches=pl.lit(1, pl.Int64))
+    sites = reduced(called, _best_of_each_site)
     # Each finding counts once towards an error rate, however many proteins hold it.
-    finding = ("match", "slot", "modification")
+    finding = ("rank", "slot", "modification")
     once = sites.unique(finding, keep="first", maintain_order=True)
     real = once.filter(~pl.col("is_decoy_residue"))
-    real = real.with_columns(q_value=q_values_of(real, psms))
+    real = real.with_columns(q_value=q_values_of(real, scores_of(psms)))
     accepted = real.filter(pl.col("q_value") <= ACCEPTED_Q_VALUE, ~pl.col("is_decoy"))
-    seen = (
-        ranked.filter(
-            ~pl.col("is_decoy"), pl.col("score") >= accepted["score"].to_numpy().min(initial=np.inf)
-        )
-        .sort(~pl.col("is_called"), -pl.col("probability"), maintain_order=True)
-        .unique(_SITE, keep="first", maintain_order=True)
-        .unique(finding, keep="first", maintain_order=True)
-    )
+    least_score = accepted["score"].to_numpy().min(initial=np.inf)
+    competing = placed.filter(~pl.col("is_decoy"), pl.col("score") >= least_score)
+    seen = reduced(competing, _likeliest_of_each_site).unique(finding, keep="first", maintain_order=True)
     rates = [
         _with_rate(part, accepted.filter(family=family), seen.filter(family=family))
         for (family,), part in real.partition_by("family", as_dict=True).items()
@@ -60,6 +49,20 @@ def sites_of(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
         .sort("q_value", -pl.col("probability"), -pl.col("score"), *_SITE)
         .select(*SITE_SCHEMA)
     )
+
+
+def _best_of_each_site(called: pl.DataFrame) -> pl.DataFrame:
+    """Each has the best `score` and the sum of the `matches` of its site."""
+    return (
+        called.sort(_SURENESS, -pl.col("probability"), "rank", "slot", maintain_order=True)
+        .with_columns(pl.col("score").max().over(_SITE), pl.col("matches").sum().over(_SITE))
+        .unique(_SITE, keep="first", maintain_order=True)
+    )
+
+
+def _likeliest_of_each_site(placed: pl.DataFrame) -> pl.DataFrame:
+    order = (~pl.col("is_called"), -pl.col("probability"), _SURENESS, "rank", "slot")
+    return placed.sort(order, maintain_order=True).unique(_SITE, keep="first", maintain_order=True)
 
 
 def false_localisation_rates(probability: F64, called: F64, decoys: F64, stands_for: F64) -> F64:
@@ -92,13 +95,19 @@ def _with_rate(sites: pl.DataFrame, accepted: pl.DataFrame, seen: pl.DataFrame) 
     return sites.with_columns(false_localisation_rate=rate)
 
 
-def _in_proteins(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
-    """The candidates with their match's columns, their place in each protein, and their `distance` from a site."""
+def in_proteins(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
+    """The candidates with their match's columns, their place in each protein, and their `distance` from a site.
+
+    `psms` have their `rank` among all matches. `candidates` has match (a row of `psms`), slot, modification, family
+    (the modifications that share an error rate), probability, is_called, is_decoy_residue and determining_ions.
+    """
+    if candidates.is_empty():
+        return pl.DataFrame()
     slot, length = pl.col("slot"), pl.col("sequence").str.len_bytes().cast(pl.Int64)
     site_slot = pl.when(pl.col("is_called") & ~pl.col("is_decoy_residue")).then(slot)
     gaps = (slot - site_slot.forward_fill(), site_slot.backward_fill() - slot)
     distance = pl.min_horizontal(*(gap.over("match", "family") for gap in gaps), _FAR_RESIDUES)
-    columns = ("run", "scan", "peptide", "sequence", "is_decoy", "score", "q_value")
+    columns = ("rank", "run", "scan", "peptide", "sequence", "is_decoy", "score", "q_value")
     candidates = candidates.sort("match", "slot", "modification").with_columns(distance=distance)
     return (
         candidates.hstack(psms.select(*columns, *every_start())[candidates["match"]])
@@ -112,4 +121,5 @@ def _in_proteins(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
             .then(pl.lit("C-term"))
             .otherwise(pl.col("sequence").str.slice(slot - 1, 1)),
         )
+        .drop("match", "sequence", "proteins", "starts")
     )

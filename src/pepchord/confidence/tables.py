@@ -6,31 +6,40 @@ import numpy as np
 import polars as pl
 
 from pepchord.confidence.mixture import posterior_error
-from pepchord.confidence.qvalues import q_values_of
+from pepchord.confidence.qvalues import q_values_of, scores_of
 from pepchord.matches import FdrClass, modification_names
+from pepchord.parts import PartedTable
 from pepchord.results import PEPTIDE_SCHEMA
 
 _OWN_CLASS = pl.col("fdr_class")
 # A peptide is the same finding whether the instrument aimed at it or isolated it with another.
 _PEPTIDE_CLASS = _OWN_CLASS.replace(FdrClass.COISOLATED.value, FdrClass.PRIMARY.value)
+_FORM = pl.col("sequence") + " " + modification_names().list.sort().list.join(" ")
 
 
 def best_of(matches: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """The top `score` for each value of the keys, best first, with `q_value` and `pep` by FDR class."""
-    best = _top(matches, keys)
+    ranked = matches.sort("score", descending=True, maintain_order=True)
+    return with_error_rates(ranked.unique(keys, keep="first", maintain_order=True))
+
+
+def with_error_rates(best: pl.DataFrame) -> pl.DataFrame:
+    """Add `q_value` and `pep`, by FDR class, to the best match of each precursor."""
     return _with_error_rates(best, best, _OWN_CLASS)
 
 
-def peptides_of(psms: pl.DataFrame) -> pl.DataFrame:
-    """A row for each modified peptide. Forms that differ only in where a modification sits count as one."""
-    keyed = psms.with_columns(form=pl.col("sequence") + " " + modification_names().list.sort().list.join(" "))
-    best = _top(keyed.with_columns(matches=pl.len().over("form").cast(pl.Int64)), ["form"])
-    return _with_error_rates(best, psms, _PEPTIDE_CLASS).select(*PEPTIDE_SCHEMA)
+def peptides_of(psms: PartedTable) -> PartedTable:
+    """A row for each modified peptide. Forms that differ only in where a modification sits count as one.
 
-
-def _top(matches: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    ranked = matches.sort("score", descending=True, maintain_order=True)
-    return ranked.unique(keys, keep="first", maintain_order=True)
+    `psms` come best first.
+    """
+    form = pl.Series(psms.categories(_FORM).to_physical().to_numpy())
+    is_best = form.is_first_distinct()
+    counts = np.bincount(form.to_numpy())[form.filter(is_best).to_numpy()]
+    scores = scores_of(psms)
+    rates = _with_error_rates(scores.filter(is_best), scores, _PEPTIDE_CLASS).select("q_value", "pep")
+    best = psms.beside(is_best.to_frame("is_best")).filter(pl.col("is_best"))
+    return best.beside(rates.with_columns(matches=counts)).select(*PEPTIDE_SCHEMA)
 
 
 def _with_error_rates(best: pl.DataFrame, psms: pl.DataFrame, fdr_class: pl.Expr) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
@@ -20,6 +20,9 @@ _BYTES_PER_RESIDUE = 5
 _BYTES_PER_SCAN = 4000
 _BYTES_WHILE_READING = 900 * 10**6
 _BYTES_PER_READING_PROCESS = 300 * 10**6
+# A study's tables lie on disk. It holds so many scans' worth of them at once, and a few numbers for each other scan.
+_SCANS_AT_ONCE = 150_000
+_BYTES_PER_STORED_SCAN = 150
 
 
 def memory_bytes(size: str | int | None) -> int:
@@ -65,6 +68,7 @@ class Budget:
     threads: int
     residues: int
     scans: int = 0
+    stored_scans: int = 0
     indexes: int = 1
     holder: str = "this search"
 
@@ -85,11 +89,17 @@ class Budget:
             "Allow more with --memory, or search with fewer threads, runs, proteins or variable modifications.",
         )
 
+    def check_study(self, scan_count: int, are_tables_whole: bool) -> None:
+        """Refuse a study of so many scans, if its tables cannot be made even without an index."""
+        held = scan_count if are_tables_whole else min(scan_count, _SCANS_AT_ONCE)
+        replace(self, scans=held, stored_scans=scan_count - held).check(0)
+
     def _needs(self, peptides: int) -> dict[str, int]:
         return {
             "the program and its threads": _PROGRAM_BYTES + _BYTES_PER_THREAD * self.threads,
             "the proteins": _BYTES_PER_RESIDUE * self.residues,
-            f"the results of {self.scans:,} scans": _BYTES_PER_SCAN * self.scans,
+            f"the results of {self.scans + self.stored_scans:,} scans": _BYTES_PER_SCAN * self.scans
+            + _BYTES_PER_STORED_SCAN * self.stored_scans,
             "the narrowest slice of the index": BUILD_BYTES_PER_PEPTIDE * peptides * self.indexes,
         }
 

@@ -9,7 +9,7 @@ import json
 import threading
 import uuid
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -37,11 +37,11 @@ def pack(tables: Mapping[str, pl.DataFrame | None], facts: Mapping[str, Any]) ->
     return packed.getvalue()
 
 
-def unpack(packed: bytes, without: Collection[str] = ()) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+def unpack(packed: bytes) -> tuple[dict[str, bytes], dict[str, Any]]:
+    """Each table as an Arrow file, and the facts."""
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
         names = [entry.removesuffix(".arrow") for entry in archive.namelist() if entry != _FACTS]
-        tables = {name: pl.read_ipc(archive.read(f"{name}.arrow")) for name in names if name not in without}
-        return tables, json.loads(archive.read(_FACTS))
+        return {name: archive.read(f"{name}.arrow") for name in names}, json.loads(archive.read(_FACTS))
 
 
 def file_digest(path: Path) -> bytes:

@@ -99,9 +99,9 @@ class Workers:
             with self._budget_lock:
                 self._own_budget = replace(self._own_budget, scans=self._own_budget.scans - scan_count)
 
-    def check_results(self, scan_count: int) -> None:
+    def check_results(self, scan_count: int, are_whole: bool) -> None:
         """Refuse a study whose tables would not fit even once the index is gone."""
-        replace(self._own_budget, scans=scan_count).check(0)
+        self._own_budget.check_study(scan_count, are_whole)
 
     def prepare(self) -> None:
         """Begin on the index in the background, if it does not depend on the precursors."""

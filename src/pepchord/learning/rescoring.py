@@ -5,7 +5,7 @@ weights for the match features, and the run corrects both. Features never see a 
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -16,9 +16,11 @@ import polars as pl
 from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.confidence.mixture import fit_calibration, fit_log_odds, log_likelihood
 from pepchord.confidence.qvalues import q_values
-from pepchord.learning.rescoring_features import FIT_FEATURES, PLAUSIBILITY_FEATURES, features_of
+from pepchord.learning.rescoring_features import FEATURES, FIT_FEATURES, PLAUSIBILITY_FEATURES
 from pepchord.learning.retention import retention_features, retention_log_ratio
 from pepchord.models.logistic import fit_logistic
+from pepchord.part_store import PartStore, store_for
+from pepchord.parts import PartedTable, parted, resized
 from pepchord.spectra.folds import sequence_folds
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("rescoring_weights.json")
@@ -32,15 +34,6 @@ _NO_BETTER = "the E-value alone tells targets from decoys better"
 # The run may move a weight by about this much for each standard deviation of its feature among decoys.
 _SPREAD = 0.25
 _ROWS_AT_ONCE = 50_000
-# All that `rescore` reads of the match table.
-RESCORED_COLUMNS = sorted(
-    {
-        name
-        for feature in (FIT_FEATURES | PLAUSIBILITY_FEATURES).values()
-        for name in feature.meta.root_names()
-    }
-    | {"run", "is_decoy", "retention_time_s", "modifications"}
-)
 
 
 class ShippedWeights(NamedTuple):
@@ -61,32 +54,34 @@ def shipped_weights() -> ShippedWeights:
     return ShippedWeights(stored["rerank_bits"], stored["log_odds"])
 
 
-def raw_score(matches: pl.DataFrame) -> F64:
-    return matches.select(FIT_FEATURES["minus_ln_e_value"]).to_series().to_numpy()
+def raw_score(matches: pl.DataFrame | PartedTable) -> F64:
+    return parted(matches).values(FIT_FEATURES["minus_ln_e_value"]).to_numpy()
 
 
-def rescore(matches: pl.DataFrame) -> Rescored:
+def rescore(matches: pl.DataFrame | PartedTable) -> Rescored:
     """Scores for matches, several of which may share a `precursor` number, or the raw ones and the reason.
 
     Whether a fold is rescored is decided on the other folds. Choosing by the labels that are then reported
     would pick whichever ranking was lucky with its decoys. A fold that is not rescored gets its E-values
     as log-odds, so that all folds share a scale.
+
+    The matches of one run must lie in one part. With several parts, the features wait in a file.
     """
-    raw, is_decoy = raw_score(matches), matches["is_decoy"].to_numpy()
-    if matches.is_empty():
+    raw = raw_score(matches)
+    if not len(raw):
         return Rescored(raw, None)
     learner, score, reasons = _Learner(matches), np.empty(len(raw)), []
     for is_held_out, is_training in learner.folds():
-        rows = np.flatnonzero(is_training & _is_best(raw, learner.precursor))
-        rows = rows[:: len(rows) // _MOST_TRAINING_MATCHES + 1]
-        intercept, slope = fit_calibration(raw[rows], is_decoy[rows])
-        by_e_value, rescored = intercept + slope * raw, learner.fit_and_score(is_training)
+        rows = _sample(is_training & _is_best(raw, learner.precursor))
+        intercept, slope = fit_calibration(raw[rows], learner.is_decoy[rows])
+        rescored, by_e_value = learner.fit_and_score(is_training), intercept + slope * raw
         if rescored is None:
             reasons.append(_TOO_FEW)
         elif learner.likelihood(rescored, is_training) < learner.likelihood(by_e_value, is_training):
             reasons.append(_NO_BETTER)
             rescored = None
         score[is_held_out] = (by_e_value if rescored is None else rescored)[is_held_out]
+        del rescored, by_e_value  # so that two folds' scores are never held at once
     if len(reasons) == FOLDS:
         return Rescored(
             raw,
@@ -95,52 +90,96 @@ def rescore(matches: pl.DataFrame) -> Rescored:
     return Rescored(score, None)
 
 
+def _sample(is_chosen: Bool) -> I64:
+    """As many of the chosen rows as a fit needs, evenly spaced."""
+    rows = np.flatnonzero(is_chosen)
+    return rows[:: len(rows) // _MOST_TRAINING_MATCHES + 1].copy()
+
+
 def _is_best(score: F64, precursor: I64) -> Bool:
     """Whether each match has the top score of its precursor."""
-    if (np.diff(precursor) > 0).all():
+    if (precursor[1:] > precursor[:-1]).all():
         return np.ones(len(score), np.bool_)
     order = np.lexsort((-score, precursor))
     is_best: Bool = np.zeros(len(score), np.bool_)
-    is_best[order[np.diff(precursor[order], prepend=-1) > 0]] = True
+    is_best[order[np.diff(precursor[order].astype(np.int64), prepend=-1) > 0]] = True
     return is_best
 
 
-def _weighted(features: F32, weights: F64) -> F64:
-    """The matrix product, by parts, so that a study's features are never all held in double precision."""
-    parts = np.split(features, range(_ROWS_AT_ONCE, len(features), _ROWS_AT_ONCE))
-    return np.concatenate([part.astype(np.float64) @ weights for part in parts])
+class _FeatureMatrix:
+    """A matrix of (matches, features), which is read in blocks of rows."""
+
+    def __init__(self, features: PartedTable, store: PartStore) -> None:
+        self.height, self.width = features.height, len(features.columns)
+        self._blocks = [store.keep_matrix(part.to_numpy()) for part in resized(features, _ROWS_AT_ONCE)]
+
+    def __len__(self) -> int:
+        return self.height
+
+    def __getitem__(self, rows: I64) -> F32:
+        taken, (block, row) = np.empty((len(rows), self.width), np.float32), divmod(rows, _ROWS_AT_ONCE)
+        for number, read in enumerate(self._blocks):
+            taken[block == number] = read()[row[block == number]]
+        return taken
+
+    def __matmul__(self, weights: F64) -> F64:
+        return np.concatenate([read().astype(np.float64) @ weights for read in self._blocks])
+
+
+class _RunTimes(NamedTuple):
+    """The matches of one run."""
+
+    rows: I64
+    time_s: F64
+    predictors: Callable[[], F32]
 
 
 def _is_among(numbers: I64, is_chosen: Bool) -> Bool:
     """Whether each of some small whole numbers equals one of the chosen ones."""
-    return np.asarray(np.bincount(numbers, is_chosen)[numbers] > 0)
+    is_taken = np.zeros(numbers.max() + 1, np.bool_)
+    is_taken[numbers[is_chosen]] = True
+    return np.asarray(is_taken[numbers])
+
+
+def _numbered(sequences: pl.Series) -> tuple[I64, I64]:
+    """Each sequence's place in the alphabetical order of the distinct ones, and its fold."""
+    distinct, category = sequences.unique(), sequences.to_physical().to_numpy()
+    text, own = distinct.cast(pl.String), distinct.to_physical().to_numpy()
+    place, fold = np.zeros(own.max() + 1, np.uint32), np.zeros(own.max() + 1, np.int8)
+    place[own] = text.rank("ordinal").to_numpy()
+    for start in range(0, len(own), _ROWS_AT_ONCE):
+        fold[own[start : start + _ROWS_AT_ONCE]] = sequence_folds(text.slice(start, _ROWS_AT_ONCE), FOLDS)
+    return place[category], fold[category]
 
 
 class _Learner:
-    def __init__(self, matches: pl.DataFrame) -> None:
-        features = features_of(matches)
-        self.fit = features.select(*FIT_FEATURES).to_numpy()
-        self.plausibility = features.select(pl.lit(1.0, pl.Float32), *PLAUSIBILITY_FEATURES).to_numpy()
+    def __init__(self, table: pl.DataFrame | PartedTable) -> None:
+        matches = parted(table)
+        self.sequence, self.sequence_fold = _numbered(matches.categories(pl.col("sequence")))
+        features, store = matches.select(intercept=pl.lit(1.0, pl.Float32), **FEATURES), store_for(matches)()
+        self.fit = _FeatureMatrix(features.select(*FIT_FEATURES), store)
+        self.plausibility = _FeatureMatrix(features.select("intercept", *PLAUSIBILITY_FEATURES), store)
         self.prior = np.array([shipped_weights().log_odds[name] for name in FIT_FEATURES])
-        self.first_score = _weighted(self.fit, self.prior)
-        self.precursor, self.is_decoy = matches["precursor"].to_numpy(), matches["is_decoy"].to_numpy()
+        self.first_score = self.fit @ self.prior
+        self.precursor = matches.values("precursor").rank("dense").to_numpy()
+        self.is_decoy = matches.values("is_decoy").to_numpy()
         self.is_best = _is_best(self.first_score, self.precursor)
-        self.sequence = matches["sequence"].rank("dense").to_numpy()
-        self.sequence_fold = np.empty(matches.height, np.int64)
-        self.time_s = matches["retention_time_s"].to_numpy()
-        self.runs = []  # for each, its rows and their predictors of retention time
-        for rows in matches.select("run").with_row_index().group_by("run").agg("index")["index"]:
-            peptides = matches.select("sequence", "modifications")[rows]
-            self.runs.append((rows.to_numpy(), retention_features(peptides).astype(np.float32)))
-            self.sequence_fold[rows.to_numpy()] = sequence_folds(peptides["sequence"], FOLDS)
+        self.runs, first_row = [], 0
+        for part in matches.select("run", "sequence", "modifications", "retention_time_s"):
+            for run in part.with_row_index("row", first_row).partition_by("run"):
+                predictors = store.keep_matrix(retention_features(run).astype(np.float32))
+                self.runs.append(
+                    _RunTimes(run["row"].to_numpy(), run["retention_time_s"].to_numpy(), predictors)
+                )
+            first_row += part.height
 
     def folds(self) -> Iterator[tuple[Bool, Bool]]:
         """For each fold, the matches that it scores and those that it may learn from.
 
         A precursor goes with the sequence of its best match. The two sides share no precursor and no sequence.
         """
-        _, number = np.unique(self.precursor, return_inverse=True)
-        fold = np.empty(number.max() + 1, np.int64)
+        number = self.precursor
+        fold = np.empty(number.max() + 1, np.int8)
         fold[number[self.is_best]] = self.sequence_fold[self.is_best]
         for held_out in range(FOLDS):
             is_held_out = fold[number] == held_out
@@ -153,11 +192,10 @@ class _Learner:
 
     def fit_and_score(self, is_training: Bool) -> F64 | None:
         """The log-odds of every match, or None if there is too little to learn from."""
-        rows = np.flatnonzero(is_training & self.is_best)
-        is_right = np.zeros(len(is_training), np.bool_)
-        q_value = q_values(self.first_score[rows], self.is_decoy[rows])
-        is_right[rows] = (q_value <= _TRAINING_Q_VALUE) & ~self.is_decoy[rows]
-        rows = rows[:: len(rows) // _MOST_TRAINING_MATCHES + 1]
+        is_used, is_right = is_training & self.is_best, np.zeros(len(is_training), np.bool_)
+        is_right[is_used] = q_values(self.first_score[is_used], self.is_decoy[is_used]) <= _TRAINING_Q_VALUE
+        is_right &= ~self.is_decoy
+        rows = _sample(is_used)
         decoys = rows[self.is_decoy[rows]]
         if len(decoys) < _FEWEST_DECOYS or is_right[rows].sum() < _FEWEST_MATCHES:
             return None
@@ -175,14 +213,14 @@ class _Learner:
         prior = np.concatenate([[-4.0], self.prior, [0.8, 0.8]])
         spread = np.concatenate([[3.0], _SPREAD / np.maximum(deviation, 0.05), [0.2, 0.2]])
         intercept, weights = np.split(fit_log_odds(features, self.is_decoy[rows], prior, spread), [1])
-        log_odds = _weighted(self.fit, weights[:-2]) + learned @ weights[-2:]
+        log_odds = self.fit @ weights[:-2] + learned @ weights[-2:]
         return np.asarray(log_odds + (intercept - centre @ weights))
 
     def _plausibility(self, right: I64, decoys: I64) -> F64:
         """What confident matches have that decoys lack, beyond the prior that the E-value has counted."""
         # Each peptide counts once, because an abundant one is fragmented many times.
         right = right[np.unique(self.sequence[right], return_index=True)[1]]
-        rows, width = np.concatenate([right, decoys]), self.plausibility.shape[1]
+        rows, width = np.concatenate([right, decoys]), self.plausibility.width
         labels = np.repeat([1.0, 0.0], [len(right), len(decoys)])
         weights = fit_logistic(
             self.plausibility[rows].astype(np.float64),
@@ -190,15 +228,15 @@ class _Learner:
             np.zeros(width),
             np.array([3.0, 0.1] + [0.6] * (width - 2)),
         )
-        return _weighted(self.plausibility, weights)
+        return self.plausibility @ weights
 
     def _retention(self, is_right: Bool, is_wrong: Bool) -> F64:
         log_ratio = np.zeros(len(is_right))
-        for rows, composition in self.runs:
+        for rows, time_s, predictors in self.runs:
             right = np.flatnonzero(is_right[rows])
             is_fitted = np.zeros(len(rows), np.bool_)
             is_fitted[right[np.unique(self.sequence[rows][right], return_index=True)[1]]] = True
             log_ratio[rows] = retention_log_ratio(
-                composition.astype(np.float64), self.time_s[rows], is_fitted, is_wrong[rows]
+                predictors().astype(np.float64), time_s, is_fitted, is_wrong[rows]
             )
         return log_ratio

@@ -37,6 +37,4 @@ PLAUSIBILITY_FEATURES = {
     "apex_distance": pl.col("apex_distance").clip(0, 2).fill_null(0),
 }
 
-
-def features_of(matches: pl.DataFrame) -> pl.DataFrame:
-    return matches.select(**FIT_FEATURES, **PLAUSIBILITY_FEATURES).cast(pl.Float32)
+FEATURES = {name: each.cast(pl.Float32) for name, each in (FIT_FEATURES | PLAUSIBILITY_FEATURES).items()}

@@ -1,79 +1,86 @@
-"""Runs that were searched one by one become one study, with one rescoring and one FDR."""
+"""Runs that were searched one by one become one study, with one rescoring and one FDR.
 
-from collections.abc import Iterable
+The matches stay where they are, in memory or in a file. Only their new scores, error rates and ranks are held here.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import polars as pl
 
-from pepchord.confidence.tables import best_of
-from pepchord.learning.rescoring import RESCORED_COLUMNS, Rescored, raw_score, rescore
+from pepchord import parts
+from pepchord.confidence.qvalues import scores_of
+from pepchord.confidence.tables import with_error_rates
+from pepchord.learning.rescoring import Rescored, raw_score, rescore
 from pepchord.matches import FdrClass
+from pepchord.parts import PartedTable, stacked
 from pepchord.pipeline.run_search import Searched
 from pepchord.progress import Progress
 from pepchord.settings import Settings
 
 
-def pool(each_run: Iterable[Searched], settings: Settings, progress: Progress) -> Searched:
+def pool(each_run: Sequence[Searched], settings: Settings, progress: Progress) -> Searched:
     """Each group keeps the peptides that its own run chose. Only their scores and error rates change."""
-    study = _joined(list(each_run))
-    if len(study.learned) < 2 or study.matches.is_empty():
+    study = _joined(each_run)
+    matches, notes = study.matches, study.method_notes
+    if len(study.learned) < 2 or not matches.height:
         return study
-    columns, notes = study.matches.to_dict(), study.method_notes
-    study = replace(study, matches=pl.DataFrame())
-    for name, column in columns.items():
-        columns[name] = column.rechunk()
     if settings.rescoring:
         with progress.stage("Rescoring all the runs"):
-            score, note = _rescored(pl.DataFrame(columns))
-        columns["score"], notes = pl.Series(score), [note] if note else []
-    few = pl.DataFrame({name: columns[name] for name in ("fdr_class", "score", "is_decoy")})
-    ranked = best_of(few.with_row_index("match"), ["match"])
-    # One column is sorted at a time, so that the whole table is never in memory twice.
-    for name in columns:
-        columns[name] = ranked[name] if name in ranked else columns[name].gather(ranked["match"])
-    candidates = study.site_candidates
-    if candidates.height:
-        new_row = ranked["match"].arg_sort().cast(pl.Int64)
-        candidates = candidates.with_columns(match=new_row.gather(candidates["match"]))
-    return replace(study, matches=pl.DataFrame(columns), site_candidates=candidates, method_notes=notes)
+            score, note = _rescored(matches)
+        matches, notes = matches.beside(pl.DataFrame({"score": score})), [note] if note else []
+    ranked = scores_of(matches).with_row_index("match").sort("score", descending=True, maintain_order=True)
+    ranked = with_error_rates(ranked).select("match", "q_value", "pep").with_row_index("rank")
+    return replace(study, matches=matches.beside(ranked.sort("match").drop("match")), method_notes=notes)
 
 
-def _joined(parts: list[Searched]) -> Searched:
-    def stacked(tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
-        return pl.concat(
-            [table for table in tables if table.width] or [pl.DataFrame()], how="diagonal_relaxed"
-        )
-
-    first_rows = np.cumsum([0, *(part.matches.height for part in parts)]).tolist()
+def _joined(each_run: Sequence[Searched]) -> Searched:
+    groups = list(_in_parts(each_run))
     return replace(
-        next((part for part in parts if part.learned), parts[0]),
-        runs=tuple(run for part in parts for run in part.runs),
-        matches=stacked(part.matches for part in parts),
-        site_candidates=stacked(
-            part.site_candidates.with_columns(pl.col("match") + first_row)
-            for part, first_row in zip(parts, first_rows, strict=False)
-            if part.site_candidates.height
-        ),
-        chains=stacked(part.chains for part in parts),
-        reporters=stacked(part.reporters for part in parts),
-        learned={name: learned for part in parts for name, learned in part.learned.items()},
-        reporter_notes=[note for part in parts for note in part.reporter_notes],
+        next((each for each in each_run if each.learned), each_run[0]),
+        runs_by_part=[[run for each in group for run in each.runs] for group in groups],
+        matches=stacked([[each.matches for each in group] for group in groups]),
+        site_candidates=stacked([list(_site_candidates(group)) for group in groups]),
+        chains=stacked([[each.chains for each in group] for group in groups]),
+        reporters=stacked([[each.reporters for each in group] for group in groups]),
+        learned={name: learned for each in each_run for name, learned in each.learned.items()},
+        reporter_notes=[note for each in each_run for note in each.reporter_notes],
     )
 
 
-def _rescored(matches: pl.DataFrame) -> Rescored:
+def _in_parts(each_run: Sequence[Searched]) -> Iterator[list[Searched]]:
+    """Neighbouring runs whose matches together make one part. A run is never split."""
+    group: list[Searched] = []
+    height = 0
+    for searched in each_run:
+        if group and height + searched.matches.height > parts.PART_ROWS:
+            yield group
+            group, height = [], 0
+        group.append(searched)
+        height += searched.matches.height
+    yield group
+
+
+def _site_candidates(group: Sequence[Searched]) -> Iterator[PartedTable]:
+    first_rows = accumulate((each.matches.height for each in group), initial=0)
+    for each, first_row in zip(group, first_rows, strict=False):
+        if each.site_candidates.height:
+            yield each.site_candidates.with_columns(match=pl.col("match") + first_row)
+
+
+def _rescored(matches: PartedTable) -> Rescored:
     """The scores that the runs learn together, which a small run has too few matches to learn alone.
 
     A cross-link keeps its score. The further peptides of a group are rescored beside the first ones, as in one run.
     """
-    score = matches["score"].to_numpy(writable=True)
-    is_linear = (matches["fdr_class"] != FdrClass.FIRST_CHAIN.value).to_numpy()
-    is_further = (matches["peptide_rank"] > 1).to_numpy()
-    is_first = is_linear & ~is_further
-    matches = matches.select(*RESCORED_COLUMNS, precursor=pl.int_range(pl.len()))
-    score[is_first], note = rescore(matches.filter(is_first))
+    linear, further = pl.col("fdr_class") != FdrClass.FIRST_CHAIN.value, pl.col("peptide_rank") > 1
+    is_linear, is_further = (matches.values(condition).to_numpy() for condition in (linear, further))
+    matches = matches.beside(pl.DataFrame({"precursor": np.arange(matches.height, dtype=np.uint32)}))
+    score = matches.values("score").to_numpy(writable=True)
+    score[is_linear & ~is_further], note = rescore(matches.filter(linear, ~further))
     if is_further.any():
-        linear = matches.filter(is_linear)
-        score[is_further] = (raw_score(linear) if note else rescore(linear).score)[is_further[is_linear]]
+        both = matches.filter(linear)
+        score[is_further] = (raw_score(both) if note else rescore(both).score)[is_further[is_linear]]
     return Rescored(score, note)

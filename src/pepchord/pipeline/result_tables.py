@@ -1,51 +1,72 @@
-"""From the matches of all the runs to the tables of a result. Nothing here needs a peak."""
+"""From the matches of all the runs to the tables of a result. Nothing here needs a peak.
+
+The matches are first described a few runs at a time, and put in order of score. Every other table is then made from
+a few columns of that one.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from pepchord.confidence.proteins import infer_proteins
-from pepchord.confidence.sites import sites_of
+from pepchord.confidence.sites import in_proteins, sites_of
 from pepchord.confidence.tables import peptides_of
 from pepchord.database.proteome import Proteome
-from pepchord.learning.rescoring_features import features_of
+from pepchord.learning.rescoring_features import FEATURES
 from pepchord.matches import MATCH_SCHEMA, proforma_of
+from pepchord.part_store import RankSorter, store_for
+from pepchord.parts import PartedTable, chained, parted
 from pepchord.pipeline.run_search import Searched
 from pepchord.progress import Progress
 from pepchord.quantities.label_free import with_amounts
 from pepchord.results import Results
 from pepchord.settings import Settings
-from pepchord.tables.glycans import GLYCAN_COLUMNS, glycan_sites_of, glycan_summary, with_glycans
+from pepchord.tables.glycans import (
+    GLYCAN_COLUMNS,
+    glycan_sites_of,
+    glycan_summary,
+    with_glycan_q_values,
+    with_glycans,
+)
 from pepchord.tables.links import with_link_tables
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
-    chimeras_like,
     protein_sequences_of,
     psm_table,
     scans_of,
     with_reporters,
     with_scans_and_proteins,
+    without_values,
 )
 from pepchord.tables.shifts import SHIFT_COLUMNS, with_shift_peaks
+from pepchord.tables.spelling import respellings_of, respelt
 from pepchord.tables.summary import summary_of
+
+_IS_FIRST = pl.col("peptide_rank") == 1
+
+
+class _Described(NamedTuple):
+    """`psms` has the first and the further peptides of each group, best first, with all that any table shows."""
+
+    psms: PartedTable
+    scans: PartedTable
+    site_candidates: PartedTable
+    shifts: pl.DataFrame | None
 
 
 def results_of(
     searched: Searched, proteome: Proteome, fasta: Sequence[Path], settings: Settings, progress: Progress
 ) -> Results:
-    """`searched.matches` is left empty, so that it is never in memory twice. `fasta` only names the database."""
+    """`fasta` only names the database."""
     runs, learned, columns, own_summary = searched.runs, searched.learned, searched.columns, searched.summary
-    psms, shifts = with_scans_and_proteins(searched.matches, runs, proteome), None
-    for name in searched.matches.columns:
-        searched.matches.drop_in_place(name)
+    psms, scans, site_candidates, shifts = _described(searched, proteome, settings)
     if settings.has_shifts:
-        (psms, shifts), columns = with_shift_peaks(psms, proteome), SHIFT_COLUMNS
+        columns = SHIFT_COLUMNS
     if settings.glycans:
-        psms, columns = with_glycans(psms), GLYCAN_COLUMNS
-        own_summary = {"glycopeptides": glycan_summary(psms)}
-    psms = psms.with_columns(peptide=proforma_of(psms))
-    sites = sites_of(psms, searched.site_candidates)
+        columns, own_summary = GLYCAN_COLUMNS, {"glycopeptides": glycan_summary(psms)}
+    sites = sites_of(site_candidates, psms)
     peptides, sequences = peptides_of(psms), protein_sequences_of(psms, proteome)
     proteins = infer_proteins(psms, peptides, sequences, proteome.proteins.target_of)
 
@@ -56,41 +77,55 @@ def results_of(
         *searched.method_notes,
         *site_notes(psms, settings),
     ]
-    psms, further = _first_and_further(psms)
-    has_ms1 = settings.seeks_coisolated and any(run.isolated is not None for run in runs)
-    table = with_reporters(psm_table(psms, columns), searched.reporters)
-    tables = {"matches": psms, "peptides": peptides, "proteins": proteins, "sites": sites}
-    tables |= {"coisolated_matches": further} if has_ms1 else {}
+    first, further = psms.filter(_IS_FIRST), psms.filter(~_IS_FIRST)
+    reporters = [name for name in searched.reporters.columns if name not in ("run", "group")]
+    counted = {"matches": first, "peptides": peptides, "proteins": parted(proteins), "sites": parted(sites)}
+    large: dict[str, Any] = {
+        "psms": psm_table(first, [*columns, *reporters]),
+        "matches": first.select(*MATCH_SCHEMA),
+        "features": first.select(**FEATURES),
+        "scans": scans,
+        "peptides": peptides,
+    }
+    if settings.seeks_coisolated and any(run.isolated is not None for run in runs):
+        counted["coisolated_matches"] = further
+        large["chimeras"] = psm_table(without_values(further, reporters), [*columns, *reporters])
+        large["chimera_matches"] = further.select(*MATCH_SCHEMA)
     results = Results(
-        psms=table,
-        chimeras=chimeras_like(table, psm_table(further, columns)) if has_ms1 else None,
-        chimera_matches=further.select(*MATCH_SCHEMA) if has_ms1 else None,
-        scans=scans_of(psms, runs),
-        peptides=peptides,
+        **large,
         proteins=proteins,
         sites=sites,
         shifts=shifts,
-        glycan_sites=glycan_sites_of(psms) if settings.glycans else None,
-        features=features_of(psms),
-        summary=summary_of(settings, fasta, runs, learned, tables, notes) | dict(own_summary),
+        glycan_sites=glycan_sites_of(first) if settings.glycans else None,
+        summary=summary_of(settings, fasta, runs, learned, counted, notes) | dict(own_summary),
         settings=settings,
         protein_sequences=sequences,
         runs=runs,
         models={name: each.models for name, each in learned.items()},
-        matches=psms.select(*MATCH_SCHEMA),
     )
     if settings.linker:
-        results = with_link_tables(results, searched.chains, proteome)
+        results = with_link_tables(results, searched.chains.collect(), proteome)
     if not settings.quantify:
         return results
     with progress.stage("Measuring amounts"):
         return with_amounts(results)
 
 
-def _first_and_further(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The first peptide of each group, and the others. `psms` is emptied, one column at a time."""
-    is_first, first, further = psms["peptide_rank"] == 1, [], []
-    for column in map(psms.drop_in_place, psms.columns):
-        first.append(column.filter(is_first))
-        further.append(column.filter(~is_first))
-    return pl.DataFrame(first), pl.DataFrame(further)
+def _described(searched: Searched, proteome: Proteome, settings: Settings) -> _Described:
+    matches = with_glycan_q_values(searched.matches) if settings.glycans else searched.matches
+    respellings, store = respellings_of(matches, proteome), store_for(matches)()
+    sorter, scans, placed, shifts = RankSorter(range(matches.height), type(store)), [], [], None
+    for runs, psms, candidates, reporters in zip(
+        searched.runs_by_part, matches, searched.site_candidates, searched.reporters, strict=True
+    ):
+        psms = with_scans_and_proteins(respelt(psms, respellings), runs, proteome)
+        if settings.has_shifts:  # such a search takes all its runs together, so this is its only part
+            psms, shifts = with_shift_peaks(psms, proteome)
+        if settings.glycans:
+            psms = with_glycans(psms)
+        psms = with_reporters(psms.with_columns(peptide=proforma_of(psms)), reporters)
+        scans.append(store.keep(scans_of(parted(psms).filter(_IS_FIRST), runs)))
+        placed.append(store.keep(in_proteins(psms, candidates)))
+        sorter.add(psms)
+    ranked = chained([store.keep(part) for part in sorter.sorted_parts()])
+    return _Described(ranked, chained(scans), chained([each for each in placed if each.columns]), shifts)

@@ -10,6 +10,7 @@ from pepchord.confidence.tables import best_of
 from pepchord.localisation.localise import localise
 from pepchord.matches import MATCH_KEY
 from pepchord.models.ion_models import models_to_json
+from pepchord.parts import PartedTable, parted
 from pepchord.pipeline.crosslinks import with_crosslinks
 from pepchord.pipeline.methods import METHODS, Request
 from pepchord.pipeline.ms1 import with_coisolated
@@ -18,27 +19,35 @@ from pepchord.settings import METHODS_WITH_MS1, Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import Learned, describe_searcher, is_searchable
 
+_NO_TABLE = parted(pl.DataFrame())
+
 
 @dataclass(frozen=True)
 class Searched:
     """Some runs, and what was found in them.
 
-    `matches` has the best match for each MATCH_KEY, best first, localised and with its error rates. It has no
-    column if no scan could be searched. `site_candidates` point to its rows, as `sites_of` takes them. `chains`
-    are those of the cross-links, and `reporters` the intensities of each group; both are empty where there are none.
+    `matches` has the best match for each MATCH_KEY, localised, with its error rates and its `rank` from 0 by score.
+    `site_candidates` are as `in_proteins` takes them. `chains` are those of the cross-links, and `reporters` the
+    intensities of each group. A table that a search does not make has no column.
+
+    The tables go part for part with `runs_by_part`, and a site candidate points to a row of its own part.
     `learned` is by the name of each run that was searched. `method_notes`, `columns` and `summary` are the method's.
     """
 
-    runs: tuple[Run, ...]
-    matches: pl.DataFrame = field(default_factory=pl.DataFrame)
-    site_candidates: pl.DataFrame = field(default_factory=pl.DataFrame)
-    chains: pl.DataFrame = field(default_factory=pl.DataFrame)
-    reporters: pl.DataFrame = field(default_factory=pl.DataFrame)
+    runs_by_part: Sequence[Sequence[Run]]
+    matches: PartedTable = _NO_TABLE
+    site_candidates: PartedTable = _NO_TABLE
+    chains: PartedTable = _NO_TABLE
+    reporters: PartedTable = _NO_TABLE
     learned: Mapping[str, Learned] = field(default_factory=dict)
     reporter_notes: Sequence[str] = ()
     method_notes: Sequence[str] = ()
     columns: Sequence[str] = ()
     summary: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        return tuple(run for runs in self.runs_by_part for run in runs)
 
 
 def is_run_by_run(settings: Settings) -> bool:
@@ -50,7 +59,7 @@ def search_together(request: Request) -> Searched:
     """Search runs whose features have been traced. Those with no scan to search are only listed."""
     runs, request = request.runs, replace(request, runs=list(filter(is_searchable, request.runs)))
     if not request.runs:
-        return Searched(tuple(runs))
+        return Searched([runs])
     settings, workers = request.settings, request.workers
     scored = METHODS[settings.method](request)
 
@@ -80,11 +89,11 @@ def search_together(request: Request) -> Searched:
         for name, adapted in adaptations.items()
     }
     return Searched(
-        runs=tuple(runs),
-        matches=matches,
-        site_candidates=site_candidates,
-        chains=chains,
-        reporters=reporters,
+        runs_by_part=[runs],
+        matches=parted(matches.with_row_index("rank")),
+        site_candidates=parted(site_candidates),
+        chains=parted(chains),
+        reporters=parted(reporters),
         learned=learned,
         reporter_notes=reporter_notes(runs, kit),
         method_notes=scored.notes,

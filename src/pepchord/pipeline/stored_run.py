@@ -1,14 +1,20 @@
 """A searched run as bytes, which travel from a worker and lie in the run cache. They hold no peak."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import polars as pl
 
 from pepchord.arrays import I64
 from pepchord.errors import InputError
 from pepchord.execution.run_cache import file_digest, pack, unpack
 from pepchord.formats.spectra.load import load_run
+from pepchord.part_store import FileStore
+from pepchord.parts import PartedTable
 from pepchord.pipeline.run_search import Searched
 from pepchord.settings import Settings
 from pepchord.spectra.identity import CopyFinder
@@ -19,6 +25,8 @@ from pepchord.tables.summary import Learned
 
 _TABLES = ("matches", "site_candidates", "chains", "reporters")
 _FACTS = ("reporter_notes", "method_notes", "columns", "summary")
+# So many of the runs' tables stay in memory after their use, since a stage reads one run's many times.
+_RECENT_TABLES = 8
 
 
 class RunFile(NamedTuple):
@@ -30,38 +38,73 @@ class RunFile(NamedTuple):
 def packed_run(searched: Searched, scan_hashes: Sequence[int]) -> bytes:
     """`scan_hashes` are the sample by which a copy of the run is recognised."""
     [run] = searched.runs
-    tables = {name: getattr(searched, name) for name in _TABLES}
+    tables = {name: getattr(searched, name).collect() for name in _TABLES}
     tables |= {"scans": run.scans, "features": run.features, "isolated": run.isolated}
     tables["survey"] = run.survey and run.survey.scans
     facts = {name: getattr(searched, name) for name in (*_FACTS, "learned")}
     return pack(tables, facts | {"ms1_count": run.ms1_count, "notes": run.notes, "scan_hashes": scan_hashes})
 
 
-def scan_count(packed: bytes) -> int:
-    return unpack(packed, without={*_TABLES, "features", "isolated", "survey"})[0]["scans"].height
+class StoredRun(NamedTuple):
+    searched: Searched
+    scan_count: int
+    scan_hashes: list[int]
 
 
-def unpacked_run(packed: bytes, file: RunFile, settings: Settings, copies: CopyFinder) -> Searched:
-    """The run's features are a large table that only amounts need, so they are left out without `quantify`."""
-    tables, facts = unpack(packed, without=() if settings.quantify else ["features"])
-    again = _ReadAgain(file, settings)
-    run = Run(
-        name=file.name,
-        path=file.path,
-        scans=tables["scans"],
-        peaks=again.peaks,
-        ms1_count=facts["ms1_count"],
-        notes=(*facts["notes"], *copies.notes(facts["scan_hashes"], file.name)),
-        survey=Survey(tables["survey"], again.survey_peaks) if "survey" in tables else None,
-        features=tables.get("features"),
-        isolated=tables.get("isolated"),
-    )
-    fields: dict[str, Any] = {name: facts[name] for name in _FACTS} | {
-        name: tables[name] for name in _TABLES if name in tables
-    }
-    return Searched(
-        (run,), learned={name: Learned(*each) for name, each in facts["learned"].items()}, **fields
-    )
+class RunStore:
+    """Keeps the tables of a study's searched runs in temporary files, from which they are read when they are used."""
+
+    def __init__(self, settings: Settings) -> None:
+        # The runs outlive the tables of their matches, whose space is then freed.
+        self._settings, self._of_runs, self._of_matches = settings, FileStore(), FileStore()
+        self._collect = lru_cache(_RECENT_TABLES)(PartedTable.collect)
+
+    def keep(self, packed: bytes, file: RunFile) -> StoredRun:
+        """The run's features are a large table that only amounts need, so they are left out without `quantify`."""
+        tables, facts = unpack(packed)
+        wanted = ("scans", "isolated", "survey", *["features"] * self._settings.quantify)
+        kept = {name: self._of_runs.keep_arrow(tables[name]) for name in wanted if name in tables}
+        fields: dict[str, Any] = {name: partial(self._collect, table) for name, table in kept.items()}
+        again = _ReadAgain(file, self._settings)
+        if read_survey := fields.get("survey"):
+            fields["survey"] = partial(_survey, read_survey, again)
+        run = _RunOnDisk(
+            file.name,
+            file.path,
+            peaks=again.peaks,
+            ms1_count=facts["ms1_count"],
+            notes=tuple(facts["notes"]),
+            **fields,
+        )
+        found: dict[str, Any] = {name: facts[name] for name in _FACTS} | {
+            name: self._of_matches.keep_arrow(tables[name]) for name in _TABLES if name in tables
+        }
+        learned = {name: Learned(*each) for name, each in facts["learned"].items()}
+        return StoredRun(
+            Searched([[run]], learned=learned, **found), kept["scans"].height, facts["scan_hashes"]
+        )
+
+
+def noting_copies(stored: Iterable[StoredRun]) -> list[Searched]:
+    """Each run, with a note if it holds the spectra of an earlier one."""
+    copies, noted = CopyFinder(), []
+    for searched, _, scan_hashes in stored:
+        [run] = searched.runs
+        fields: dict[str, Any] = vars(run) | {"notes": (*run.notes, *copies.notes(scan_hashes, run.name))}
+        noted.append(replace(searched, runs_by_part=[[_RunOnDisk(**fields)]]))
+    return noted
+
+
+class _RunOnDisk(Run):
+    """A run in which a `partial` stands for each table, and reads it whenever the attribute is used."""
+
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        return value() if isinstance(value, partial) else value
+
+
+def _survey(read_scans: Callable[[], pl.DataFrame], again: "_ReadAgain") -> Survey:
+    return Survey(read_scans(), again.survey_peaks)
 
 
 class _ReadAgain:

@@ -1,8 +1,7 @@
 """A search of many runs, each of which is read, searched and put aside: here, or on a worker that can read it."""
 
 import threading
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,11 +19,10 @@ from pepchord.models.ion_models import Models
 from pepchord.pipeline.methods import Request
 from pepchord.pipeline.pooling import pool
 from pepchord.pipeline.run_search import Searched, is_run_by_run, search_together
-from pepchord.pipeline.stored_run import RunFile, packed_run, scan_count, unpacked_run
+from pepchord.pipeline.stored_run import RunFile, RunStore, StoredRun, noting_copies, packed_run
 from pepchord.progress import SILENT, Progress
 from pepchord.quantities.label_free import check_columns, check_quantifiable
 from pepchord.settings import Settings
-from pepchord.spectra.identity import CopyFinder
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import searchable_runs
 
@@ -32,8 +30,6 @@ from pepchord.tables.summary import searchable_runs
 _MOST_RUNS_READ_TOGETHER = 8
 # These act only once the runs are pooled, or enter a run's key by the content of the file that they name.
 _NOT_IN_KEY = ("fdr", "formats", "quantify", "transfer_fdr", "auto", "suggestions", "model", "glycans")
-
-StoredRuns = deque[tuple[RunFile, bytes]]
 
 
 def is_study(run_count: int, settings: Settings, cluster: Cluster | None, has_run_cache: bool) -> bool:
@@ -54,7 +50,7 @@ def search_study(
     workers: Workers,
     cache: RunCache | None,
     progress: Progress,
-) -> StoredRuns:
+) -> list[StoredRun]:
     check_files(paths)
     named = dict(zip(run_names(paths), paths, strict=True))
     if settings.quantify:
@@ -68,53 +64,51 @@ def search_study(
             files.append(RunFile(name, path, digest))
             advance(1)
     keys = {file: fingerprint(search_key, file.name, file.digest) for file in files}
-    packed = {file: stored for file in files if cache and (stored := cache.get(keys[file]))}
-    if packed:
-        progress.note(f"{len(packed):,} of the {len(files):,} runs were searched before.")
-    scans = sum(map(scan_count, packed.values()))
-    workers.check_results(scans)
+    store = RunStore(settings)
+    done = {file: store.keep(packed, file) for file in files if cache and (packed := cache.get(keys[file]))}
+    if done:
+        progress.note(f"{len(done):,} of the {len(files):,} runs were searched before.")
+    scans = sum(stored.scan_count for stored in done.values())
+    workers.check_results(scans, _needs_whole_tables(settings))
 
-    left = [file for file in files if file not in packed]
+    left = [file for file in files if file not in done]
     cluster = workers.cluster if _sends_runs(len(left), workers.cluster) else None
     here, portable = threading.Semaphore(workers.runs_at_once), _with_absolute_paths(settings)
 
-    def search(file: RunFile) -> tuple[bytes, bool]:
+    def search(file: RunFile) -> tuple[StoredRun, bool]:
         """The stored run, and whether this process read it."""
         path = file.path.absolute().as_posix()
-        stored = cluster and cluster.call(
+        packed = cluster and cluster.call(
             _on_worker, path, file.name, file.digest, portable, models, glycans_key
         )
-        if is_read_here := not stored:
+        if is_read_here := not packed:
             with here:
-                stored = _search(workers, *load_run(file.path, file.name, settings), settings, models)
+                packed = _search(workers, *load_run(file.path, file.name, settings), settings, models)
         if cache:
-            cache.keep(keys[file], stored)
-        return stored, is_read_here
+            cache.keep(keys[file], packed)
+        return store.keep(packed, file), is_read_here
 
     with progress.stage("Searching the runs", len(left)) as advance:
         width, read_here = workers.batches_at_once if cluster else workers.runs_at_once, 0
         for file, (stored, is_read_here) in zip(left, on_threads(search, left, width), strict=True):
-            packed[file], scans, read_here = stored, scans + scan_count(stored), read_here + is_read_here
-            workers.check_results(scans)
+            done[file], scans, read_here = stored, scans + stored.scan_count, read_here + is_read_here
+            workers.check_results(scans, _needs_whole_tables(settings))
             advance(1)
     if cluster and read_here:
         progress.note(
             f"The workers could not read {read_here:,} of the runs, so the client did. It is faster if they see "
             "the same files at the same paths."
         )
-    return deque((file, packed[file]) for file in files)
+    return [done[file] for file in files]
 
 
-def pooled_study(stored: StoredRuns, settings: Settings, progress: Progress) -> Searched:
-    """`stored` is emptied, so that no run is in memory in both forms."""
-    copies = CopyFinder()
+def _needs_whole_tables(settings: Settings) -> bool:
+    """Whether some stage holds a table with a row for every scan, match or feature."""
+    return bool(settings.quantify or settings.linker or set(settings.formats) - {"parquet"})
 
-    def each_run() -> Iterator[Searched]:
-        while stored:
-            file, packed = stored.popleft()
-            yield unpacked_run(packed, file, settings, copies)
 
-    searched = pool(each_run(), settings, progress)
+def pooled_study(stored: Sequence[StoredRun], settings: Settings, progress: Progress) -> Searched:
+    searched = pool(noting_copies(stored), settings, progress)
     searchable_runs(searched.runs)  # refuses the study if no run has a scan to search
     if settings.quantify:
         check_quantifiable(searched.runs)

@@ -1,7 +1,6 @@
 """Label-free amounts of peptides and proteins, from the matches of a search and the features of its runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from pepchord.results import (
     PEPTIDE_AMOUNT_SCHEMA,
     PROTEIN_AMOUNT_SCHEMA,
     PSM_SCHEMA,
+    PSM_TABLES,
     Results,
 )
 from pepchord.spectra.run import Run
@@ -81,8 +81,7 @@ def with_amounts(results: Results) -> Results:
         "amounts": {"peptides": peptides.height, "proteins": proteins.height, "runs": described},
         "notes": [*results.summary["notes"], *_notes(results, described)],
     }
-    return replace(
-        results,
+    return results.replacing(
         ion_amounts=_ion_amounts(areas, ions, protein_groups, names, factors),
         peptide_amounts=peptides,
         protein_amounts=proteins,
@@ -92,19 +91,21 @@ def with_amounts(results: Results) -> Results:
 
 def accepted_matches(results: Results) -> pl.DataFrame:
     """The target matches, main or co-isolated, that pass as matches and as peptides. The best come first."""
-    tables = [(results.psms, results.matches), (results.chimeras, results.chimera_matches)]
-    matches = pl.concat(
-        psms.select(*PSM_SCHEMA).hstack(matches["feature", "mass_shift_da", "shift_position"])
-        for psms, matches in tables
-        if psms is not None and matches is not None
-    )
     passes = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
     # A shift without a position is no part of the peptide's name, and would be mixed with the unshifted peptide.
     is_named = pl.col("mass_shift_da").is_null() | pl.col("shift_position").is_not_null()
-    return (
-        matches.filter(passes, is_named)
-        .join(results.peptides.filter(passes), on="sequence", how="semi", maintain_order="left")
-        .sort("pep", maintain_order=True)
+    matches = pl.concat(
+        results.in_parts(psms)
+        .select(*PSM_SCHEMA)
+        .beside(results.in_parts(matches).select("feature", "mass_shift_da", "shift_position"))
+        .filter(passes, is_named)
+        .collect()
+        for psms, matches in PSM_TABLES.items()
+        if results.has(psms) and results.has(matches)
+    )
+    peptides = results.in_parts("peptides").filter(passes).select("sequence").collect()
+    return matches.join(peptides, on="sequence", how="semi", maintain_order="left").sort(
+        "pep", maintain_order=True
     )
 
 

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from pepchord.parts import PartedTable, reduced
 from pepchord.results import every_start
 
 
 def with_coverage(
     proteins: pl.DataFrame,
-    confident: pl.DataFrame,
+    confident: PartedTable,
     known: Mapping[str, tuple[str, str]],
     most_residues: float,
 ) -> pl.DataFrame:
@@ -26,10 +27,9 @@ def with_coverage(
     )
     start, length = pl.col("starts"), pl.col("sequence").str.len_bytes().cast(pl.Int64)
     there = pl.col("residues").str.slice(start - 1, length)
+    placed = confident.filter(start.is_not_null()).select("id", "sequence", *every_start())
     places = (
-        confident.drop_nulls("starts")
-        .unique("sequence", keep="first", maintain_order=True)
-        .select("id", "sequence", *every_start())
+        reduced(placed, lambda part: part.sort("id").unique("sequence", keep="first"))
         .explode("proteins", "starts")
         .join(sequences, left_on="proteins", right_on="accession")
         .sort("proteins", "starts", "id")

@@ -38,10 +38,10 @@ def draw(
     linker = results.settings.linker
     diagrams |= {link["id"]: link_diagram(link, linker.name) for link in links.to_dicts() if linker}
     parts = []
-    for run in results.runs:
+    for run in (run for run in results.runs if run.name in matches["run"]):
+        scans = results.in_parts("scans").filter(pl.col("run") == run.name).collect()
         for annotator, rows in ((annotate, singles), (annotate_links, links)):
             if (own := rows.filter(run=run.name)).height:
-                scans = results.scans.filter(run=run.name)
                 panels = annotator(own, scans, run, models[run.name], results.settings, most_peaks)
                 parts.append(panels.hstack(own["id", "is_confident"][panels["match"]]))
     return Drawing(diagrams, pl.concat(parts) if parts else None, ms1_panels(matches, results))

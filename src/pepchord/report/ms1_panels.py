@@ -13,7 +13,7 @@ from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA
 from pepchord.features.isolation import isolation_windows
 from pepchord.matches import Source
-from pepchord.results import Results
+from pepchord.results import PSM_TABLES, Results
 from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
 
@@ -32,7 +32,7 @@ def ms1_panels(drawn: pl.DataFrame, results: Results) -> dict[int, _Row]:
     """By the `id` of each row of `drawn`, which are rows of psms.tsv. A run that was not traced has none."""
     panels: dict[int, _Row] = {}
     for run in results.runs:
-        if run.survey is None or run.isolated is None or run.name not in drawn["run"]:
+        if run.name not in drawn["run"] or run.survey is None or run.isolated is None:
             continue
         matches = _with_windows(drawn.filter(run=run.name), run)
         others = _envelopes(run.isolated.join(matches, on="row", how="semi"), _accepted(results, run.name))
@@ -66,16 +66,15 @@ def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
 
 def _accepted(results: Results, run: str) -> pl.DataFrame:
     """The run's accepted peptides, best first, with the ion and time of each match. A chain of a link is none."""
-    is_whole = pl.all_horizontal(True, pl.col("^link_type$").ne_missing("cross-link"))
+    is_accepted = (pl.col("q_value") <= results.settings.fdr) & ~pl.col("is_decoy") & (pl.col("run") == run)
+    # A peptide that was found anywhere in the window has the file's m/z, which is another ion's.
+    is_accepted &= pl.col("precursor_source").ne_missing(Source.WINDOW.value)
+    is_whole = pl.col("link_type").ne_missing("cross-link")
     return pl.concat(
-        table.lazy()
-        .filter(pl.col("q_value") <= results.settings.fdr, is_whole, run=run, is_decoy=False)
-        # A peptide that was found anywhere in the window has the file's m/z, which is another ion's.
-        .filter(pl.col("precursor_source").ne_missing(Source.WINDOW.value))
-        .select("peptide", "precursor_mz", "retention_time_s", ion_charge="charge")
+        table.filter(is_accepted & is_whole if "link_type" in table.columns else is_accepted)
+        .select("peptide", "precursor_mz", "retention_time_s", ion_charge=pl.col("charge"))
         .collect()
-        for table in (results.psms, results.chimeras)
-        if table is not None
+        for table in map(results.in_parts, filter(results.has, PSM_TABLES))
     ).with_row_index("rank")
 
 

@@ -9,6 +9,7 @@ import polars as pl
 from pepchord.arrays import F64
 from pepchord.models.ion_models import PRESENCE_KNOTS, IonModel, Models
 from pepchord.models.logistic import sigmoid
+from pepchord.parts import PartedTable, parted
 from pepchord.report.charts import Chart, histogram, steps
 from pepchord.report.notation import COLOURS, ISOLATED, ion_type_text, isolated_loss_da, loss_text
 from pepchord.results import Results
@@ -16,6 +17,7 @@ from pepchord.spectra.scan import Activation
 
 _WIDEST_FDR = 0.1
 _MOST_PPM = 60.0
+_IS_DECOY = pl.col("is_decoy")
 
 
 class Confident(NamedTuple):
@@ -35,12 +37,11 @@ def confident_in(summary: Mapping[str, Any]) -> Confident:
 
 def fdr_chart(results: Results) -> Chart:
     # The axis is widened for a small result, whose lowest q-value may be above the usual range.
-    least = _values(results.psms.filter(~pl.col("is_decoy")), pl.col("q_value")).min(initial=1.0)
+    least = _values(results.in_parts("psms").filter(~_IS_DECOY), pl.col("q_value")).min(initial=1.0)
     levels = np.linspace(0, min(max(_WIDEST_FDR, results.settings.fdr, round(2 * least, 1)), 1.0), 201)
     lines = {}
-    tables = {"matches": results.psms, "peptides": results.peptides, "proteins": results.proteins}
-    for name, table in tables.items():
-        q_values = table.filter(~pl.col("is_decoy"))["q_value"].drop_nulls().sort().to_numpy()
+    for name, table in {"matches": "psms", "peptides": "peptides", "proteins": "proteins"}.items():
+        q_values = results.in_parts(table).filter(~_IS_DECOY).values("q_value").drop_nulls().sort().to_numpy()
         lines[name, f"line {name}"] = (
             100 * levels,
             np.searchsorted(q_values, levels, "right").astype(np.float64),
@@ -48,17 +49,17 @@ def fdr_chart(results: Results) -> Chart:
     return steps(lines, "False discovery rate (%)", "Targets accepted")
 
 
-def score_chart(psms: pl.DataFrame) -> Chart | None:
+def score_chart(psms: PartedTable) -> Chart | None:
     samples = {
         ("targets", "area target"): _values(psms.filter(~pl.col("is_decoy")), pl.col("score")),
-        ("decoys", "area decoy"): _values(psms.filter("is_decoy"), pl.col("score")),
+        ("decoys", "area decoy"): _values(psms.filter(_IS_DECOY), pl.col("score")),
     }
     return histogram(samples, "Score", "Matches")
 
 
-def error_charts(confident: pl.DataFrame, panels: pl.DataFrame | None) -> dict[str, Chart]:
+def error_charts(confident: PartedTable, panels: pl.DataFrame | None) -> dict[str, Chart]:
     """Histograms of the confident matches' mass errors: of precursors, and of main fragments at each resolution."""
-    error_ppm = _values(confident, pl.col("precursor_error_ppm").drop_nulls())
+    error_ppm = confident.values("precursor_error_ppm").drop_nulls().to_numpy()
     samples = {"Precursors": (error_ppm, "ppm", "Matches")}
     if len(error_ppm) and np.median(np.abs(error_ppm)) > _MOST_PPM:
         error_da = _values(confident, pl.col("precursor_error_ppm") * pl.col("peptide_mass_da") / 1e6)
@@ -88,21 +89,34 @@ class Additions(NamedTuple):
 
 
 def scored_scans(results: Results, confident: Confident) -> pl.DataFrame:
-    """The scans of confident and of decoy matches that have a share of a score, with `is_first`."""
-    matches = results.psms.filter(confident.rule | pl.col("is_decoy"), pl.col("scans").list.len() > 1)
-    scans = results.scans.filter(pl.col("score").is_not_null()).join(
-        matches.select("run", "group", "is_decoy"), on=["run", "group"], maintain_order="left"
+    """The scans of confident and of decoy matches that have a share of a score, with `is_first`.
+
+    Each also has its group's number of such `scans`, and the bits of the `further` ones.
+    """
+    text = pl.Categorical(pl.Categories.random())
+    key, is_first = (pl.col("run").cast(text), pl.col("group")), pl.col("is_first")
+    grouped = results.in_parts("psms").filter(confident.rule | _IS_DECOY, pl.col("scans").list.len() > 1)
+    matches = grouped.select(*key, "is_decoy").collect()
+    scored = results.in_parts("scans").filter(pl.col("score").is_not_null())
+    scored = scored.select(
+        *key, "score", "level", *(pl.col(name).cast(text) for name in ("activation", "isolated"))
     )
-    return scans.with_columns(is_first=pl.struct("run", "group").is_first_distinct())
+    # The scans of a run lie in one part.
+    return pl.concat(
+        part.join(matches, on=["run", "group"], maintain_order="left")
+        .with_columns(is_first=pl.struct("run", "group").is_first_distinct())
+        .with_columns(
+            scans=pl.len().over("run", "group"),
+            further=(pl.col("score") * ~is_first).sum().over("run", "group"),
+        )
+        .drop("run", "group")
+        for part in (scored if matches.height else [scored.empty])
+    )
 
 
 def additions(scans: pl.DataFrame) -> Additions | None:
     bits, is_first = pl.col("score"), pl.col("is_first")
-    groups = (
-        scans.group_by("run", "group", "is_decoy")
-        .agg(pl.len(), first=(bits * is_first).sum(), further=(bits * ~is_first).sum())
-        .filter(pl.col("len") > 1)
-    )
+    groups = scans.select("is_decoy", "further", first=bits).filter(scans["is_first"] & (scans["scans"] > 1))
     targets, decoys = groups.filter(~pl.col("is_decoy")), groups.filter("is_decoy")
     if targets.is_empty():
         return None
@@ -110,7 +124,7 @@ def additions(scans: pl.DataFrame) -> Additions | None:
         scans.filter(~pl.col("is_decoy"))
         .group_by("is_first", "level", "activation")
         .agg(scans=pl.len(), adding=(bits > 0).sum(), median_bits=bits.median())
-        .sort(~is_first, "level", "activation")
+        .sort(~is_first, "level", pl.col("activation").cast(pl.String))
     )
     samples = {
         ("those matches", "area target"): _values(targets, pl.col("further")),
@@ -130,7 +144,9 @@ def isolated_ions(scans: pl.DataFrame) -> list[dict[str, Any]]:
     children = scans.filter(~pl.col("is_decoy"), pl.col("level") > 2, pl.col("isolated").is_not_null())
     kinds = {name: _kind_of(name) for name in children["isolated"].unique()}
     return (
-        children.group_by(ion=pl.col("isolated").replace_strict(kinds, return_dtype=pl.String))
+        children.group_by(
+            ion=pl.col("isolated").cast(pl.String).replace_strict(kinds, return_dtype=pl.String)
+        )
         .agg(scans=pl.len())
         .sort("scans", "ion", descending=[True, False])
         .to_dicts()
@@ -169,5 +185,5 @@ def _expected_shares(model: IonModel) -> list[tuple[str, str, list[float]]]:
     ]
 
 
-def _values(table: pl.DataFrame, column: pl.Expr) -> F64:
-    return table.select(column.cast(pl.Float64)).to_series().to_numpy()
+def _values(table: pl.DataFrame | PartedTable, column: pl.Expr) -> F64:
+    return parted(table).values(column.cast(pl.Float64)).to_numpy()

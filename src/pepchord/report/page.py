@@ -70,17 +70,18 @@ def _overview(
 ) -> dict[str, Any]:
     confident = overview.confident_in(results.summary)
     scans = overview.scored_scans(results, confident)
+    psms = results.in_parts("psms")
     run = next(run for run in results.summary["runs"] if run["name"] in models)
     return {
         "summary": without_folders(results.summary),
         "confident": confident.wording,
         "levels": sorted({results.settings.fdr, 0.01, 0.05}),
         "fdr_chart": overview.fdr_chart(results),
-        "score_chart": overview.score_chart(results.psms),
+        "score_chart": overview.score_chart(psms),
         "distributions": distribution_charts(listing.confident),
-        "error_charts": overview.error_charts(results.psms.filter(confident.rule), panels),
+        "error_charts": overview.error_charts(psms.filter(confident.rule), panels),
         "shifts": shift_overview(results, confident.rule),
-        "has_groups": (results.psms["scans"].list.len() > 1).any(),
+        "has_groups": psms.values(pl.col("scans").list.len() > 1).any(),
         "additions": overview.additions(scans) if results.settings.method == "joint" else None,
         "isolated_ions": overview.isolated_ions(scans),
         "model_run": run["name"],

@@ -5,6 +5,7 @@ import polars as pl
 
 from pepchord.chemistry.modifications import find_modification
 from pepchord.confidence.sites import false_localisation_rates
+from pepchord.parts import PartedTable, reduced
 from pepchord.results import GLYCAN_SITE_SCHEMA, every_start
 from pepchord.search.glycans.compositions import DECOY_SHIFTS_DA
 from pepchord.tables.shifts import as_modifications
@@ -13,11 +14,12 @@ from pepchord.tables.shifts import as_modifications
 GLYCAN_COLUMNS = ("glycan", "glycan_q_value", "glycan_probability", "glycan_adduct", "fdr_class")
 _Q_VALUE = 0.01
 _IS_ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
+_IS_FOUND = pl.col("shift_position").is_not_null()
 _SITE = ("protein", "position", "glycan")
 
 
 def with_glycans(psms: pl.DataFrame) -> pl.DataFrame:
-    """The matches with `glycan_q_value`, and with each glycan among their modifications and in their mass.
+    """The matches with each glycan among their modifications and in their mass.
 
     A glycan that is not listed is written as its mass.
     """
@@ -28,57 +30,70 @@ def with_glycans(psms: pl.DataFrame) -> pl.DataFrame:
     psms = as_modifications(
         psms, pl.coalesce(mass_da, pl.col("mass_shift_da").round(4)), "Glycan:" + pl.col("glycan")
     )
-    return psms.with_columns(
-        glycan_q_value=_glycan_q_values(psms),
-        site_probability=pl.coalesce("shift_probability", "site_probability"),
-    )
+    return psms.with_columns(site_probability=pl.coalesce("shift_probability", "site_probability"))
 
 
-def glycan_sites_of(psms: pl.DataFrame) -> pl.DataFrame:
+def glycan_sites_of(psms: PartedTable) -> pl.DataFrame:
     """A row for each composition on each site of each protein, from the accepted matches that name a glycan."""
-    ranked = psms.filter(_IS_ACCEPTED, pl.col("glycan").is_not_null()).sort(
-        "glycan_q_value", -pl.col("glycan_probability"), -pl.col("score"), maintain_order=True
+    listed = ("glycan", "glycan_q_value", "site_probability", "q_value", "run", "scan", "peptide")
+    accepted = psms.filter(_IS_ACCEPTED, pl.col("glycan").is_not_null()).select(
+        *listed,
+        *every_start(),
+        "glycan_probability",
+        "score",
+        "shift_position",
+        shared_with=pl.col("proteins"),
     )
     placed = (
-        ranked.with_columns(*every_start(), shared_with=pl.col("proteins"))
-        .explode("proteins", "starts")
-        .with_columns(protein="proteins", position=pl.col("starts") + pl.col("shift_position") - 1)
+        part.explode("proteins", "starts").with_columns(
+            protein="proteins",
+            position=pl.col("starts") + pl.col("shift_position") - 1,
+            matches=pl.lit(1, pl.Int64),
+        )
+        for part in accepted
     )
     return (
-        placed.with_columns(
-            pl.col("site_probability").max().over(_SITE),
-            matches=pl.len().over(_SITE).cast(pl.Int64),
-            shared_with=pl.col("shared_with").list.set_difference(pl.concat_list("protein")).list.sort(),
-        )
-        .unique(_SITE, keep="first", maintain_order=True)
+        reduced(placed, _best_of_each_site)
+        .with_columns(pl.col("shared_with").list.set_difference(pl.concat_list("protein")).list.sort())
         .sort("protein", "position", -pl.col("matches"), "glycan")
         .select(*GLYCAN_SITE_SCHEMA)
     )
 
 
-def glycan_summary(psms: pl.DataFrame) -> dict[str, int]:
+def _best_of_each_site(placed: pl.DataFrame) -> pl.DataFrame:
+    return (
+        placed.sort("glycan_q_value", -pl.col("glycan_probability"), -pl.col("score"), maintain_order=True)
+        .with_columns(pl.col("site_probability").max().over(_SITE), pl.col("matches").sum().over(_SITE))
+        .unique(_SITE, keep="first", maintain_order=True)
+    )
+
+
+def glycan_summary(psms: PartedTable) -> dict[str, int]:
     """Counts of the glycopeptide matches whose peptide is accepted."""
-    accepted = psms.filter(_IS_ACCEPTED, pl.col("shift_position").is_not_null())
+    accepted = psms.filter(_IS_ACCEPTED, _IS_FOUND)
     return {
         "matches": accepted.height,
         "with_accepted_glycan": accepted.filter(pl.col("glycan_q_value") <= _Q_VALUE).height,
-        "with_unlisted_glycan": accepted["glycan"].null_count(),
+        "with_unlisted_glycan": accepted.filter(pl.col("glycan").is_null()).height,
     }
 
 
-def _glycan_q_values(psms: pl.DataFrame) -> pl.Series:
-    """The share of wrong glycans among the accepted matches whose glycan is at least as probable.
+def with_glycan_q_values(psms: PartedTable) -> PartedTable:
+    """Add the share of wrong glycans among the accepted matches whose glycan is at least as probable.
 
     As for sites, it is counted from decoys, and is never put below what the probabilities themselves expect.
     """
-    found = psms.filter(pl.col("shift_position").is_not_null())
+    found = psms.filter(_IS_FOUND)
     accepted = found.filter(_IS_ACCEPTED)
-    accepted = accepted if accepted["glycan"].count() else found
-    decoys = accepted["decoy_probabilities"].explode().drop_nulls().to_numpy()
-    called, probability = (each["glycan_probability"].drop_nulls().to_numpy() for each in (accepted, psms))
+    accepted = accepted if accepted.values(pl.col("glycan").is_not_null()).any() else found
+    decoys = accepted.values("decoy_probabilities").explode().drop_nulls().to_numpy()
+    called, probability = (each.values("glycan_probability") for each in (accepted, psms))
     rate = false_localisation_rates(
-        probability, called, decoys, np.full(len(decoys), 1 / len(DECOY_SHIFTS_DA))
+        probability.drop_nulls().to_numpy(),
+        called.drop_nulls().to_numpy(),
+        decoys,
+        np.full(len(decoys), 1 / len(DECOY_SHIFTS_DA)),
     )
     q_value = np.full(psms.height, np.nan)
-    q_value[psms["glycan_probability"].is_not_null().to_numpy()] = rate
-    return pl.Series(q_value, nan_to_null=True)
+    q_value[probability.is_not_null().to_numpy()] = rate
+    return psms.beside(pl.Series("glycan_q_value", q_value, nan_to_null=True).to_frame())

@@ -1,7 +1,5 @@
 """From the chains of cross-links to crosslinks.tsv, links.tsv and protein_pairs.tsv."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from pepchord.chemistry.crosslinkers import Crosslinker
@@ -9,8 +7,10 @@ from pepchord.chemistry.masses import PROTON_DA
 from pepchord.confidence.links import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
 from pepchord.database.proteome import Proteome
 from pepchord.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
+from pepchord.parts import PartedTable, parted
 from pepchord.results import CROSSLINK_SCHEMA, LINK_SCHEMA, PROTEIN_PAIR_SCHEMA, Results
 from pepchord.tables.psms import protein_sequences_of, with_scans_and_proteins
+from pepchord.tables.spelling import respellings_of, respelt
 
 _BY_CHAIN = (
     *(
@@ -59,12 +59,13 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
         LINK_LEVELS[name]: table.filter(~pl.col("is_decoy"), pl.col("q_value") <= limit).height
         for name, table in tables.items()
     }
-    return replace(
-        results,
-        psms=results.psms.with_columns(_link_types(results.matches, results.settings.linker)),
-        scans=_with_chains(results.scans, chains, results.matches),
+    first_matches = results.in_parts("matches")
+    linked = first_matches.filter(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value).select("run", "group")
+    return results.replacing(
+        psms=results.in_parts("psms").beside(_link_types(first_matches, results.settings.linker)),
+        scans=_with_chains(results.in_parts("scans").collect(), chains, linked.collect()),
         link_matches=chains.select(*LINK_MATCH_SCHEMA),
-        protein_sequences=results.protein_sequences | protein_sequences_of(chains, proteome),
+        protein_sequences=results.protein_sequences | protein_sequences_of(parted(chains), proteome),
         summary=results.summary | {"identified": results.summary["identified"] | counts},
         crosslinks=tables["crosslinks"],
         links=tables["links"],
@@ -80,9 +81,9 @@ def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl
     offset = pl.when(is_moved).then((index - 1 + inner // 2) % inner + 1).otherwise(index)
     is_own_ms3 = pl.col("scan_isolated").list.eval(pl.element().str.contains("^", literal=True)).list.sum()
     # The E-value stands in for the q-value, by which a peptide's I or L is chosen among its proteins.
-    chains = with_scans_and_proteins(
-        chains.with_columns(q_value="link_e_value"), results.runs, proteome
-    ).drop("q_value")
+    respellings = respellings_of(parted(chains.with_columns(q_value="link_e_value")), proteome)
+    chains = with_scans_and_proteins(respelt(chains, respellings), results.runs, proteome)
+    chains = chains.drop("q_value", strict=False)
     return chains.with_columns(
         peptide=proforma_of(chains),
         precursor_mz=pl.col("mass_da") / pl.col("charge") + PROTON_DA,
@@ -92,7 +93,7 @@ def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl
     )
 
 
-def _link_types(matches: pl.DataFrame, linker: Crosslinker) -> pl.DataFrame:
+def _link_types(matches: PartedTable, linker: Crosslinker) -> PartedTable:
     """The columns that psms.tsv gains. A bridge with no second site to reach is a mono-link that lost water."""
 
     def carries(names: list[str]) -> pl.Expr:
@@ -112,9 +113,11 @@ def _link_types(matches: pl.DataFrame, linker: Crosslinker) -> pl.DataFrame:
     return matches.select("mass_shift_da", "shift_position", link_type=link_type)
 
 
-def _with_chains(scans: pl.DataFrame, chains: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFrame:
-    """In scans.tsv an MS2 of a link scores for both chains, and an MS3 names the chain that it isolated."""
-    linked = matches.filter(fdr_class=FdrClass.FIRST_CHAIN.value).select("run", "group")
+def _with_chains(scans: pl.DataFrame, chains: pl.DataFrame, linked: pl.DataFrame) -> pl.DataFrame:
+    """In scans.tsv an MS2 of a link scores for both chains, and an MS3 names the chain that it isolated.
+
+    `linked` has the `run` and `group` of each match that is a link.
+    """
     by_scan = (
         chains.join(linked, on=["run", "group"], how="semi", maintain_order="left")
         .select("run", "peptide", row="scan_rows", score="scan_bits", isolated="scan_isolated")

@@ -6,16 +6,15 @@ import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.database.proteome import Proteome
-from pepchord.database.twins import with_likeliest_spelling
 from pepchord.formats.fasta import DECOY_PREFIX
 from pepchord.matches import Source
+from pepchord.parts import PartedTable, reduced
 from pepchord.results import PSM_SCHEMA, SCANS_SCHEMA
 from pepchord.spectra.run import Run
 
 
 def with_scans_and_proteins(best: pl.DataFrame, runs: Sequence[Run], proteome: Proteome) -> pl.DataFrame:
     """Add to some matches the scans of their groups, their proteins and their precursor errors."""
-    best = _with_respelt_sites(with_likeliest_spelling(best, proteome), best["sequence"])
     groups = pl.concat(
         run.scans.filter(pl.col("group").is_not_null())
         .group_by("group", maintain_order=True)
@@ -45,25 +44,7 @@ def _with_columns_of_groups(matches: pl.DataFrame, groups: pl.DataFrame) -> pl.D
     )
 
 
-def _with_respelt_sites(matches: pl.DataFrame, as_localised: pl.Series) -> pl.DataFrame:
-    """Bring `localised_peptide` into line with sequences in which I and L have been exchanged since."""
-    if "localised_peptide" not in matches:
-        return matches
-    texts = matches["localised_peptide"]
-    rows = ((matches["sequence"] != as_localised) & texts.is_not_null()).arg_true()
-    respelt = pl.Series(map(_respelt, texts.gather(rows), matches["sequence"].gather(rows)), dtype=pl.String)
-    return matches.with_columns(texts.clone().scatter(rows, respelt))
-
-
-def _respelt(proforma: str, sequence: str) -> str:
-    residues, depth, letters = iter(sequence), 0, []
-    for letter in proforma:
-        depth += (letter == "[") - (letter == "]")
-        letters.append(next(residues) if depth == 0 and letter.isalpha() else letter)
-    return "".join(letters)
-
-
-def psm_table(psms: pl.DataFrame, own_columns: Sequence[str]) -> pl.DataFrame:
+def psm_table(psms: PartedTable, own_columns: Sequence[str]) -> PartedTable:
     """The columns of psms.tsv. Where the MS1 scans gave the precursor, its m/z is theirs and not the file's."""
     has_ms1 = pl.col("purity").is_not_null()
     measured_mz = (
@@ -79,14 +60,18 @@ def with_reporters(psms: pl.DataFrame, reporters: pl.DataFrame) -> pl.DataFrame:
     return _with_columns_of_groups(psms, reporters)
 
 
-def chimeras_like(psms: pl.DataFrame, further: pl.DataFrame) -> pl.DataFrame:
-    """chimeras.tsv. Its reporter columns are empty, since a scan's reporters come mostly from its first peptide."""
-    return pl.concat([psms.clear(), further], how="diagonal")
+def without_values(further: PartedTable, reporter_columns: Sequence[str]) -> PartedTable:
+    """The reporter columns of chimeras.tsv are empty, since a scan's reporters come mostly from its first peptide."""
+    return further.with_columns(
+        **{name: pl.lit(None, further.empty[name].dtype) for name in reporter_columns}
+    )
 
 
-def scans_of(psms: pl.DataFrame, runs: Sequence[Run]) -> pl.DataFrame:
+def scans_of(psms: PartedTable, runs: Sequence[Run]) -> pl.DataFrame:
     """scans.tsv: every MSn scan, with what it adds to its group's match."""
-    group_scans = psms.select("run", "peptide", row="scan_rows", score="scan_bits", isolated="scan_isolated")
+    group_scans = psms.select(
+        "run", "peptide", row=pl.col("scan_rows"), score=pl.col("scan_bits"), isolated=pl.col("scan_isolated")
+    ).collect()
     scans = pl.concat(
         run.scans.with_columns(
             run=pl.lit(run.name),
@@ -99,10 +84,11 @@ def scans_of(psms: pl.DataFrame, runs: Sequence[Run]) -> pl.DataFrame:
     return scans.join(explained, on=["run", "row"], how="left", maintain_order="left").select(*SCANS_SCHEMA)
 
 
-def protein_sequences_of(psms: pl.DataFrame, proteome: Proteome) -> dict[str, tuple[str, str]]:
+def protein_sequences_of(psms: PartedTable, proteome: Proteome) -> dict[str, tuple[str, str]]:
     """The description and sequence of each protein that has a match, by accession."""
     proteins, sequences = proteome.proteins, {}
-    used = psms.select("protein_numbers", "is_swapped").explode("protein_numbers").unique(maintain_order=True)
+    each = (part.explode("protein_numbers") for part in psms.select("protein_numbers", "is_swapped"))
+    used = reduced(each, lambda part: part.unique(maintain_order=True))
     for number, is_swapped in used.iter_rows():
         accession = DECOY_PREFIX * is_swapped + proteins.accessions[number]
         sequences[accession] = proteins.descriptions[number], proteins.sequences[number]

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from pepchord.parts import parted
 from pepchord.published.levels import skipping
 from pepchord.published.ms3_methods import MS3_METHODS
 from pepchord.published.pairs import as_reported
@@ -43,7 +44,9 @@ def rescoring_of(
     psms = best.join(scans, on="group", maintain_order="left")
     own = () if settings.method == "joint" else MS3_METHODS[settings.method].columns
     return Rescoring(
-        psms.select(*_COLUMNS, *own), scans_of(psms, [run]), _summary(psms, run, settings, counts, notes)
+        psms.select(*_COLUMNS, *own),
+        scans_of(parted(psms), [run]),
+        _summary(psms, run, settings, counts, notes),
     )
 
 

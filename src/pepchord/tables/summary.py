@@ -1,5 +1,6 @@
 """What summary.json holds."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -11,6 +12,7 @@ from pepchord.confidence.qvalues import Q_VALUE_RULE
 from pepchord.errors import InputError
 from pepchord.learning.adaptation import Adaptation
 from pepchord.models.ion_models import ScanKind
+from pepchord.parts import PartedTable
 from pepchord.results import RESULTS_VERSION
 from pepchord.scoring.ladders import fragment_tolerance
 from pepchord.settings import Settings
@@ -29,9 +31,10 @@ class Learned(NamedTuple):
 
 
 def count_scans(runs: Sequence[Run]) -> dict[str, Any]:
-    reasons = pl.concat([run.scans["skipped"] for run in runs])
-    skipped = dict(reasons.drop_nulls().value_counts().sort("skipped").iter_rows())
-    return {"read": len(reasons), "used": reasons.null_count(), "skipped": skipped}
+    reasons: Counter[Any] = Counter()
+    for run in runs:
+        reasons.update(dict(run.scans["skipped"].value_counts().iter_rows()))
+    return {"read": reasons.total(), "used": reasons.pop(None, 0), "skipped": dict(sorted(reasons.items()))}
 
 
 def summary_of(
@@ -39,14 +42,14 @@ def summary_of(
     fasta: Sequence[Path],
     runs: Sequence[Run],
     learned: Mapping[str, Learned],
-    tables: Mapping[str, pl.DataFrame],
+    tables: Mapping[str, PartedTable],
     notes: Sequence[str],
 ) -> dict[str, Any]:
     """`tables` are those with a q-value, by the name under which they are counted."""
-    counted = pl.col("^(is_decoy|q_value|e_value)$")
-    targets = {name: table.select(counted).filter(~pl.col("is_decoy")) for name, table in tables.items()}
+    is_target = ~pl.col("is_decoy")
+    targets = {name: table.filter(is_target).select("q_value").collect() for name, table in tables.items()}
     identified = {name: int((table["q_value"] <= settings.fdr).sum()) for name, table in targets.items()}
-    by_e_value = int((targets["matches"]["e_value"] <= NOTABLE_E_VALUE).sum())
+    by_e_value = int(tables["matches"].values(is_target & (pl.col("e_value") <= NOTABLE_E_VALUE)).sum())
     next_steps = advice(targets, identified, by_e_value, settings.fdr)
     return {
         "format_version": RESULTS_VERSION,

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import polars as pl
 from polars.exceptions import PolarsError
+from polars.io.plugins import register_io_source
 
 from pepchord.errors import InputError
 from pepchord.formats.delimited import REMEDY, Header, column_key, find_header, read_number, read_rows
+from pepchord.parts import PartedTable, parted
 
 _SEPARATOR, _ESCAPED_SEPARATOR = ";", "%3B"
 _ROWS_AT_ONCE = 20_000
@@ -20,20 +22,29 @@ _NEEDS_GUARD = r"^(?:\s*[=+@-]|')"
 _NUMBERS = r"^[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?(?:;[+-]?\d+\.?\d*)*$"
 
 
-def write_tsv(frame: pl.DataFrame, path: Path, verbatim: Collection[str] = (), separator: str = "\t") -> None:
+def write_tsv(
+    table: pl.DataFrame | PartedTable, path: Path, verbatim: Collection[str] = (), separator: str = "\t"
+) -> None:
     """Lists are joined by ";", nulls are empty, and tabs and line breaks within text become spaces.
 
     `verbatim` names columns that get no apostrophe: other programs parse them, and they hold no user's text.
     """
-    cells = frame.select(
-        name if name in verbatim else _as_cell(name, dtype) for name, dtype in frame.schema.items()
-    )
+    schema = parted(table).empty.schema
+    columns = [name if name in verbatim else _as_cell(name, dtype) for name, dtype in schema.items()]
     # A column of amounts has its run's name, which is the user's text too.
-    cells.columns = (
-        pl.select(_guarded(pl.lit(pl.Series(cells.columns, dtype=pl.String)))).to_series().to_list()
-    )
+    header = pl.select(_guarded(pl.lit(pl.Series(schema.names(), dtype=pl.String)))).to_series().to_list()
     with path.open("wb") as file:
-        cells.write_csv(file, separator=separator)
+        for number, part in enumerate(parted(table)):
+            cells = part.select(columns)
+            cells.columns = header
+            cells.write_csv(file, separator=separator, include_header=not number)
+
+
+def write_parquet(table: PartedTable, path: Path) -> None:
+    # Polars asks the source for a part only when it has room for it. No columns or rows are ever selected here.
+    source = register_io_source(lambda *_: iter(table), schema=table.empty.schema)
+    with path.open("wb") as file:
+        source.sink_parquet(file)
 
 
 def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[str] = ()) -> pl.DataFrame:

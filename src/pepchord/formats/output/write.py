@@ -11,7 +11,7 @@ from pepchord.formats.output.msstats import write_msstats
 from pepchord.formats.output.mzidentml import write_mzidentml
 from pepchord.formats.output.pepxml import write_pepxml
 from pepchord.formats.output.pin import write_pin
-from pepchord.formats.output.tables import write_tsv
+from pepchord.formats.output.tables import write_parquet, write_tsv
 from pepchord.results import Results
 
 TABLES = (
@@ -41,14 +41,10 @@ _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
 
 def write_results(results: Results, folder: Path) -> None:
     """Write the tables, summary.json and the formats that the settings ask for, into an existing folder."""
-    for name in TABLES:
-        table = getattr(results, name)
-        if table is None:  # only some kinds of search have it
-            continue
-        write_tsv(table, folder / f"{name}.tsv")
+    for name in filter(results.has, TABLES):
+        write_tsv(results.in_parts(name), folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
-            with (folder / f"{name}.parquet").open("wb") as file:
-                table.write_parquet(file)
+            write_parquet(results.in_parts(name), folder / f"{name}.parquet")
     if results.ion_amounts is not None:
         write_msstats(results.ion_amounts, folder / "msstats.tsv")
     if results.crosslinks is not None:
