@@ -21,10 +21,11 @@ from benchmarks.in_memory import Database, accepted
 from benchmarks.peers.bench import print_table
 from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import q_values
-from pepchord.confidence.sites import sites_of
+from pepchord.confidence.sites import in_proteins, sites_of
 from pepchord.confidence.tables import best_of, peptides_of
 from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.rescoring import rescore
+from pepchord.parts import parted
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.ground_truth import plain_sequence
@@ -51,9 +52,8 @@ class LargeRun(NamedTuple):
 def searched(experiment: Experiment, threads: int, **options: Any) -> LargeRun:
     run = acquire(experiment)
     database = Database(run.proteins, threads, precursor_tolerance="20ppm", self_training=False, **options)
-    # The table is cloned, since the search empties its own afterwards.
-    spy = Mock(wraps=sites_of)
-    with patch("pepchord.pipeline.result_tables.sites_of", lambda psms, others: spy(psms.clone(), others)):
+    spy = Mock(wraps=in_proteins)
+    with patch("pepchord.pipeline.result_tables.in_proteins", spy):
         database.search(run.scans)
     psms, candidates = spy.call_args.args
     truth = run.truth.select(
@@ -71,17 +71,20 @@ def short_run(large: LargeRun, size: int, absent: int, seed: int) -> dict[str, p
     part = pl.concat([present, large.psms.filter(~pl.col("in_database")).sample(absent, seed=seed)])
     part = part.with_columns(precursor=pl.int_range(pl.len()))
     psms = best_of(part.with_columns(score=rescore(part).score), ["precursor"])
-    peptides = peptides_of(psms)
+    psms = psms.with_columns(rank=pl.int_range(pl.len()))
+    peptides = peptides_of(parted(psms)).collect()
     described = dict.fromkeys(psms["proteins"].explode(), ("", ""))
     rows = psms.select(match="row", place=pl.int_range(pl.len()))
     candidates = large.site_candidates.cast({"match": pl.Int64}).join(rows, on="match", maintain_order="left")
     sequence = plain_sequence(pl.col("peptide"))
     is_true_protein = pl.element().is_in(present["true_protein"].implode())
-    sites = sites_of(psms, candidates.with_columns(match="place").drop("place"))
+    sites = sites_of(
+        parted(in_proteins(psms, candidates.with_columns(match="place").drop("place"))), parted(psms)
+    )
     return {
         "matches": psms.with_columns(is_right=sequence == pl.col("answer")),
         "peptides": peptides.with_columns(is_right=sequence.is_in(answers)),
-        "proteins": infer_proteins(psms, peptides, described, target_accession).with_columns(
+        "proteins": infer_proteins(parted(psms), parted(peptides), described, target_accession).with_columns(
             is_right=pl.col("proteins").list.eval(is_true_protein).list.any()
         ),
         # A site's q-value is about its peptide. A wrong place in it is the false localisation rate's concern.

@@ -10,6 +10,7 @@ from pepchord.confidence.qvalues import q_values
 from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.retention import retention_features, retention_log_ratio
 from pepchord.matches import chains_of
+from pepchord.parts import parted
 
 
 def test_q_values_equal_the_definition():
@@ -52,7 +53,9 @@ def proteins_from(*peptides):
         }
     ).with_columns(q_value=0.0, e_value=0.0, pep=0.0, matches=1, fdr_class=pl.lit("primary"))
     described = dict.fromkeys(table["proteins"].explode(), ("", ""))
-    return infer_proteins(table, table.sort("score", descending=True), described, target_accession)
+    return infer_proteins(
+        parted(table), parted(table.sort("score", descending=True)), described, target_accession
+    )
 
 
 def test_parsimony_groups_subsets_and_marks():

@@ -3,7 +3,8 @@ import polars as pl
 import pytest
 
 from pepchord.confidence.qvalues import expected_by_chance
-from pepchord.confidence.sites import false_localisation_rates, sites_of
+from pepchord.confidence.sites import false_localisation_rates, in_proteins, sites_of
+from pepchord.parts import parted
 from pepchord.results import SITE_SCHEMA
 
 
@@ -32,7 +33,8 @@ def candidate(match, slot, probability, is_called=True):
 
 
 def sites(psms, candidates):
-    return sites_of(pl.DataFrame(psms), pl.DataFrame(candidates))
+    ranked = pl.DataFrame(psms).with_row_index("rank")
+    return sites_of(parted(in_proteins(ranked, pl.DataFrame(candidates))), parted(ranked))
 
 
 def test_sites_have_protein_positions_and_termini():

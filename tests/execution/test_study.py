@@ -3,10 +3,13 @@
 import shutil
 from pathlib import Path
 
+import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
-from pepchord import InputError
+from pepchord import InputError, parts
 from pepchord.api import search
+from pepchord.parts import PartedTable
 from pepchord.pipeline import study as run_by_run
 
 
@@ -28,6 +31,25 @@ def test_a_study_that_grows_searches_only_its_new_run(several, cache, tmp_path, 
     assert several.search(tmp_path / "out", run_cache=cache, progress=progress) == several.tables
     assert reads == [several.runs[2].stem]
     assert progress.notes == ["2 of the 3 runs were searched before."]
+
+
+def test_small_parts_on_disk_change_no_file(several, cache, tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 40)
+    assert several.search(tmp_path / "out", run_cache=cache) == several.tables
+
+
+def test_a_large_table_is_loaded_only_when_a_program_uses_it(several, cache, tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 40)
+    options = {**several.options, "run_cache": cache, "formats": "parquet"}
+    with monkeypatch.context() as patch:
+        patch.setattr(PartedTable, "whole", property(lambda _: pytest.fail("A whole table was loaded")))
+        results = search(several.runs[:2], several.fasta, tmp_path / "out", **options)
+    assert len(results.in_parts("psms").readers) > 2
+    for name in ("psms", "scans", "chimeras", "peptides"):
+        assert_frame_equal(getattr(results, name), pl.read_parquet(tmp_path / "out" / f"{name}.parquet"))
+    assert results.matches["e_value"].equals(results.psms["e_value"])
+    assert results.features.height == results.psms.height
+    assert sum(run.scans.height for run in results.runs) == results.scans.height
 
 
 @pytest.mark.parametrize("change", ["spectra", "fasta", "setting", "code", "damage"])
