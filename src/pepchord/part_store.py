@@ -126,4 +126,5 @@ class RankSorter:
 
 
 def _by_rank(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame if frame["rank"].is_sorted() else frame[frame["rank"].arg_sort()]
+    # Rows are gathered several times faster from one chunk.
+    return frame if frame["rank"].is_sorted() else frame.rechunk()[frame["rank"].arg_sort()]

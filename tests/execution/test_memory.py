@@ -136,6 +136,14 @@ def test_too_many_scans_are_refused(space):
         Workers(space, 1).reserve(10**9)
 
 
+def test_a_large_study_is_refused_only_if_its_tables_must_be_whole():
+    budget = memory.Budget(memory_bytes("12GB"), threads=8, residues=10**7)
+    budget.check_study(1000 * 50_000, are_tables_whole=False)
+    for scans, are_tables_whole in ((1000 * 50_000, True), (10**9, False)):
+        with pytest.raises(InputError, match=f"for the results of {scans:,} scans"):
+            budget.check_study(scans, are_tables_whole)
+
+
 def test_a_window_too_wide_for_any_slice_is_refused(study, tmp_path, monkeypatch):
     limit = memory_bytes("1GB")
     monkeypatch.setattr(memory, "BUILD_BYTES_PER_PEPTIDE", limit // 5000)

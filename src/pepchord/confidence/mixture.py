@@ -11,6 +11,8 @@ from pepchord.arrays import F64, Bool
 from pepchord.models.logistic import newton_step, sigmoid
 
 _STEPS = 25
+# An even sample of this size settles the two numbers of a calibration, and bounds its time and memory in a study.
+_MOST_CALIBRATING = 250_000
 
 
 def fit_log_odds(features: F64, is_decoy: Bool, prior: F64, spread: F64) -> F64:
@@ -44,5 +46,6 @@ def fit_calibration(score: F64, is_decoy: Bool) -> tuple[float, float]:
 
 def posterior_error(score: F64, is_decoy: Bool) -> F64:
     """The chance that a target with each score is wrong."""
-    intercept, slope = fit_calibration(score, is_decoy)
+    step = len(score) // _MOST_CALIBRATING + 1
+    intercept, slope = fit_calibration(score[::step], is_decoy[::step])
     return np.asarray(np.exp(-np.logaddexp(0, intercept + slope * score)))

@@ -1,9 +1,11 @@
 """Retention time from composition, fitted to one run."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, Bool
+from pepchord.arrays import F64, I64, Bool
 from pepchord.matches import modification_names
 
 # A rough order on a reversed-phase column; each residue's own weight corrects it.
@@ -18,27 +20,7 @@ _HYDROPHOBICITY = {
     "GSQN": -0.1,
     "RKH": -0.7,
 }
-_RESIDUES = (
-    "A",
-    "C",
-    "D",
-    "E",
-    "F",
-    "G",
-    "H",
-    "[ILJ]",
-    "K",
-    "M",
-    "N",
-    "P",
-    "Q",
-    "R",
-    "S",
-    "T",
-    "V",
-    "W",
-    "Y",
-)
+_RESIDUES = (*"ACDEFGH", "ILJ", *"KMNPQRSTVWY")
 _FEWEST_PEPTIDES = 15
 _RIDGE = 4.0
 _OUTLIER_SHARE = 0.05
@@ -50,18 +32,18 @@ def retention_features(matches: pl.DataFrame) -> F64:
     The first three are an intercept, hydrophobicity and length. They are scaled up, so the ridge penalty hardly
     shrinks them.
     """
-    sequence = pl.col("sequence")
-    # Not sum_horizontal, which adds in whatever order its threads finish, and so rounds unpredictably.
-    parts = (sequence.str.count_matches(f"[{group}]") * value for group, value in _HYDROPHOBICITY.items())
-    hydrophobicity = sum(parts, pl.lit(0.0))
+    sequence, count = pl.col("sequence"), _residue_counter(matches["sequence"])
+    parts = (count(group) * value for group, value in _HYDROPHOBICITY.items())
+    hydrophobicity = pl.lit(pl.Series(sum(parts)))
+    names = matches.select(modification_names().list.join(" ")).to_series()
     columns = [
         pl.lit(30.0),
         3 * hydrophobicity,
         10 * sequence.str.len_bytes().log(),
         hydrophobicity**2 / 10,
-        *(sequence.str.count_matches(residue) for residue in _RESIDUES),
+        *(pl.lit(pl.Series(count(residue))) for residue in _RESIDUES),
         *(
-            modification_names().list.join(" ").str.count_matches(name, literal=True)
+            pl.lit(names).str.count_matches(name, literal=True)
             for name in ("Oxidation", "Phospho", "Acetyl", "Hex")
         ),
         *(2 * sequence.str.contains(f"^[{group}]") / 3 for group in ("WFLI", "RKH")),
@@ -69,6 +51,14 @@ def retention_features(matches: pl.DataFrame) -> F64:
     return matches.select(
         column.cast(pl.Float64).alias(str(place)) for place, column in enumerate(columns)
     ).to_numpy()
+
+
+def _residue_counter(sequences: pl.Series) -> Callable[[str], I64]:
+    """A function that tells how many residues of each sequence are among some letters."""
+    letter = np.frombuffer(sequences.str.join().item().encode(), np.uint8).astype(np.int64) - ord("A")
+    row = np.repeat(np.arange(len(sequences)), sequences.str.len_bytes().to_numpy())
+    counts = np.bincount(letter * len(sequences) + row, minlength=26 * len(sequences)).reshape(26, -1)
+    return lambda letters: counts[[ord(each) - ord("A") for each in letters]].sum(axis=0)
 
 
 def retention_log_ratio(features: F64, time_s: F64, is_training: Bool, is_wrong: Bool) -> F64:

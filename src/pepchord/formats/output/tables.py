@@ -29,13 +29,13 @@ def write_tsv(
 
     `verbatim` names columns that get no apostrophe: other programs parse them, and they hold no user's text.
     """
-    schema = parted(table).empty.schema
-    columns = [name if name in verbatim else _as_cell(name, dtype) for name, dtype in schema.items()]
     # A column of amounts has its run's name, which is the user's text too.
-    header = pl.select(_guarded(pl.lit(pl.Series(schema.names(), dtype=pl.String)))).to_series().to_list()
+    header = _guarded(pl.Series(table.columns, dtype=pl.String)).to_list()
     with path.open("wb") as file:
         for number, part in enumerate(parted(table)):
-            cells = part.select(columns)
+            cells = pl.DataFrame(
+                [column if column.name in verbatim else _as_cells(column) for column in part]
+            )
             cells.columns = header
             cells.write_csv(file, separator=separator, include_header=not number)
 
@@ -110,22 +110,31 @@ def _read_regular(
     return None
 
 
-def _as_cell(name: str, dtype: pl.DataType) -> pl.Expr:
-    column = pl.col(name)
-    if dtype.is_float():
+def _as_cells(column: pl.Series) -> pl.Series:
+    if column.dtype.is_float():
         return column.fill_nan(None)
-    if dtype == pl.List(pl.String):
-        escaped = column.list.eval(pl.element().str.replace_all(_SEPARATOR, _ESCAPED_SEPARATOR, literal=True))
-        return _guarded(escaped.list.join(_SEPARATOR))
-    if isinstance(dtype, pl.List):
+    if column.dtype == pl.List(pl.String):
+        if column.explode().str.contains(_SEPARATOR, literal=True).any():
+            column = column.list.eval(
+                pl.element().str.replace_all(_SEPARATOR, _ESCAPED_SEPARATOR, literal=True)
+            )
+        return _guarded(column.list.join(_SEPARATOR))
+    if isinstance(column.dtype, pl.List):
         return column.cast(pl.List(pl.String)).list.join(_SEPARATOR).replace("", None)
-    return _guarded(column) if dtype == pl.String else column
+    return _guarded(column) if column.dtype == pl.String else column
 
 
-def _guarded(text: pl.Expr) -> pl.Expr:
-    text = text.str.replace_all(_BREAKS, " ").replace("", None)
-    is_plain = ~text.str.contains(_NEEDS_GUARD) | text.str.contains(_NUMBERS)
-    return pl.when(is_plain).then(text).otherwise(pl.lit("'") + text)
+def _guarded(texts: pl.Series) -> pl.Series:
+    """Few texts need a change, so one quick pass finds them."""
+    rows = texts.str.contains(f"{_NEEDS_GUARD}|{_BREAKS}").arg_true()
+    if len(rows):
+        text = pl.first().str.replace_all(_BREAKS, " ")
+        is_plain = ~text.str.contains(_NEEDS_GUARD) | text.str.contains(_NUMBERS)
+        changed = (
+            texts.gather(rows).to_frame().select(pl.when(is_plain).then(text).otherwise(pl.lit("'") + text))
+        )
+        texts = texts.clone().scatter(rows, changed.to_series())
+    return texts.replace("", None)
 
 
 class _BadCell(ValueError):
