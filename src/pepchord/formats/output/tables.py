@@ -42,7 +42,7 @@ def write_tsv(
 
 def write_parquet(table: PartedTable, path: Path) -> None:
     # Polars asks the source for a part only when it has room for it. No columns or rows are ever selected here.
-    source = register_io_source(lambda *_: iter(table), schema=table.empty.schema)
+    source = register_io_source(lambda *_: (part.rechunk() for part in table), schema=table.empty.schema)
     with path.open("wb") as file:
         source.sink_parquet(file)
 
