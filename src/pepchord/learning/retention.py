@@ -34,7 +34,7 @@ def retention_features(matches: pl.DataFrame) -> F64:
     """
     sequence, count = pl.col("sequence"), _residue_counter(matches["sequence"])
     parts = (count(group) * value for group, value in _HYDROPHOBICITY.items())
-    hydrophobicity = pl.lit(pl.Series(sum(parts)))
+    hydrophobicity = pl.lit(pl.Series(sum(parts, np.zeros(matches.height))))
     names = matches.select(modification_names().list.join(" ")).to_series()
     columns = [
         pl.lit(30.0),
