@@ -1,5 +1,6 @@
 """Searching many precursors: slice by slice of the index, in batches, on threads or on a cluster."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -27,6 +28,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _BATCH_SIZE = 400
+_SMALLEST_BATCH = 25
 _BATCHES_IN_A_PILOT = 3
 _USUAL_WIDTH_DA = 8.0
 _MOST_RUNS_AT_ONCE = 8
@@ -139,10 +141,11 @@ class Workers:
         with nullcontext() if self._is_whole else self._slice_lock:
             slices, which = self._plan(opened)
             for number, blocks in enumerate(slices):
+                size = self._batch_size(sum(int((slice_of_row == number).sum()) for slice_of_row in which))
                 self._run(
                     partial(self._search_batch, each, rows, blocks, len(slices) > 1, advance)
                     for each, slice_of_row in zip(opened, which, strict=True)
-                    for rows in _batches(each.job.table, each.rows[slice_of_row == number])
+                    for rows in _batches(each.job.table, each.rows[slice_of_row == number], size)
                 )
         order = ("group", "charge", "mass_da")
         return [pl.concat(each.found).sort(order, maintain_order=True) for each in opened]
@@ -161,6 +164,12 @@ class Workers:
         """Two batches for each thread, so that no thread waits for its next one."""
         threads = self.cluster.threads if self.cluster else self.threads
         return min(2 * max(threads, 1), MOST_BATCHES_AT_ONCE)
+
+    def _batch_size(self, row_count: int) -> int:
+        """A few precursors, as of a pilot search, come in smaller batches so that every thread gets some."""
+        if self.threads == 1 or self.cluster:
+            return _BATCH_SIZE
+        return min(max(math.ceil(row_count / self.batches_at_once), _SMALLEST_BATCH), _BATCH_SIZE)
 
     @cached_property
     def space_key(self) -> bytes:
@@ -250,13 +259,16 @@ def on_threads(function: Callable[[Item], Outcome], items: Iterable[Item], threa
         pool.shutdown(wait=False, cancel_futures=True)  # `with` would keep Ctrl-C waiting
 
 
-def _batches(table: pl.DataFrame, rows: I64) -> Iterator[I64]:
-    """Split rows into batches of one mass grid. Neighbouring masses share candidates in the processor's cache."""
+def _batches(table: pl.DataFrame, rows: I64, size: int) -> Iterator[I64]:
+    """Split rows into batches of one mass grid. Neighbouring masses share candidates in the processor's cache.
+
+    The heaviest come first: they take longest, and at the end would leave the other threads waiting.
+    """
     rows = rows[np.argsort(table["mass_da"].to_numpy()[rows], kind="stable")]
     is_fine = table["fine_grid"].to_numpy()[rows]
     for part in (rows[is_fine], rows[~is_fine]):
-        for start in range(0, len(part), _BATCH_SIZE):
-            yield part[start : start + _BATCH_SIZE]
+        if len(part):
+            yield from reversed(np.array_split(part, math.ceil(len(part) / size)))
 
 
 def _still_running(futures: set[Future[None]]) -> set[Future[None]]:
