@@ -14,12 +14,15 @@ from typer.testing import CliRunner
 
 from benchmarks.in_memory import proteins_of
 from pepchord.api import search
+from pepchord.chemistry.tolerance import Tolerance
 from pepchord.cli.app import app
 from pepchord.formats.mzml_writer import write_mzml
 from pepchord.formats.spectra.load import build_run
 from pepchord.learning.auto_settings import survey_settings
 from pepchord.learning.seen_proteins import seen_proteins
+from pepchord.learning.trial_searches import TrialSearches
 from pepchord.models.ion_models import shipped_models
+from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
 
 PROTEINS = random_proteins(40)
@@ -98,6 +101,20 @@ def test_the_choice_is_the_same_when_targets_and_decoys_change_places():
     proteins = proteins_of(PROTEINS | {f"rev_{name}": text[::-1] for name, text in PROTEINS.items()})
     exchanged = replace(proteins, is_decoy=np.logical_not(proteins.is_decoy))
     assert changes_for(tmt_scans(), proteins) == changes_for(tmt_scans(), exchanged) == {"fixed": TMT_FIXED}
+
+
+def test_a_trial_with_room_for_too_few_precursors_is_left_out(monkeypatch):
+    monkeypatch.setattr("pepchord.learning.trial_searches._MOST_PEPTIDES", 2000)
+    trials = TrialSearches(
+        [build_run("run", Path("run"), scans_of(), Settings())],
+        proteins_of(PROTEINS),
+        (2,),
+        shipped_models(),
+        50,
+    )
+    given = Settings(specificity="none"), PrecursorWindow(Tolerance(ppm=20), (0,))
+    assert 0 < len(trials.search(*given).searched) < 25
+    assert trials.search(*given, fewest=25).searched.is_empty()
 
 
 def test_threads_change_nothing_in_a_survey(monkeypatch):

@@ -224,13 +224,15 @@ class _Surveyor:
         """The ends of peptides that are found without an enzyme show which enzyme there was."""
         if {"enzyme", "specificity", "missed_cleavages"} <= set(self._kept):
             return
-        seen = self._without_enzyme(self.best.settings)
-        if self._is_thorough and len(seen.searched) < min(self._trials.size, _SCREENED) // 2:
-            # With a large database and a wide window, a trial with no enzyme has room for too few precursors.
+        # With a large database and a wide window, a trial with no enzyme has room for too few precursors.
+        enough = min(self._trials.size, _SCREENED) // 2
+        fewest = enough if self._is_thorough else 0 if self._is_poor else enough // 2
+        seen = self._without_enzyme(self.best.settings, fewest=fewest)
+        if self._is_thorough and len(seen.searched) < enough:
             seen = self._without_enzyme(self.best.settings, "semi")
         # Matches from beyond that trial's share of the sample would all agree with the current enzyme.
         own = self.best.confident.filter(pl.col("number").is_in(seen.searched.implode()))
-        own = own if len(seen.searched) >= min(self._trials.size, _SCREENED) // 2 else self.best.confident
+        own = own if len(seen.searched) >= enough else self.best.confident
         matches = pl.concat([own, seen.confident]).unique("number", keep="first", maintain_order=True)
         evident, possible = likelier_digestions(self.best.settings, matches, self._residues)
         for proposal in self._allowed(evident):
@@ -242,7 +244,7 @@ class _Surveyor:
         for proposal in possible:
             self._take_best([proposal])
 
-    def _without_enzyme(self, settings: Settings, specificity: str = "none") -> Trial:
+    def _without_enzyme(self, settings: Settings, specificity: str = "none", fewest: int = 0) -> Trial:
         common = tuple(text for text in settings.variable if text.startswith("Phospho"))
         anywhere = replace(
             settings, specificity=specificity, variable=common, max_variable=1, isotope_errors=(0,)
@@ -251,7 +253,7 @@ class _Surveyor:
             anywhere, max_length=max(min(settings.max_length, _LONGEST_WITHOUT_ENZYME), settings.min_length)
         )
         numbers = range(_QUICK_SAMPLE if self._is_thorough else _SCREENED)
-        return self._trials.search(anywhere, self._window, numbers, explores=True)
+        return self._trials.search(anywhere, self._window, numbers, explores=True, fewest=fewest)
 
     def _allowed(self, proposals: Iterable[Settings]) -> list[Settings]:
         """The proposals with all that must be kept put back, if they then still change what is searched."""

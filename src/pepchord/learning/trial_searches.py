@@ -14,7 +14,7 @@ import polars as pl
 
 from pepchord.arrays import F64, Bool
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
-from pepchord.database.digest import HEAVIEST_DA, Peptides
+from pepchord.database.digest import HEAVIEST_DA, Peptides, blank_peptides
 from pepchord.database.sparse import SparseProteome
 from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
@@ -124,10 +124,12 @@ class TrialSearches:
         numbers: Sequence[int] | None = None,
         *,
         explores: bool = False,
+        fewest: int = 0,
     ) -> Trial:
         """Search these precursors of the sample, or as many of the first of them as the index has room for.
 
         A trial that `explores` may search only the proteins that were seen, and so must not be compared with another.
+        If there is room for only some of the precursors, and fewer than `fewest`, none is searched.
         """
         is_chosen = self._is_seen if explores else None
         table = self.sample if numbers is None else self.sample.filter(pl.col("number").is_in(list(numbers)))
@@ -140,7 +142,7 @@ class TrialSearches:
         space = SearchSpace(proteome)
         window = replace(window, isotope_errors=settings.isotope_errors)
         most = _MOST_PEPTIDES if is_chosen is None else _MOST_PEPTIDES_OF_SEEN_PROTEINS
-        table, index = _affordable(table, proteome, window, most, self._threads)
+        table, index = _affordable(table, proteome, window, most, fewest, self._threads)
         searcher = Searcher(space.scorer(self._models), window, shipped_networks(), None)
 
         def search(batch: pl.DataFrame) -> pl.DataFrame:
@@ -162,7 +164,12 @@ def _batches(table: pl.DataFrame, threads: int) -> list[pl.DataFrame]:
 
 
 def _affordable(
-    table: pl.DataFrame, proteome: SparseProteome, window: PrecursorWindow, most: int, threads: int
+    table: pl.DataFrame,
+    proteome: SparseProteome,
+    window: PrecursorWindow,
+    most: int,
+    fewest: int,
+    threads: int,
 ) -> tuple[pl.DataFrame, Peptides]:
     """The first precursors of a table whose candidates fit into an index of `most` peptides, and that index."""
     centre_da, width_da, _, isotopes = window.around(table["mass_da"].to_numpy())
@@ -177,6 +184,8 @@ def _affordable(
         # A precursor keeps all of its charges or none.
         if count < table.height:
             count = int((table["number"] < table["number"][count]).sum())
+            if table["number"].head(count).n_unique() < fewest:
+                return table.clear(), blank_peptides(0)
         low_da, high_da = (sought_da - width_da)[:count].ravel(), (sought_da + width_da)[:count].ravel()
         if (index := proteome.index_within(low_da, high_da, most, threads)) is not None:
             return table.head(count), index
