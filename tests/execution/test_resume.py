@@ -57,6 +57,21 @@ def test_a_stopped_command_leaves_no_result_and_can_be_resumed(study, tmp_path, 
 
 
 @posix_only
+def test_ctrl_c_ends_a_wait_for_another_thread(study, tmp_path):
+    prelude = """
+import os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from pepchord.api import searching
+def wait(*_given):
+    threading.Timer(0.2, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
+    threading.Timer(120, os._exit, (1,)).start()
+    threading.Event().wait()
+searching.read_fasta = wait
+"""
+    assert study.command(tmp_path / "out", prelude=prelude).returncode == 130
+
+
+@posix_only
 def test_a_full_disk_is_one_line_and_leaves_the_earlier_result(study, tmp_path):
     study.search(tmp_path, rescoring=False)
     before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}

@@ -132,6 +132,9 @@ def search(
     try:
         from pepchord.api.searching import search
 
+        if sys.platform != "win32":
+            # Importing Polars makes the system resume a wait after Ctrl-C, which then acts only when a stage ends.
+            signal.siginterrupt(signal.SIGINT, True)
         with compiling_ahead(threads):
             results = search(**arguments, progress=TerminalProgress())
     except KeyboardInterrupt:
