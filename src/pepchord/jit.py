@@ -23,6 +23,8 @@ if not numba.__version__.startswith(f"{NUMBA_SERIES}."):
 from numba.core.caching import FunctionCache, NullCache  # noqa: E402
 from numba.core.runtime import rtsys  # noqa: E402
 
+from pepchord.jit_compiler import Kernel  # noqa: E402
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
@@ -52,10 +54,15 @@ def _announce(can_keep: bool) -> None:
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba chooses the place: NUMBA_CACHE_DIR, else the install folder, else the user's cache folder."""
 
+    def __init__(self, function: Callable[..., Any], is_linked: bool) -> None:
+        super().__init__(function)
+        self._is_linked = is_linked
+
     # Numba watches only a kernel's own file, so after an update of a kernel that it calls, or of a
     # constant that it reads, it would go on running the old code.
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), source_digest(Path(self._py_func.__code__.co_filename))
+        digest = source_digest(Path(self._py_func.__code__.co_filename))
+        return (super()._index_key(signature, codegen), self._is_linked), digest
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own method first imports its whole compiler, and SciPy. Machine code needs only the runtime.
@@ -87,12 +94,13 @@ class _NoCache(NullCache):  # type: ignore[misc]
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    if not numba.config.DISABLE_JIT:
-        try:
-            compiled._cache = _Cache(function)
-        except RuntimeError:  # no folder is writable
-            compiled._cache = _NoCache()
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = Kernel(function, {"nogil": True, "error_model": "numpy", **options})
+    try:
+        compiled._cache, compiled.linked._cache = _Cache(function, False), _Cache(function, True)
+    except RuntimeError:  # no folder is writable
+        compiled._cache = compiled.linked._cache = _NoCache()
     return cast(Function, compiled)
 
 
@@ -107,8 +115,8 @@ def lean(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A lean helper for kernels alone, compiled into each caller to spare the cost of passing arrays."""
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    """A lean helper that is compiled into each caller, to spare the cost of passing arrays."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def awaits_caching(compiled: Any) -> bool:
