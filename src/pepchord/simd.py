@@ -49,13 +49,14 @@ def load(_typing: Any, array: Any, _index: Any) -> Any:
 
 @intrinsic
 def load_bytes(_typing: Any, array: Any, _index: Any) -> Any:
-    """A register of scores from an array of signed bytes."""
+    """A register of scores from an array of bytes, signed or not."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         narrow = ir.VectorType(ir.IntType(8), SCORES_PER_VECTOR)
         loaded = builder.load(builder.bitcast(builder.gep(data, [args[1]]), narrow.as_pointer()), align=1)
-        return builder.sext(loaded, context.get_value_type(signature.return_type))
+        widen = builder.sext if array.dtype.signed else builder.zext
+        return widen(loaded, context.get_value_type(signature.return_type))
 
     return _Vector(types.int16)(array, types.intp), emit
 
@@ -81,9 +82,20 @@ def spread(_typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def reverse(_typing: Any, vector: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        count = args[0].type.count
+        order = ir.VectorType(ir.IntType(32), count)(list(range(count))[::-1])
+        return builder.shuffle_vector(args[0], args[0], order)
+
+    return vector(vector), emit
+
+
+@intrinsic
 def maximum(_typing: Any, first: Any, second: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.select(builder.icmp_signed(">", *args), *args)
+        compare = builder.fcmp_ordered if first.element == types.float32 else builder.icmp_signed
+        return builder.select(compare(">", *args), *args)
 
     return first(first, second), emit
 

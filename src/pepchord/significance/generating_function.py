@@ -1,7 +1,7 @@
 """The generating function: the share of all peptides of one mass that reach a score on a ladder.
 
-Kim, Gupta and Pevzner's recursion, with one change that makes a fine grid affordable. Two max-plus
-sweeps give the best score of any path through each cell. A cell then keeps only the scores from which
+Kim, Gupta and Pevzner's recursion, with one change that makes a fine grid affordable. A max-plus sweep
+from each end gives the best score of any path through each cell. A cell then keeps only the scores from which
 the threshold can still be reached, and most cells keep none. Nothing is approximated.
 """
 
@@ -106,21 +106,28 @@ def workspace(null: RandomPeptides, cell_count: int) -> Workspace:
 
 
 @lean
-def sweep(work: Workspace, opening: I64, inner: I64, total: int, direction: int) -> None:
-    """Fill `work.forward` (direction 1) or `work.backward` (-1) with the best score up to and at each cell."""
-    best = work.forward if direction > 0 else work.backward
-    origin = work.margin + (0 if direction > 0 else total)
-    for index in range(0, total + 2 * work.margin - SCORES_PER_VECTOR, SCORES_PER_VECTOR):
-        store(best, index, spread(np.int16(UNREACHABLE)))
-    for step in opening:
-        best[origin + direction * step] = 0
+def _sweep_backward(work: Workspace, null: RandomPeptides, total: int) -> None:
+    """Fill `work.backward` with the best score at and after each cell."""
+    best, steps = work.backward, null.inner.cells
+    _open(best, work.margin, total, work.margin + total, null.last.cells, -1)
     # No residue is lighter than a register is long, so a register never depends on itself.
     for done in range(1, total, SCORES_PER_VECTOR):
-        index = origin + done if direction > 0 else origin - done - SCORES_PER_VECTOR + 1
-        top = load(best, index)
-        for step in inner:
-            top = maximum(top, load(best, index - direction * step))
-        store(best, index, add(top, load(work.node, index)))
+        index = work.margin + total - done - SCORES_PER_VECTOR + 1
+        top = other = load(best, index)
+        # Two maxima are kept, so that neither waits for the other. With an odd number of steps, one is taken twice.
+        for which in range((len(steps) + 1) // 2):
+            top = maximum(top, load(best, index + steps[np.uint64(which)]))
+            other = maximum(other, load(best, index + steps[np.uint64(len(steps) - 1 - which)]))
+        store(best, index, add(maximum(top, other), load(work.node, index)))
+
+
+@inline
+def _open(best: I16, margin: int, total: int, origin: int, steps: I64, direction: int) -> None:
+    """Make all cells unreachable but those one residue from an end."""
+    for index in range(0, total + 2 * margin - SCORES_PER_VECTOR, SCORES_PER_VECTOR):
+        store(best, index, spread(np.int16(UNREACHABLE)))
+    for step in steps:
+        best[origin + direction * step] = 0
 
 
 @lean
@@ -131,9 +138,8 @@ def p_value(work: Workspace, null: RandomPeptides, total: int, threshold: int) -
     """
     if null.peptide_weight[total] == 0.0:
         return 1.0
-    sweep(work, null.first.cells, null.inner.cells, total, 1)
-    sweep(work, null.last.cells, null.inner.cells, total, -1)
-    alive_count = _find_alive(work, total, threshold)
+    _sweep_backward(work, null, total)
+    alive_count = _sweep_forward(work, null, total, threshold)
     ring_size = _ring_size(work, alive_count)
     if ring_size > len(work.arena):
         return TOO_WIDE
@@ -159,23 +165,29 @@ def p_value(work: Workspace, null: RandomPeptides, total: int, threshold: int) -
     return min(weight / _FIRST_WEIGHT / float(null.peptide_weight[total]), 1.0)
 
 
-@inline
-def _find_alive(work: Workspace, total: int, threshold: int) -> int:
-    """List the cells on a path that reaches the threshold; `backward` becomes how many scores each keeps."""
-    cells = slice(work.margin + 1, work.margin + total)
-    forward, width, node = work.forward[cells], work.backward[cells], work.node[cells]
-    for cell in range(len(node)):
-        reach = (
-            np.int32(forward[cell]) + np.int32(width[cell]) - np.int32(node[cell]) - np.int32(threshold) + 1
-        )
-        width[cell] = max(np.int32(reach), np.int32(0))
-    count = 0
-    for start in range(0, len(node), SCORES_PER_VECTOR):
-        stretch = width[start : start + SCORES_PER_VECTOR]
-        if any_positive(load(work.backward, work.margin + 1 + start)):
-            for offset in range(len(stretch)):
-                work.alive[count] = work.margin + 1 + start + offset
-                count += stretch[offset] > 0
+@lean
+def _sweep_forward(work: Workspace, null: RandomPeptides, total: int, threshold: int) -> int:
+    """List the cells on a path that reaches the threshold, and return how many are alive.
+
+    For each of them, `forward` becomes the best score up to and at it, and `backward` how many scores it keeps. The
+    best path to such a cell passes only through others like it, so the sweep goes on from no other register.
+    """
+    forward, backward, count = work.forward, work.backward, 0
+    _open(forward, work.margin, total, work.margin, null.first.cells, 1)
+    floor, slack = spread(np.int16(-SCORE_LIMIT)), spread(np.int16(1 - threshold))
+    for index in range(work.margin + 1, work.margin + total, SCORES_PER_VECTOR):
+        arrival = load(forward, index)
+        if not any_positive(add(add(maximum(arrival, floor), maximum(load(backward, index), floor)), slack)):
+            store(forward, index, spread(np.int16(UNREACHABLE)))
+            continue
+        for cell in range(np.uint64(index), np.uint64(min(index + SCORES_PER_VECTOR, work.margin + total))):
+            backward[cell] = max(forward[cell] + backward[cell] - threshold + 1, 0)
+            work.alive[np.uint64(count)] = cell
+            count += backward[cell] > 0
+        best = add(arrival, load(work.node, index))
+        store(forward, index, best)
+        for step in null.inner.cells:
+            store(forward, index + step, maximum(load(forward, index + step), best))
     return count
 
 

@@ -31,11 +31,15 @@ from pepchord.significance.generating_function import (
     Workspace,
     p_value,
 )
+from pepchord.significance.nominal_estimate import nominal_estimate
 from pepchord.significance.null_model import NullModel
 from pepchord.significance.saddlepoint import estimate_p_value
+from pepchord.simd import SCORES_PER_VECTOR, add, load, load_bytes, maximum, reverse, spread, store
 
 _BIT_SHIFT = 3  # ladder units to whole bits
-# Counting is as quick as estimating on the nominal grid, and on the fine one up to about 1,300 Da.
+# The nominal estimate serves only for a p-value this many times above those that must be exact.
+_HOPELESS = 15
+# Counting is quick on the nominal grid, and on the fine one up to about 1,300 Da, where estimates are poorest.
 _FEWEST_CELLS_TO_ESTIMATE = 75_000
 # An MS3 requires a bond where its ion broke off. Such bonds share this bonus, so that a path without them fails.
 _REQUIRED_BONUS = SCORE_LIMIT // 3
@@ -145,9 +149,12 @@ def _bound(
             arrays, precursor, path, length, shift, work.node[work.margin : work.margin + total + 1]
         )
         if may_estimate and shift == _BIT_SHIFT:
-            estimate = estimate_p_value(work, null, total, threshold) * factor
-            if estimate > exact_below:
-                return min(estimate, 1.0)
+            estimate, tilt = nominal_estimate(work, null, total, threshold)
+            if estimate * factor > _HOPELESS * exact_below:
+                return min(estimate * factor, 1.0)
+            estimate = estimate_p_value(work, null, total, threshold, tilt)
+            if estimate * factor > exact_below:
+                return min(estimate * factor, 1.0)
         exact = p_value(work, null, total, threshold)
         if exact != TOO_WIDE:
             # The null can lack a peptide altogether, as it does one with a very rare residue.
@@ -265,10 +272,14 @@ def _add_gains(covered: I16, side: int, low: int, high: int, gain: U8, shift: in
     low = max(low, -shift)
     first, stop = _bonds(len(covered), side, low, high)
     stretch, gains = covered[first:stop], gain[low + shift : high + shift]
-    price, nothing, last = np.int16(cost), np.int16(0), np.uint64(len(stretch) - 1)
-    if side == PREFIX:
-        for cell in range(len(stretch)):
-            stretch[cell] += max(np.int16(gains[cell] - price), nothing)
-    else:
-        for cell in range(len(stretch)):
-            stretch[cell] += max(np.int16(gains[last - np.uint64(cell)] - price), nothing)
+    price, nothing, size = spread(np.int16(-cost)), spread(np.int16(0)), len(stretch)
+    whole = size - size % SCORES_PER_VECTOR
+    for cell in range(0, whole, SCORES_PER_VECTOR):
+        added = maximum(add(load_bytes(gains, cell), price), nothing)
+        if side == PREFIX:
+            store(stretch, cell, add(load(stretch, cell), added))
+        else:
+            at = size - SCORES_PER_VECTOR - cell
+            store(stretch, at, add(load(stretch, at), reverse(added)))
+    for cell in range(whole, size):
+        stretch[cell if side == PREFIX else size - 1 - cell] += max(gains[cell] - cost, 0)

@@ -22,30 +22,38 @@ NO_ESTIMATE = -1.0
 _BAND = WEIGHTS_PER_VECTOR
 # A nominal mass has a band for each of the three moments, with zeros between them for loads that overhang.
 _MOMENT, _ROW = 2 * _BAND, 6 * _BAND
-_CELLS_PER_NOMINAL_DA = FINE.cells_per_da / NOMINAL.cells_per_da
-_FIRST_TILT, _MOST_TILT, _MOST_TRIALS = 0.45, 2.0, 5
+CELLS_PER_NOMINAL_DA = FINE.cells_per_da / NOMINAL.cells_per_da
+_LONGEST_STEP, _MOST_TILT, _MOST_TRIALS = 0.45, 2.0, 5
 _NEAR_ENOUGH_SD = 1.0
 _ZERO = np.float32(0)
 
 
 @lean
-def estimate_p_value(work: Workspace, null: RandomPeptides, total: int, threshold: int) -> float:
-    """An estimate of `generating_function.p_value`, or NO_ESTIMATE where the normal approximation cannot serve."""
-    tilt, too_low, too_high = _FIRST_TILT, -_FIRST_TILT / 2, _MOST_TILT
+def estimate_p_value(work: Workspace, null: RandomPeptides, total: int, threshold: int, tilt: float) -> float:
+    """An estimate of `generating_function.p_value`, or NO_ESTIMATE where the normal approximation cannot serve.
+
+    The search for the right tilt begins at `tilt`.
+    """
+    too_low, too_high = -_LONGEST_STEP / 2, _MOST_TILT
     for _ in range(_MOST_TRIALS):
         weight, mean, variance = _tilted_moments(work, null, total, tilt)
         if not (0 < weight < np.inf and variance > 1):
             break
         distance_sd = (threshold - 0.5 - mean) / math.sqrt(variance)
         if abs(distance_sd) <= _NEAR_ENOUGH_SD or (tilt == 0 and distance_sd < 0):
-            tail = 0.5 * math.erfc((distance_sd + tilt * math.sqrt(variance)) / math.sqrt(2))
-            untilted = weight * math.exp(tilt * (tilt * variance / 2 - mean))
-            return min(tail * untilted / float(null.peptide_weight[total]), 1.0)
+            return normal_tail(weight / float(null.peptide_weight[total]), mean, variance, tilt, distance_sd)
         # Newton's method overshoots where a few paths through real peaks take over, so bisection backs it up.
         too_low, too_high = (tilt, too_high) if distance_sd > 0 else (too_low, tilt)
-        tilt += min(distance_sd / math.sqrt(variance), _FIRST_TILT)
+        tilt += min(distance_sd / math.sqrt(variance), _LONGEST_STEP)
         tilt = max(tilt if too_low < tilt < too_high else (too_low + too_high) / 2, 0.0)
     return NO_ESTIMATE
+
+
+@inline
+def normal_tail(weight: float, mean: float, variance: float, tilt: float, distance_sd: float) -> float:
+    """The share of peptides above a threshold, given their tilted mean weight and their scores' moments under it."""
+    tail = 0.5 * math.erfc((distance_sd + tilt * math.sqrt(variance)) / math.sqrt(2))
+    return min(tail * weight * math.exp(tilt * (tilt * variance / 2 - mean)), 1.0)
 
 
 @lean
@@ -53,7 +61,7 @@ def _tilted_moments(
     work: Workspace, null: RandomPeptides, total: int, tilt: float
 ) -> tuple[float, float, float]:
     """The tilted weight of all peptides of `total` cells, and the mean and variance of their scores under it."""
-    nominal_total = max(round(total / _CELLS_PER_NOMINAL_DA), 1)
+    nominal_total = max(round(total / CELLS_PER_NOMINAL_DA), 1)
     spacing, ring = total / nominal_total, 1
     while ring * spacing < work.margin + 2 * spacing:
         ring *= 2
