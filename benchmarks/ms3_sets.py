@@ -10,14 +10,13 @@ import numpy as np
 
 from fitting import training_sets
 from fitting.__main__ import fit_networks
-from fitting.intensity_networks import as_networks
 from fitting.ion_models import fit_ion_models
 from fitting.shared_peaks import with_shared_worth
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.read import read_scans
-from pepchord.models.intensities import Networks, shipped_networks
+from pepchord.models.intensities import Networks, as_networks, shipped_networks
 from pepchord.models.ion_models import Models, shipped_models
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment

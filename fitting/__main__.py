@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from fitting import training_sets
 from fitting.intensity_networks import (
     Observation,
-    as_networks,
     fit_network,
     networks_to_json,
     observe,
@@ -20,7 +19,7 @@ from fitting.rescoring_weights import fit_weights, half_of, search_weakened
 from fitting.shared_peaks import with_shared_worth
 from pepchord.arrays import F32
 from pepchord.learning.rescoring import SHIPPED_WEIGHTS
-from pepchord.models.intensities import SHIPPED_NETWORKS
+from pepchord.models.intensities import SHIPPED_NETWORKS, as_networks
 from pepchord.models.ion_models import SHIPPED_MODELS, Models, models_to_json
 from pepchord.spectra.scan import Scan
 

@@ -16,7 +16,7 @@ from fitting import training_sets
 from fitting.__main__ import fit_networks
 from fitting.denovo_examples import ALPHABET, WITH_GAP, WRONG_MASS, Examples, examples_of
 from fitting.denovo_reranker import fit_reranker
-from fitting.intensity_networks import as_networks, tabulated
+from fitting.intensity_networks import tabulated
 from fitting.ion_models import fit_ion_models
 from fitting.rescoring_weights import half_of
 from pepchord.arrays import F64, Bool
@@ -31,6 +31,7 @@ from pepchord.denovo.probabilities import (
     residue_features,
 )
 from pepchord.denovo.reranking import Reranker, rerank
+from pepchord.models.intensities import as_networks
 from pepchord.models.logistic import fit_logistic, sigmoid
 
 _CALIBRATED_RANKS = 3

@@ -13,7 +13,7 @@ from fitting.training_sets import training_psms_of_scans
 from pepchord.arrays import F32, F64, take_ragged
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
 from pepchord.learning.examples import examples_of
-from pepchord.models.intensities import HIDDEN, INPUTS, INTENSITY_IONS, NETWORKS, Networks, describe_bonds
+from pepchord.models.intensities import HIDDEN, INPUTS, INTENSITY_IONS, describe_bonds
 from pepchord.models.ion_models import Models, ScanKind
 from pepchord.scoring.peptide_batch import batch_of, labiles_in
 from pepchord.spectra.scan import Scan
@@ -60,10 +60,6 @@ def fit_network(observations: Sequence[Observation], penalty: float, epochs: int
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         network.fit(inputs, targets)
     return [np.vstack(layer).round(3) for layer in zip(network.coefs_, network.intercepts_, strict=True)]
-
-
-def as_networks(layers: dict[str, list[F32]]) -> Networks:
-    return Networks(*(np.array([layers[name][depth] for name in NETWORKS], np.float32) for depth in range(3)))
 
 
 def networks_to_json(layers: dict[str, list[F32]], trained_on: dict[str, str]) -> str:

@@ -13,7 +13,14 @@ from pepchord.learning.examples import examples_of
 from pepchord.learning.model_fitting import ADAPTING, fit_models, peak_chances
 from pepchord.learning.training_psms import training_psms_of
 from pepchord.matches import MATCH_FEATURES
-from pepchord.models.intensities import HIDDEN, INPUTS, NETWORKS, describe_bonds, predict, shipped_networks
+from pepchord.models.intensities import (
+    INPUTS,
+    NETWORKS,
+    SCRATCH_SIZE,
+    describe_bonds,
+    predict,
+    shipped_networks,
+)
 from pepchord.models.ion_models import KINDS, MassError, ScanKind, models_to_json, read_models, shipped_models
 from pepchord.models.mass_errors import fit_mass_error
 from pepchord.models.peak_features import PEAK_FEATURES
@@ -96,11 +103,12 @@ def test_predicted_intensities_equal_numpy_and_know_proline(network):
     batch = batch_of([Peptide("AVLSEGPTLAENK")], np.zeros(1, int), (), 0)
     inputs, found = np.zeros((12, INPUTS), np.float32), np.zeros((12, 4), np.float32)
     describe_bonds(batch.codes[0, :13], batch.residue_da[0, :13], batch.labile[0], 2, inputs)
-    predict(shipped_networks(), network, inputs, np.zeros(sum(HIDDEN), np.float32), found)
+    predict(shipped_networks(), network, inputs, np.zeros(SCRATCH_SIZE, np.float32), found)
     expected = inputs
     for layer in shipped_networks():
-        expected = np.maximum(expected @ layer[network, :-1] + layer[network, -1], 0)
-    assert found == pytest.approx(expected, abs=1e-4)
+        weights, bias = layer[network, :-1], layer[network, -1]
+        expected = np.maximum(expected[:, : len(weights)] @ weights + bias, 0)
+    assert found == pytest.approx(expected[:, :4], abs=1e-4)
     assert found[5, 1] > 2 * found[6, 1]
 
 

@@ -11,10 +11,10 @@ from pepchord.chemistry.masses import AMMONIA_DA, CO_DA, PROTON_DA, WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.jit import inline, lean
 from pepchord.models.intensities import (
-    HIDDEN,
     INPUTS,
     INTENSITY_IONS,
     NETWORKS,
+    SCRATCH_SIZE,
     Networks,
     describe_bonds,
     predict,
@@ -117,7 +117,7 @@ class _Scratch(NamedTuple):
     peak_gain: F64  # by peak: the most bits that any ion has gained from it
     observed: F64  # (bonds, INTENSITY_IONS): heights, or -1 out of range
     inputs: F32
-    hidden: F32
+    network: F32
     expected: F32
 
 
@@ -144,7 +144,7 @@ def residue_rows(
         np.zeros(len(evidence.mz)),
         np.zeros((bonds, len(INTENSITY_IONS))),
         np.zeros((bonds, INPUTS), np.float32),
-        np.zeros(sum(HIDDEN), np.float32),
+        np.zeros(SCRATCH_SIZE, np.float32),
         np.zeros((bonds, len(INTENSITY_IONS)), np.float32),
     )
     _describe(
@@ -212,7 +212,7 @@ def _describe(
             continue
         describe_bonds(codes, residue_da, peptides.labile[row], charges[scan_charge], scratch.inputs)
         bonds = scratch.inputs[: length - 1]
-        predict(tables.networks, tables.network[kind], bonds, scratch.hidden, scratch.expected)
+        predict(tables.networks, tables.network[kind], bonds, scratch.network, scratch.expected)
         _compare_intensities(scratch.observed, scratch.expected, out)
         _describe_errors(arrays, tables, scan_charge, scratch, out)
         _find_side_ions(arrays, tables, scan_charge, codes, residue_da, scratch.peak_gain, out)

@@ -5,16 +5,19 @@ the basic residues lie, and gives square roots of intensity for INTENSITY_IONS.
 """
 
 import json
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pepchord.arrays import F32, F64, I64, U8
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import STANDARD_RESIDUES
 from pepchord.jit import inline, lean
+from pepchord.simd import WEIGHTS_PER_VECTOR, load, maximum, multiply_add, spread, store
 
 INTENSITY_IONS = tuple(map(IonType.parse, ("b", "y", "b^2", "y^2")))
 NETWORKS = ("trap", "beam")
@@ -28,10 +31,12 @@ _BASIC = tuple(b"RKH")
 _PROLINE, _ASPARTATE = b"PD"
 _DENSE = 5 * _LETTERS
 INPUTS = _DENSE + 32
+_WIDEST = max(HIDDEN) + WEIGHTS_PER_VECTOR
+SCRATCH_SIZE = 3 * _WIDEST + INPUTS + 1
 
 
 class Networks(NamedTuple):
-    """The first axis follows NETWORKS; each layer's last row is its bias."""
+    """The first axis follows NETWORKS; each layer's last row is its bias, and zeros pad its rows to whole registers."""
 
     first: F32
     second: F32
@@ -40,8 +45,15 @@ class Networks(NamedTuple):
 
 @cache
 def shipped_networks() -> Networks:
-    stored = json.loads(SHIPPED_NETWORKS.read_bytes())["networks"]
-    return Networks(*(np.array([stored[name][layer] for name in NETWORKS], np.float32) for layer in range(3)))
+    return as_networks(json.loads(SHIPPED_NETWORKS.read_bytes())["networks"])
+
+
+def as_networks(layers: Mapping[str, Sequence[ArrayLike]]) -> Networks:
+    """From the three layers of each network, by its name."""
+    stacked = (np.array([layers[name][depth] for name in NETWORKS], np.float32) for depth in range(3))
+    return Networks(
+        *(np.pad(each, [(0, 0), (0, 0), (0, -each.shape[2] % WEIGHTS_PER_VECTOR)]) for each in stacked)
+    )
 
 
 @lean
@@ -96,25 +108,27 @@ def describe_bonds(codes: U8, residue_da: F64, labile: I64, charge: int, out: F3
 
 
 @inline
-def _layer(weights: F32, inputs: F32, out: F32) -> None:
-    """One dense layer with a rectifier. Most inputs are zero, and are skipped."""
-    bias = weights[-1]
-    for unit in range(len(out)):
-        out[unit] = bias[unit]
-    for which in range(len(weights) - 1):
-        value, row = inputs[which], weights[which]
-        if value:
-            for unit in range(len(out)):
-                out[unit] += value * row[unit]
-    for unit in range(len(out)):
-        out[unit] = max(out[unit], np.float32(0))
+def _layer(weights: F32, inputs: F32, used: F32, out: F32) -> None:
+    """One dense layer with a rectifier. Most inputs are zero, so the others are first listed in `used`."""
+    count, width = np.uint64(0), weights.shape[1]
+    for which in range(np.uint64(len(weights) - 1)):
+        used[count] = which
+        count += np.uint64(inputs[which] != 0)
+    for unit in range(0, width, WEIGHTS_PER_VECTOR):
+        sums = load(weights, (len(weights) - 1) * width + unit)
+        for place in range(count):
+            row = int(used[place])
+            sums = multiply_add(spread(inputs[np.uint64(row)]), load(weights, row * width + unit), sums)
+        store(out, unit, maximum(sums, spread(np.float32(0))))
 
 
 @lean
-def predict(networks: Networks, network: int, bonds: F32, hidden: F32, out: F32) -> None:
-    """Fill `out` (bonds, INTENSITY_IONS). `hidden` is scratch for both hidden layers."""
-    first, second = hidden[: HIDDEN[0]], hidden[HIDDEN[0] :]
+def predict(networks: Networks, network: int, bonds: F32, scratch: F32, out: F32) -> None:
+    """Fill `out` (bonds, INTENSITY_IONS). `scratch` has SCRATCH_SIZE elements."""
+    first, second, third, used = scratch, scratch[_WIDEST:], scratch[2 * _WIDEST :], scratch[3 * _WIDEST :]
     for bond in range(len(bonds)):
-        _layer(networks.first[network], bonds[bond], first)
-        _layer(networks.second[network], first, second)
-        _layer(networks.third[network], second, out[bond])
+        _layer(networks.first[network], bonds[bond], used, first)
+        _layer(networks.second[network], first, used, second)
+        _layer(networks.third[network], second, used, third)
+        for ion in range(out.shape[1]):
+            out[bond, ion] = third[ion]

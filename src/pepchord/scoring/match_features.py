@@ -11,10 +11,10 @@ from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.jit import inline, lean
 from pepchord.matches import MATCH_FEATURES
 from pepchord.models.intensities import (
-    HIDDEN,
     INPUTS,
     INTENSITY_IONS,
     NETWORKS,
+    SCRATCH_SIZE,
     Networks,
     describe_bonds,
     predict,
@@ -63,7 +63,7 @@ class _Scratch(NamedTuple):
     group_bits: F64  # (sides, bonds)
     seen_by: I64  # by bond: how many scans show it
     inputs: F32
-    hidden: F32
+    network: F32
     expected: F32
 
 
@@ -97,7 +97,7 @@ def match_features(
         np.zeros((2, bonds)),
         np.zeros(bonds, np.int64),
         np.zeros((bonds, INPUTS), np.float32),
-        np.zeros(sum(HIDDEN), np.float32),
+        np.zeros(SCRATCH_SIZE, np.float32),
         np.zeros((bonds, len(INTENSITY_IONS)), np.float32),
     )
     features = np.zeros((len(peptides.length), len(MATCH_FEATURES)))
@@ -156,7 +156,7 @@ def _describe(
                     tables.networks,
                     tables.network[kind],
                     scratch.inputs[: len(codes) - 1],
-                    scratch.hidden,
+                    scratch.network,
                     scratch.expected,
                 )
                 _compare_intensities(arrays, tables.ion_column[kind], len(codes) - 1, scratch, out)
