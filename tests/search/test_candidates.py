@@ -17,12 +17,11 @@ from pepchord.database.proteome import Proteome
 from pepchord.matches import proforma_of
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
-from pepchord.scoring.paths import fill_ladders
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain
 from pepchord.search.candidates import _tie_breaker
-from pepchord.search.score_bounds import blank_bounds, bound_bits, fill_bounds
 from pepchord.search.searcher import Searcher
+from pepchord.search.shifted_candidates import shifted_peptides
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
@@ -140,31 +139,33 @@ def test_isotope_errors_beyond_a_wide_window_are_searched_and_counted_once(isoto
     assert psms.select("sequence", "isotope_error", "candidates").rows() == [("SAMPLENTIDEK", isotope, 2)]
 
 
-@pytest.mark.parametrize("high", [False, True])
-def test_the_quick_bound_is_never_below_the_score_of_a_target_or_its_decoy(high):
-    fixed = ("Carbamidomethyl@C", "Dimethyl@N-term")
-    space = SearchSpace(Proteome(proteins_of(random_proteins(40)), Settings(fixed=fixed, variable=())))
-    index, scorer = space.proteome.index(600, 2000), space.scorer(shipped_models())
-    prepared = scorer.prepare(spectra_of(scan_of("SAMPLENTMDEAGHILVTK", noise=300, high=high)))
-    arrays = prepared.arrays_for(2100.0)
-    bounds = blank_bounds(arrays, space.proteome.variants.table)
-    fill_ladders(arrays, 0, 2100.0)
-    assert fill_bounds(arrays, 0, arrays.ladders.gain.shape[-1] - 1, bounds)
+@pytest.mark.parametrize(
+    ("activation", "high", "variable"),
+    [
+        ("cid", False, ("Oxidation@M",)),
+        ("hcd", True, ("Oxidation@M", "Phospho@STY", "Acetyl@protein-N-term")),
+        ("etd", False, ("Phospho@ST", "Deamidated@N", "Carbamyl@N-term")),
+    ],
+)
+def test_the_quick_score_of_one_scan_changes_no_shortlist(activation, high, variable):
+    settings = Settings(fixed=("Carbamidomethyl@C", "Dimethyl@K"), variable=variable, max_variable=2)
+    space = SearchSpace(Proteome(proteins_of(random_proteins(1500)), settings))
+    index, scorer = space.proteome.index(0, HEAVIEST_DA), space.scorer(shipped_models())
+    searcher = Searcher(scorer, PrecursorWindow(Tolerance(da=4), (0,)), shipped_networks(), None)
+    for seed, peptide in enumerate(["MASTER", "SAM[Oxidation]PLEK", "S[Phospho]AMPLENTMDEAGHILVTK"] * 5):
+        scan = scan_of(peptide, activation=activation, high=high, noise=300, seed=seed)
+        prepared = scorer.prepare(spectra_of(scan))
+        quick = searcher.shortlists(space, index, prepared)
+        # A scan that may be unrelated is not a lone MS2, so every candidate gets the full score.
+        prepared.arrays.hypotheses.unrelated_prior[:] = 1e-300
+        full = searcher.shortlists(space, index, prepared)
+        assert full.tried[0] > 100
+        for name in ("entry", "is_swapped", "combination", "net_bits", "cost", "tried"):
+            assert getattr(quick, name).tolist() == getattr(full, name).tolist()
+        assert quick.weight == pytest.approx(full.weight)
 
-    residues = space.proteome.residues
-    targets = [
-        bytes(residues[start:][:length]).decode()
-        for start, length in zip(index.start, index.length, strict=True)
-    ]
-    peptides = [
-        Peptide.parse("[Dimethyl]-" + sequence.replace("C", "C[Carbamidomethyl]"))
-        for target in targets
-        for sequence in (target, decoy_of(target))
-    ]
-    best = (
-        explain(prepared, batch_of(peptides, np.zeros(len(peptides), int), (), 0))
-        .bits.reshape(-1, 2)
-        .max(axis=1)
-    )
-    quick = np.array([bound_bits.py_func(bounds, residues, index, entry) for entry in range(len(targets))])
-    assert len(targets) > 300 and (quick >= best).all() and np.median(quick - best) < 3
+        peptides = shifted_peptides(space.over(index), full, np.nonzero(full.entry >= 0))
+        scored = explain(prepared, peptides)
+        prepared.arrays.hypotheses.unrelated_prior[:] = 0
+        known = explain(prepared, peptides, (full.net_bits + full.cost)[0])
+        assert [each.tolist() for each in known] == [each.tolist() for each in scored]

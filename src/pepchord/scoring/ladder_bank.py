@@ -25,7 +25,7 @@ from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import ScoringArrays, cells_needed, cells_of, fill_ladders
 from pepchord.scoring.scorer import PreparedBatch
 from pepchord.scoring.shifts import ShiftKind, cost_of
-from pepchord.simd import SCORES_PER_VECTOR, add, load_bytes
+from pepchord.simd import SCORES_PER_VECTOR, add, any_positive, load, load_bytes
 
 PRECURSORS_PER_BANK = SCORES_PER_VECTOR
 # A bank holds signed bytes, so it counts in quarters of a bit to reach as far as a ladder does.
@@ -134,26 +134,36 @@ def _add_precursors(
 @inline
 def _add_gains(gains: U8, forms: _Forms, channel: int, side: int, total: int, sums: I16) -> None:
     """Add one ladder to `sums`, which is (sides, _LACKS and _HOLDS, cells). The precursor has `total` cells."""
-    for cell, gain in enumerate(gains):
-        if gain == 0:
+    for start in range(0, len(gains), SCORES_PER_VECTOR):
+        stop = min(start + SCORES_PER_VECTOR, len(gains))
+        if stop < len(gains) and not any_positive(load_bytes(gains, start)):
             continue
-        sums[side, 0, cell] += gain
-        for form in range(len(forms.cost)):
-            is_intact = forms.is_intact[form]
-            at = total - cell if is_intact else cell - forms.remnant_cells[form]
-            if forms.channel[form] == channel and 0 <= at < len(gains):
-                sums[side ^ is_intact, 1 - is_intact, at] += max(gain - forms.cost[form], 0)
+        for cell in range(start, stop):
+            gain = gains[np.uint64(cell)]
+            if gain == 0:
+                continue
+            sums[side, 0, cell] += gain
+            for form in range(len(forms.cost)):
+                is_intact = forms.is_intact[form]
+                at = total - cell if is_intact else cell - forms.remnant_cells[form]
+                if forms.channel[form] == channel and 0 <= at < len(gains):
+                    sums[side ^ is_intact, 1 - is_intact, at] += max(gain - forms.cost[form], 0)
 
 
 @inline
 def _move_to_bins(sums: I16, bin_shift: int, column: I8) -> None:
     """Keep the best cell of each bin, and leave `sums` empty for the next precursor."""
-    for cell in range(len(sums)):
-        if sums[cell]:
-            at = (cell >> bin_shift) * _BIN_BYTES
-            if at < len(column):
-                column[at] = max(column[at], min(sums[cell] >> 1, 127))
-            sums[cell] = 0
+    for start in range(0, len(sums), SCORES_PER_VECTOR):
+        stop = min(start + SCORES_PER_VECTOR, len(sums))
+        if stop < len(sums) and not any_positive(load(sums, start)):
+            continue
+        for cell in range(start, stop):
+            gain = sums[np.uint64(cell)]
+            if gain:
+                at = (cell >> bin_shift) * _BIN_BYTES
+                if at < len(column):
+                    column[at] = max(column[at], min(gain >> 1, 127))
+                sums[cell] = 0
 
 
 @lean

@@ -157,8 +157,10 @@ def _add_ion(gain: U8, grid: Grid, table: ModelTable, evidence: Evidence, scan_c
     kind = evidence.kind[scan_charge]
     charge, offset_da = table.ion_charge[kind, ion], table.ion_offset_da[kind, ion]
     for peak in range(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]):
+        if evidence.ion_chance[np.uint64(peak), np.uint64(ion)] == 0:
+            continue
         mass_da = (evidence.mz[peak] - PROTON_DA) * charge - offset_da
-        if evidence.ion_chance[peak, ion] == 0 or not 0 < mass_da < evidence.mass_da[scan_charge]:
+        if not 0 < mass_da < evidence.mass_da[scan_charge]:
             continue
         measured_da = error_scale_mz(table.error[kind], evidence.mz[peak]) * charge
         scale_da = math.sqrt(measured_da**2 + grid.rounding_da**2 * mass_da / MEAN_RESIDUE_DA)
@@ -167,11 +169,11 @@ def _add_ion(gain: U8, grid: Grid, table: ModelTable, evidence: Evidence, scan_c
         odds = peak_odds(evidence, peak, ion, match_ratio(scale_da, mass_da), 0.0)
         odds *= 1 + absence * (0.7 + 0.3 * absence)
         units = UNITS_PER_BIT * ion_worth(table, evidence, kind, peak, ion)
-        centre, scale = mass_da * grid.cells_per_da, scale_da * grid.cells_per_da
+        centre, per_scale = mass_da * grid.cells_per_da, 1 / (scale_da * grid.cells_per_da)
         reach = peak_reach_da(scale_da, charge) * grid.cells_per_da
         for cell in range(max(int(centre - reach) + 1, 0), min(int(centre + reach) + 1, len(gain))):
-            bits = _rough_log2(1 + odds * error_falloff((cell - centre) / scale))
-            gain[cell] = min(gain[cell] + int(units * bits + 0.5), 255)
+            bits = _rough_log2(1 + odds * error_falloff((cell - centre) * per_scale))
+            gain[np.uint64(cell)] = min(gain[np.uint64(cell)] + int(units * bits + 0.5), 255)
 
 
 def fragment_tolerance(error: MassError, high_resolution: bool) -> Tolerance:

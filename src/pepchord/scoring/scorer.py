@@ -126,8 +126,13 @@ class Scorer:
         )
 
 
-def explain(prepared: PreparedBatch, peptides: PeptideBatch) -> Explanations:
-    """Each peptide's ladder score, and what each scan adds to it."""
+def explain(prepared: PreparedBatch, peptides: PeptideBatch, known_bits: F64 | None = None) -> Explanations:
+    """Each peptide's ladder score, and what each scan adds to it. A known score is all there is to a lone MS2."""
+    hypotheses = prepared.arrays.hypotheses
+    if known_bits is not None and not hypotheses.unrelated_prior.any():
+        score = np.rint(known_bits * UNITS_PER_BIT).astype(np.int64)
+        by_peptide = hypotheses.offsets[peptides.precursor], np.zeros_like(score), peptides.length, score
+        return Explanations(score, *(column.reshape(-1, 1).copy() for column in by_peptide))
     path, reach_da = prepared.path(), heaviest_peptides_da(prepared, peptides)
     by_scan = (np.zeros((len(peptides.length), len(path.choice)), np.int64) for _ in range(4))
     out = Explanations(np.zeros(len(peptides.length), np.int64), *by_scan)

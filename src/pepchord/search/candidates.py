@@ -13,18 +13,20 @@ from pepchord.database.index import copy_sequence
 from pepchord.database.places import INNER
 from pepchord.database.variants import MAX_VARIABLE, VARIABLE_BITS, VariantTable, fill_allowed, next_placement
 from pepchord.jit import inline, lean
+from pepchord.scoring.evidence import ELECTRON, PREFIX, SUFFIX
+from pepchord.scoring.labile_sets import MAX_NEUTRAL_LOSSES
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
 from pepchord.scoring.paths import (
     Path,
     ScoringArrays,
-    cells_needed,
     cells_of,
     fill_ladders,
     labile_set_of,
     score_path,
+    set_forms,
 )
 from pepchord.scoring.peptide_batch import PeptideBatch
-from pepchord.search.score_bounds import BOUND_UNITS_PER_BIT, ScoreBounds, bound_bits, fill_bounds
+from pepchord.search.one_scan import OneScan, ResidueTable, labile_score, plain_score, read_entry
 from pepchord.simd import prefetch
 
 SHORTLIST = 6
@@ -36,6 +38,8 @@ _BY_MISSED = 0.5 ** np.arange(MAX_PEPTIDE_LENGTH + 1)
 _RAGGED_END_WEIGHT = 1 / 16
 ISOTOPE_WEIGHT = 0.25
 _STRAY_PRECURSOR_SHARE = 0.01
+_PREFETCHED = 8
+_MOST_TIE_BITS = 1e-4
 
 
 class Space(NamedTuple):
@@ -77,6 +81,7 @@ class Scratch(NamedTuple):
     slots: I64
     best_slots: I64
     marker_weight: F64  # by labile set, for the current precursor
+    forms: I64  # the shifts and the costs of `OneScan`
 
 
 class Candidate(NamedTuple):
@@ -87,6 +92,16 @@ class Candidate(NamedTuple):
     combination: int
     isotope: int
     weight: float
+
+
+class _Sought(NamedTuple):
+    """One combination of variable modifications, at one isotope error of a precursor."""
+
+    mass_da: float  # of the peptide without them
+    per_scale: float
+    weight: float  # the factors of the prior weight that all its candidates share
+    fewest_sites: int  # for its first rule
+    is_quick: bool  # `one_scan` can score it
 
 
 def blank_shortlists(count: int, width: int = SHORTLIST) -> Shortlists:
@@ -112,6 +127,7 @@ def blank_scratch(labile_set_count: int) -> Scratch:
         slots,
         best_slots,
         np.zeros(labile_set_count),
+        np.zeros((2, MAX_NEUTRAL_LOSSES), np.int64),
     )
 
 
@@ -124,13 +140,12 @@ def find_shortlists(
     marker_bits: F64,
     path: Path,
     scratch: Scratch,
-    bounds: ScoreBounds,
+    table: ResidueTable,
     out: Shortlists,
 ) -> None:
-    mass_units, variants = space.peptides.mass_units, space.variants
+    peptides, variants = space.peptides, space.variants
     for precursor, centre_da in enumerate(windows.centre_da):
         fill_ladders(arrays, precursor, reach_da[precursor])
-        has_bounds = fill_bounds(arrays, precursor, cells_needed(arrays.grid, reach_da[precursor]), bounds)
         width_da, per_scale = windows.width_da[precursor], 1 / windows.scale_da[precursor]
         for labile_set, bits in enumerate(marker_bits[precursor]):
             scratch.marker_weight[labile_set] = 2.0**bits
@@ -142,32 +157,102 @@ def find_shortlists(
                 shared = ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
                     -VARIABLE_BITS * variants.combination_size[combination]
                 )
-                stop = first_entry(mass_units, wanted_da + above_da)
-                for entry in range(first_entry(mass_units, wanted_da - below_da), stop):
-                    prefetch(space.residues, space.peptides.start[min(entry + 8, stop - 1)])
-                    if space.peptides.flags[entry] & IS_REPEAT or not has_sites(space, entry, combination):
-                        continue
-                    error = (mass_units[entry] * (1 / UNITS_PER_DA) - wanted_da) * per_scale
-                    weight = shared * (error_weight(error) * entry_weight(space.peptides, entry))
-                    candidate = Candidate(precursor, entry, combination, isotope, weight)
-                    if has_bounds and _is_outscored(space, bounds, candidate, marker_bits[precursor, 0], out):
-                        for _ in range(2 if space.peptides.flags[entry] & HAS_DECOY else 1):
-                            out.weight[precursor] += weight * scratch.marker_weight[0]
-                            out.tried[precursor] += 1
-                    else:
+                rules = variants.combination_rules[combination, : variants.combination_size[combination]]
+                rule, copies = rules[0] if len(rules) else -1, 0
+                for other in rules:
+                    copies += other == rule
+                labile_set = arrays.labile_sets.add[0, table.kind[rule]]
+                scan, is_quick = _one_scan(arrays, precursor, labile_set, path, scratch.forms)
+                sought = _Sought(wanted_da, per_scale, shared, copies, is_quick and len(rules) <= 1)
+                entry = first_entry(peptides.mass_units, wanted_da - below_da)
+                stop = first_entry(peptides.mass_units, wanted_da + above_da)
+                for ahead in range(entry, min(entry + _PREFETCHED, stop)):
+                    prefetch(space.residues, peptides.start[ahead])
+                while entry < stop:
+                    least_bits = out.net_bits[precursor, -1] - marker_bits[precursor, labile_set]
+                    entry, weight, tried = _pass_over(
+                        space.residues,
+                        peptides,
+                        table.packed[rule],
+                        table.sums,
+                        scan,
+                        sought,
+                        (entry, stop),
+                        least_bits - _MOST_TIE_BITS,
+                    )
+                    out.weight[precursor] += weight * scratch.marker_weight[labile_set]
+                    out.tried[precursor] += tried
+                    if entry < stop and has_sites(space, entry, combination):
+                        weight = _weight(peptides, entry, sought)
+                        candidate = Candidate(precursor, entry, combination, isotope, weight)
                         _consider(arrays, space, candidate, marker_bits[precursor], path, scratch, out)
+                    entry += 1
 
 
 @inline
-def _is_outscored(
-    space: Space, bounds: ScoreBounds, candidate: Candidate, marker_bits: float, out: Shortlists
-) -> bool:
-    """Whether it is certain, without scoring them, that neither a candidate nor its decoy would make the shortlist."""
-    precursor, entry, combination, _, weight = candidate
-    if space.variants.combination_size[combination] or space.peptides.shuffle[entry] > 1:
-        return False
-    bits = bound_bits(bounds, space.residues, space.peptides, entry) + marker_bits
-    return bool(bits + math.log2(weight) + 1 / BOUND_UNITS_PER_BIT < out.net_bits[precursor, -1])
+def _one_scan(
+    arrays: ScoringArrays, precursor: int, labile_set: int, path: Path, forms: I64
+) -> tuple[OneScan, bool]:
+    """The first scan of the precursor whose ladders have been filled, and whether it holds all the evidence."""
+    ladders, hypotheses = arrays.ladders, arrays.hypotheses
+    first_scan, channel = hypotheses.scan_offsets[precursor], int(ladders.has_channel[0, ELECTRON])
+    is_whole = (
+        hypotheses.scan_offsets[precursor + 1] == first_scan + 1
+        and hypotheses.unrelated_prior[first_scan] == 0
+        and not ladders.has_channel[0, 1 - channel]
+    )
+    count = set_forms(arrays, hypotheses.offsets[first_scan], 0, labile_set, False, path) if is_whole else 0
+    gain, miss = ladders.gain[0, channel], ladders.miss[0]
+    # `_consider` overwrites the forms in `path`, so they are copied.
+    for form in range(count):
+        forms[0, form], forms[1, form] = path.form_shift[form], path.form_cost[form]
+    shifts, costs = forms[0][:count], forms[1][:count]
+    scan = OneScan(
+        gain[PREFIX], gain[SUFFIX], miss[PREFIX], miss[SUFFIX], arrays.grid.block_shift, shifts, costs
+    )
+    return scan, is_whole
+
+
+@lean
+def _pass_over(
+    residues: U8,
+    peptides: Peptides,
+    packed: I64,
+    sums: I64,
+    scan: OneScan,
+    sought: _Sought,
+    span: tuple[int, int],
+    least_bits: float,
+) -> tuple[int, float, int]:
+    """The next entry that may net `least_bits`, and the prior weight and placements of the candidates before it."""
+    weight, tried = 0.0, 0
+    # Bounded below, so that the compiler leaves out its test for negative indexes.
+    for entry in range(max(span[0], 0), span[1]):
+        prefetch(residues, peptides.start[min(entry + _PREFETCHED, span[1] - 1)])
+        flags, length = peptides.flags[entry], int(np.int64(peptides.length[entry]))
+        if flags & IS_REPEAT:
+            continue
+        if length < 3 or not (sought.is_quick or sought.fewest_sites):
+            return entry, weight, tried
+        sites, other_sites = read_entry(packed, residues, peptides, entry, sums)
+        if sites + other_sites < sought.fewest_sites:
+            continue
+        if other_sites or not sought.is_quick or peptides.shuffle[entry] > 1:
+            return entry, weight, tried
+        score = labile_score(scan, sums, length) if sites else plain_score(scan, sums, length)
+        bits = score / UNITS_PER_BIT
+        own, placements = _weight(peptides, entry, sought), max(sites, 1)
+        if bits >= least_bits and bits + math.log2(own / placements) >= least_bits:
+            return entry, weight, tried
+        copies = 2 if flags & HAS_DECOY else 1
+        weight, tried = weight + copies * own, tried + copies * placements
+    return span[1], weight, tried
+
+
+@inline
+def _weight(peptides: Peptides, entry: int, sought: _Sought) -> float:
+    error = (peptides.mass_units[entry] * (1 / UNITS_PER_DA) - sought.mass_da) * sought.per_scale
+    return sought.weight * (error_weight(error) * entry_weight(peptides, entry))
 
 
 @inline

@@ -27,7 +27,7 @@ from pepchord.search.candidates import (
     find_shortlists,
 )
 from pepchord.search.chains import chain_columns
-from pepchord.search.score_bounds import blank_bounds
+from pepchord.search.one_scan import residue_table
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow, usual_error_da
 from pepchord.significance.p_values import p_values
@@ -89,7 +89,7 @@ class Searcher:
         precursor, rank = np.nonzero((lists.entry >= 0) & is_near & is_wanted[:, None])
         peptides, trials = blank_batch(precursor), trials[precursor, rank]
         fill_peptides(space.over(index), lists, np.ascontiguousarray(rank), peptides)
-        explained = explain(prepared, peptides)
+        explained = explain(prepared, peptides, (lists.net_bits + lists.cost)[precursor, rank])
         features = match_features(prepared, self.scorer.models, peptides, explained, self.networks)
         if self.keeps_all:
             rows, p_value = np.arange(len(rank)), p_values(prepared, peptides, space.null)
@@ -127,9 +127,9 @@ class Searcher:
         reach_da = self.window.span_da(mass_da)[1] - labile_da.min()
         arrays, windows = prepared.arrays_for(reach_da.max()), self.window.around(mass_da)
         lists, path, scratch = blank_shortlists(len(mass_da)), prepared.path(), blank_scratch(len(labile_da))
-        bounds, marker_bits = blank_bounds(arrays, candidates.variants), prepared.marker_bits
+        table, marker_bits = residue_table(arrays.grid, candidates.variants), prepared.marker_bits
         if entries is None:
-            find_shortlists(arrays, candidates, windows, reach_da, marker_bits, path, scratch, bounds, lists)
+            find_shortlists(arrays, candidates, windows, reach_da, marker_bits, path, scratch, table, lists)
         for precursor, own in enumerate(entries or ()):
             if not len(own):
                 continue
@@ -147,7 +147,7 @@ class Searcher:
                 marker_bits[at],
                 path,
                 scratch,
-                bounds,
+                table,
                 Shortlists._make(column[at] for column in lists),
             )
             lists.entry[at] = np.where(lists.entry[at] >= 0, own[lists.entry[at]], -1)
