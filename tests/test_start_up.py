@@ -1,10 +1,15 @@
 import os
+import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import numba
 import pytest
 
 from benchmarks.in_memory import Database
+from pepchord.learning import examples
+from pepchord.localisation import isomers
 from pepchord.pipeline import compiling
 from pepchord.scoring import match_features, scorer
 from pepchord.significance import p_values
@@ -73,14 +78,32 @@ def test_kernels_are_cached_from_a_read_only_install_and_compiling_is_announced_
 
 
 def test_compiling_ahead_makes_the_very_kernels_that_a_search_calls():
-    kernels = (p_values._p_values, match_features._describe, scorer._explain)
-    run = acquire(Experiment(precursors=20, proteins=20))
+    kernels = (
+        p_values._p_values,
+        match_features._describe,
+        scorer._explain,
+        examples._match_all,
+        isomers._enumerate,
+    )
+    run = acquire(Experiment(precursors=150, proteins=20))
     Database(run.proteins).search(run.scans)
     searched = [set(kernel.signatures) for kernel in kernels]
     compiling.compile_p_values()
     compiling.compile_match_features()
+    compiling.compile_training_and_sites()
     assert [set(kernel.signatures) for kernel in kernels] == searched
     assert not compiling.is_uncompiled()
+    assert compiling.compiled_share() > 0.9
+
+
+def test_a_long_compilation_says_how_far_it_is(monkeypatch):
+    monkeypatch.setattr(compiling, "_NOTE_EVERY_S", 0.0)
+    monkeypatch.setattr(compiling, "awaits_caching", lambda kernel: "significance" in kernel.__module__)
+    notes = []
+    with compiling.noting_compilation(SimpleNamespace(note=notes.append)):
+        assert numba.njit(lambda: 1)() == 1
+    [note] = notes
+    assert re.fullmatch(r"Compiling: about [5-9]\d% done", note)
 
 
 def test_warm_up_runs_every_task():

@@ -12,7 +12,7 @@ from typing import Any
 from pepchord import api
 from pepchord.api.arguments import thread_count
 from pepchord.errors import InputError
-from pepchord.pipeline.compiling import compile_match_features, compile_p_values
+from pepchord.pipeline.compiling import compile_match_features, compile_p_values, compile_training_and_sites
 from pepchord.progress import SILENT, Progress
 
 
@@ -40,6 +40,7 @@ _ROUNDS: tuple[dict[str, Callable[[], None]], ...] = (
         "search": partial(_search, {"ms1": True, "runs": 2, **_HCD}, quantify=True),
         "p-values": compile_p_values,
         "match-features": compile_match_features,
+        "training-and-sites": compile_training_and_sites,
     },
     {
         "other-commands": _other_commands,

@@ -1,16 +1,28 @@
-"""Calls that reach the slowest kernels to compile directly, without the stages that come before them in a search."""
+"""A first search's compiling: how far it is, and calls that reach its last kernels without the stages before them."""
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import polars as pl
+from numba.core import event
 
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import RESIDUE_DA, mz_of
 from pepchord.chemistry.peptides import Peptide
+from pepchord.database.variants import Variants
 from pepchord.formats.spectra.load import build_run
 from pepchord.jit import awaits_caching
+from pepchord.jit_compiler import Kernel
+from pepchord.learning.examples import examples_of
+from pepchord.localisation.isomers import bare_peptides_of, isomers_of
 from pepchord.models.intensities import shipped_networks
-from pepchord.models.ion_models import shipped_models
+from pepchord.models.ion_models import ScanKind, shipped_models
+from pepchord.progress import Progress
 from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.peptide_batch import PeptideBatch, batch_of
@@ -21,10 +33,45 @@ from pepchord.significance.p_values import group_p_value, p_values
 from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.scan import Activation, Scan
 
+# Every search needs nearly all the kernels of these modules, and they take most of the time.
+_CORE = (
+    *("database.digest", "database.index", "spectra.cleaning", "models.peak_features", "models.intensities"),
+    *("scoring.ladders", "scoring.paths", "scoring.match_features", "search.candidates", "search.one_scan"),
+    *("significance.generating_function", "significance.p_values", "significance.saddlepoint"),
+    "localisation.isomers",
+)
+_NOTE_EVERY_S = 10.0
+
 
 def is_uncompiled() -> bool:
     """Whether this is the first search since pepchord was installed."""
     return awaits_caching(group_p_value)
+
+
+def compiled_share() -> float:
+    """The share of a search's kernels that are in the cache, whichever process put them there."""
+    modules = (import_module(f"pepchord.{name}") for name in _CORE)
+    kernels = {each for module in modules for each in vars(module).values() if isinstance(each, Kernel)}
+    return 1 - sum(map(awaits_caching, kernels)) / max(len(kernels), 1)
+
+
+class _Notes(event.Listener):  # type: ignore[misc]
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._noted_s = progress, time.monotonic()
+
+    def on_start(self, _event: Any) -> None:
+        if time.monotonic() - self._noted_s >= _NOTE_EVERY_S:
+            self._progress.note(f"Compiling: about {compiled_share():.0%} done")
+            self._noted_s = time.monotonic()
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+@contextmanager
+def noting_compilation(progress: Progress) -> Iterator[None]:
+    with event.install_listener("numba:compile", _Notes(progress)):
+        yield
 
 
 def compile_p_values() -> None:
@@ -37,6 +84,18 @@ def compile_match_features() -> None:
     explained = explain(prepared, peptides)
     match_features(prepared, shipped_models(), peptides, explained, shipped_networks())
     explained_peaks(prepared.arrays, peptides, explained)
+
+
+def compile_training_and_sites() -> None:
+    examples_of(*_one_match(), ScanKind(Activation.HCD, True))
+    table, peptide = Variants((), Settings().variable_rules, 1).table, Peptide.parse("GM[Oxidation]K")
+    match = pl.select(
+        sequence=pl.lit(peptide.sequence),
+        peptide_mass_da=peptide.mass_da,
+        at_protein_n=False,
+        at_protein_c=False,
+    )
+    isomers_of(bare_peptides_of(match, table), table)
 
 
 def _one_match() -> tuple[PreparedBatch, PeptideBatch]:
