@@ -37,9 +37,9 @@ _MOST_PEPTIDES_OF_SEEN_PROTEINS = 1_000_000
 _MOST_RUNS = 8
 # The peptides of one nominal mass lie within about this width.
 _CLUSTER_WIDTH_DA = 0.25
-_SMALLEST_BATCH, _LARGEST_BATCH = 8, 400
+_SMALLEST_BATCH, _LARGEST_BATCH = 16, 400
 # Heavier precursors take longer, so a thread with one batch would wait for the others.
-_BATCHES_PER_THREAD = 3
+_BATCHES_PER_THREAD = 2
 
 
 class Gain(NamedTuple):
@@ -148,8 +148,10 @@ class TrialSearches:
         def search(batch: pl.DataFrame) -> pl.DataFrame:
             return searcher.search(space, index, self._precursors[batch["run"][0]].fetch(batch))
 
+        batches = _batches(table, self._threads) if len(index.start) else []
+        # The heaviest go first, so that each thread makes its null model once, and long enough for the rest.
         with ThreadPoolExecutor(self._threads) as pool:
-            found = list(pool.map(search, _batches(table, self._threads) if len(index.start) else ()))
+            found = list(pool.map(search, batches[::-1]))[::-1]
         best = pl.concat(found or [nothing]).sort("e_value", maintain_order=True)
         return Trial(
             settings, table["number"].unique(), best.unique("number", keep="first", maintain_order=True)
