@@ -61,6 +61,11 @@ def test_a_reduction_by_parts_is_that_of_the_whole():
     assert_frame_equal(reduced(resized([FRAME], 3), best), best(FRAME))
 
 
+def test_a_few_rows_are_stored_without_the_texts_of_the_others():
+    lists = pl.DataFrame({"proteins": [[f"an accession of some length {row}"] for row in range(10_000)]})
+    assert len(parts.compact_arrow(lists.slice(5000, 10))) < 2000
+
+
 def test_rows_are_sorted_in_several_passes(table, store, monkeypatch):
     monkeypatch.setattr(parts, "PART_ROWS", 7)
     monkeypatch.setattr(part_store, "_MOST_RANGES", 3)

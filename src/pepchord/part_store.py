@@ -12,10 +12,10 @@ import polars as pl
 
 from pepchord import parts
 from pepchord.arrays import F32
-from pepchord.parts import PartedTable, parted, resized
+from pepchord.parts import PartedTable, compact_arrow, parted, resized
 
 # A sort writes to at most this many files at once. With more parts than this, it takes a further pass.
-_MOST_RANGES = 32
+_MOST_RANGES = 64
 
 
 class PartStore:
@@ -54,7 +54,7 @@ class FileStore(PartStore):
         return PartedTable(pl.DataFrame(schema=frame.schema), [read], [frame.height])
 
     def keep_whole(self, frame: pl.DataFrame) -> Callable[[], pl.DataFrame]:
-        read = self._append(frame.rechunk().write_ipc_stream(None).getbuffer())
+        read = self._append(compact_arrow(frame))
         return lambda: pl.read_ipc_stream(read())
 
     def keep_matrix(self, matrix: F32) -> Callable[[], F32]:
@@ -68,7 +68,7 @@ class FileStore(PartStore):
             pl.DataFrame(schema=schema), [lambda names: pl.read_ipc(read(), columns=list(names))]
         )
 
-    def _append(self, content: bytes | memoryview) -> Callable[[], bytes]:
+    def _append(self, content: bytes) -> Callable[[], bytes]:
         with self._lock:
             try:
                 start = self._file.seek(0, io.SEEK_END)

@@ -151,7 +151,7 @@ def reduced(parts: Iterable[pl.DataFrame], reduce: Callable[[pl.DataFrame], pl.D
     """
     held: list[pl.DataFrame] = []
     for part in parts:
-        held.append(reduce(part))
+        held.append(pl.read_ipc_stream(compact_arrow(reduce(part))))
         if len(held) > 1 and sum(each.height for each in held[1:]) >= held[0].height:
             held = [reduce(pl.concat(held))]
     return reduce(pl.concat(held)) if len(held) > 1 else held[0]
@@ -168,6 +168,11 @@ def resized(parts: Iterable[pl.DataFrame], height: int) -> Iterator[pl.DataFrame
             yield joined.head(height)
     if any(each.height for each in held):
         yield pl.concat(held)
+
+
+def compact_arrow(frame: pl.DataFrame) -> bytes:
+    """An Arrow stream of only these rows. In the newest layout, a few lists of texts keep all their column's texts."""
+    return frame.rechunk().write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
 
 
 def _sources(columns: Iterable[str | pl.Expr]) -> list[str]:

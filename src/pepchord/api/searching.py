@@ -130,7 +130,9 @@ def search(
         if survey:
             record_choice(results.summary, survey, given)
         surveyed = tuple(_surveyed(searchable_runs(results.runs)))
-        suggest_settings(results.replacing(runs=surveyed), proteins, models, progress, threads)
+        # The survey loads `psms` whole, so it gets only the columns that it reads.
+        psms = results.in_parts("psms").select("e_value", "proteins", "is_decoy")
+        suggest_settings(results.replacing(runs=surveyed, psms=psms), proteins, models, progress, threads)
     if settings.model:
         results.summary["notes"] += _seen_in_training(models, results.runs)
     if settings.join_runs:

@@ -57,7 +57,7 @@ class _Batch(NamedTuple):
 def localise(
     psms: pl.DataFrame, runs: Runs, scorers: Scorers, variants: Variants, threads: int
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The matches with `site_probability` and `localised_peptide`, and the candidates that `sites_of` takes.
+    """The matches with `site_probability` and `localised_peptide`, and the candidates that `in_proteins` takes.
 
     `modifications` become those of the likeliest isomer. A match with too many isomers to score, or with a
     modification that a published method added, keeps its own, and has a probability of 0 and no site.
@@ -111,7 +111,7 @@ def _batches(matches: pl.DataFrame, runs: Runs, scorers: Scorers) -> Iterator[_B
 
 
 def _localise_batch(batch: _Batch, variants: Variants) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The new columns of the matches, and their candidates as `sites_of` takes them."""
+    """The new columns of the matches, and their candidates as `in_proteins` takes them."""
     bare = bare_peptides_of(batch.matches, variants.table)
     isomers = isomers_of(bare, variants.table)
     ranked, ions = _score_isomers(batch, bare, isomers, variants)

@@ -104,7 +104,7 @@ def search_study(
 
 def _needs_whole_tables(settings: Settings) -> bool:
     """Whether some stage holds a table with a row for every scan, match or feature."""
-    return bool(settings.quantify or settings.linker or set(settings.formats) - {"parquet"})
+    return bool(settings.quantify or settings.linker or set(settings.formats) - {"parquet", "pin"})
 
 
 def pooled_study(stored: Sequence[StoredRun], settings: Settings, progress: Progress) -> Searched:

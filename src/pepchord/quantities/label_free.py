@@ -51,8 +51,9 @@ def with_amounts(results: Results) -> Results:
     """The results with their three tables of amounts. Only what is accepted at 1% FDR is measured."""
     accepted, transfer_fdr = accepted_matches(results), results.settings.transfer_fdr
     traced = [run for run in results.runs if run.features is not None]
+    by_run = accepted.partition_by("run", as_dict=True)
     areas = ion_areas(
-        [_with_voltages(accepted.filter(run=run.name), run) for run in traced],
+        [_with_voltages(by_run.get((run.name,), accepted.clear()), run) for run in traced],
         [run.features for run in traced if run.features is not None],
         transfer_fdr,
     )

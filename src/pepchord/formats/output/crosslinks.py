@@ -43,7 +43,7 @@ def with_linked_chains(results: Results) -> Results:
     psms = results.psms.with_columns(link=nothing, pair=nothing, chain=nothing, link_location=nothing)
     links, chains, linker = results.crosslinks, results.link_matches, results.settings.linker
     if links is None or chains is None or linker is None:
-        return replace(results, psms=psms)
+        return results.replacing(psms=psms)
     both = pl.concat_str("peptide_a", "link_position_a", "peptide_b", "link_position_b", separator=" ")
     links = links.with_columns(link=pl.int_range(pl.len()), pair=both.rank("dense").cast(pl.Int64))
     residues = [letter for end in linker.ends for site, _ in end for letter in site.residues]

@@ -9,7 +9,6 @@ from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.rules import Position
 from pepchord.matches import peptides_in
-from pepchord.results import Results
 from pepchord.settings import Settings
 
 THRESHOLD_Q_VALUE = 0.01
@@ -52,7 +51,9 @@ def one_per_site(peptide: Peptide) -> dict[int, Modification]:
     return merged
 
 
-def flanked_peptides(results: Results, notation: Callable[[Peptide], str]) -> pl.Series:
+def flanked_peptides(
+    matches: pl.DataFrame, flanks: pl.Series, notation: Callable[[Peptide], str]
+) -> pl.Series:
     """Each match's peptide between its neighbours in its first protein, as in `K.PEPTIDER.A`."""
-    pairs = zip(peptides_in(results.matches), results.psms["flanks"].list.first(), strict=True)
+    pairs = zip(peptides_in(matches), flanks.list.first(), strict=True)
     return pl.Series([f"{ends[0]}.{notation(peptide)}.{ends[1]}" for peptide, ends in pairs], dtype=pl.String)

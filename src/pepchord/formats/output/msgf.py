@@ -34,7 +34,7 @@ def write_msgf_tsv(results: Results, path: Path) -> None:
         "IsotopeError": "isotope_error",
         "PrecursorError(ppm)": "precursor_error_ppm",
         "Charge": "charge",
-        "Peptide": flanked_peptides(results, _notation),
+        "Peptide": flanked_peptides(results.matches, psms["flanks"], _notation),
         "Protein": pl.Series(proteins, dtype=pl.List(pl.String)),
         "DeNovoScore": pl.lit(None, pl.Int64),
         "MSGFScore": pl.col("ladder_score").round().cast(pl.Int64, strict=False),

@@ -20,7 +20,6 @@ that term, so there a match is one item, of an MS2 scan.
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -117,7 +116,7 @@ def _with_coisolated(results: Results) -> Results:
     if results.chimeras is None or results.chimera_matches is None:
         return results
     psms = pl.concat([results.psms, results.chimeras], how="diagonal_relaxed")
-    return replace(results, psms=psms, matches=pl.concat([results.matches, results.chimera_matches]))
+    return results.replacing(psms=psms, matches=pl.concat([results.matches, results.chimera_matches]))
 
 
 def _write(file: TextIO, tag: str, children: Iterator[str], **attributes: object) -> None:

@@ -1,7 +1,5 @@
 """Every place of a match's peptide in its proteins, with the residues that each protein has there."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from pepchord.matches import proforma_of
@@ -37,7 +35,7 @@ def with_every_occurrence(results: Results) -> Results:
     )
     matches = results.matches[spelt["match"]].with_columns(spelt["sequence"])
     psms = results.psms[spelt["match"]].with_columns(*spelt.drop("match"), peptide=proforma_of(matches))
-    return replace(results, psms=psms, matches=matches)
+    return results.replacing(psms=psms, matches=matches)
 
 
 def _folded(sequence: str) -> str:

@@ -11,28 +11,39 @@ import polars as pl
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.matches import flanked_peptides, one_per_site
+from pepchord.parts import PartedTable
 from pepchord.results import Results
 
 
 def write_pin(results: Results, path: Path) -> None:
     """A row for each precursor. As the format asks, further proteins run on past the last column."""
-    psms = results.psms
-    # Percolator and mokapot take rows with one ScanNr for one spectrum, so numbers that repeat are replaced.
-    is_unique = pl.col("scan").n_unique() == pl.struct("run", "group").n_unique()
-    head = psms.select(
+    psms, features = results.in_parts("psms"), results.in_parts("features")
+    head = psms.beside(_scan_numbers(psms).to_frame("ScanNr")).select(
         SpecId=_one_word(pl.format("{}_{}_{}_{}", "run", "scan", "charge", "group")),
         Label=pl.when("is_decoy").then(-1).otherwise(1),
-        ScanNr=pl.when(is_unique).then("scan").otherwise(pl.struct("run", "group").rank("dense")),
+        ScanNr=pl.col("ScanNr"),
         ExpMass=(pl.col("precursor_mz") - PROTON_DA) * pl.col("charge"),
-        CalcMass="peptide_mass_da",
+        CalcMass=pl.col("peptide_mass_da"),
     )
-    tail = psms.select(
-        Peptide=flanked_peptides(results, _notation),
-        Proteins=pl.col("proteins").list.eval(_one_word(pl.element())).list.join("\t"),
+    proteins = pl.col("proteins").list.eval(_one_word(pl.element())).list.join("\t")
+    table = (
+        head.beside(features.select(*(_finite(features, name) for name in features.columns)))
+        .beside(results.in_parts("matches").select("sequence", "modifications"))
+        .beside(psms.select("flanks", Proteins=proteins))
     )
-    features = results.features.select(_finite(name) for name in results.features.columns)
     with path.open("wb") as file:
-        head.hstack(features).hstack(tail).write_csv(file, separator="\t", quote_style="never")
+        for number, part in enumerate(table):
+            peptides = flanked_peptides(part, part["flanks"], _notation).alias("Peptide")
+            part.select(*head.columns, *features.columns, peptides, "Proteins").write_csv(
+                file, separator="\t", quote_style="never", include_header=not number
+            )
+
+
+def _scan_numbers(psms: PartedTable) -> pl.Series:
+    """Percolator and mokapot take rows with one ScanNr for one spectrum, so numbers that repeat are replaced."""
+    scan = psms.values("scan")
+    precursor = pl.DataFrame([psms.categories(pl.col("run")).rank("dense"), psms.values("group")]).to_struct()
+    return scan if scan.n_unique() == precursor.n_unique() else precursor.rank("dense")
 
 
 def _notation(peptide: Peptide) -> str:
@@ -48,8 +59,10 @@ def _one_word(text: pl.Expr) -> pl.Expr:
     return text.str.replace_all(r'[\s"]|^[=+@-]', "_")
 
 
-def _finite(name: str) -> pl.Expr:
+def _finite(features: PartedTable, name: str) -> pl.Expr:
     """A feature with 0 for missing values and its extremes for infinite ones, at which Percolator would stop."""
-    values = pl.col(name).cast(pl.Float64).fill_nan(None)
+    feature = pl.col(name).cast(pl.Float64).fill_nan(None)
+    values = features.values(feature)
     finite = values.filter(values.is_finite())
-    return values.clip(finite.min().fill_null(0.0), finite.max().fill_null(0.0)).fill_null(0.0)
+    low, high = (pl.lit(end, pl.Float64).fill_null(0.0) for end in (finite.min(), finite.max()))
+    return feature.clip(low, high).fill_null(0.0)
