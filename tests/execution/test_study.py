@@ -26,16 +26,12 @@ def cache(filled, tmp_path):
     return shutil.copytree(filled, tmp_path / "cache")
 
 
-def test_a_study_that_grows_searches_only_its_new_run(several, cache, tmp_path, reads, watcher):
+def test_a_study_that_grows_searches_only_its_new_run(several, cache, tmp_path, reads, watcher, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 40)  # so that the tables wait on disk in several parts
     progress = watcher()
     assert several.search(tmp_path / "out", run_cache=cache, progress=progress) == several.tables
     assert reads == [several.runs[2].stem]
     assert progress.notes == ["2 of the 3 runs were searched before."]
-
-
-def test_small_parts_on_disk_change_no_file(several, cache, tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "PART_ROWS", 40)
-    assert several.search(tmp_path / "out", run_cache=cache) == several.tables
 
 
 def test_a_large_table_is_loaded_only_when_a_program_uses_it(several, cache, tmp_path, monkeypatch):
@@ -95,7 +91,8 @@ def test_a_stopped_study_goes_on_with_its_unfinished_runs(several, tmp_path, rea
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 
-def test_a_copy_and_a_run_with_nothing_to_search_are_noted(several, cache, tmp_path):
+def test_a_copy_and_a_run_with_nothing_to_search_are_noted(several, cache, tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 40)  # so that one part has no match
     copy, empty = shutil.copy(several.runs[0], tmp_path / "copy.mzML"), tmp_path / "empty.mgf"
     empty.write_text("BEGIN IONS\nPEPMASS=500\nEND IONS\n")
     options = {**several.options, "run_cache": cache}

@@ -22,7 +22,7 @@ _BYTES_WHILE_READING = 900 * 10**6
 _BYTES_PER_READING_PROCESS = 300 * 10**6
 # A study's tables lie on disk. It holds so many scans' worth of them at once, and a few numbers for each other scan.
 _SCANS_AT_ONCE = 150_000
-_BYTES_PER_STORED_SCAN = 150
+_BYTES_PER_STORED_SCAN = 200
 
 
 def memory_bytes(size: str | int | None) -> int:
