@@ -9,6 +9,7 @@ simulated run, but with other scores and with peptides drawn afresh from a datab
 
 import argparse
 import hashlib
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator
@@ -63,10 +64,7 @@ def peak_mb() -> int:
 
 
 def copies_of(run: Path, count: int, folder: Path) -> list[Path]:
-    copies = [folder / f"run{number}{''.join(run.suffixes)}" for number in range(count)]
-    for copy in copies:
-        copy.symlink_to(run.absolute())
-    return copies
+    return [shutil.copyfile(run, folder / f"run{number}{''.join(run.suffixes)}") for number in range(count)]
 
 
 def on_a_cluster(runs: list[Path], fasta: Path, out: Path) -> dict[str, float]:
