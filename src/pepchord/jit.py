@@ -1,10 +1,11 @@
 """The decorators that compile hot loops: cached on disk, and free of the GIL."""
 
+import glob
 import hashlib
 import logging
 import pickle
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -27,6 +28,7 @@ from pepchord.jit_compiler import Kernel  # noqa: E402
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_UNREADABLE = OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from pepchord\.([\w.]+) import", re.MULTILINE)
 
@@ -64,28 +66,40 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         digest = source_digest(Path(self._py_func.__code__.co_filename))
         return (super()._index_key(signature, codegen), self._is_linked), digest
 
+    # Numba lists the files of a kernel in an index, from which two processes that save at once drop each other's.
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        name = hashlib.sha256(repr((signature, self._is_linked, codegen.magic_tuple())).encode()).hexdigest()
+        return Path(self._cache_path, f"{self._impl.filename_base}.{name[:16]}.nbc")
+
+    def stored_keys(self) -> Iterator[Any]:
+        for path in Path(self._cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*.nbc"):
+            with suppress(*_UNREADABLE), path.open("rb") as file:
+                if pickle.load(file) == numba.__version__:
+                    yield pickle.load(file)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own method first imports its whole compiler, and SciPy. Machine code needs only the runtime.
         rtsys.initialize(context)
-        key = self._index_key(signature, context.codegen())
-        try:
-            stored_key, code = self._cache_file.load(key) or (None, None)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            stored_key = None
-            with suppress(OSError):
-                self.flush()
-        # Numba lists a file before it writes it, so after a kill or a race the file may hold other code.
-        if stored_key == key:
+        key, code = self._index_key(signature, context.codegen()), None
+        with suppress(*_UNREADABLE), self._path(signature, context.codegen()).open("rb") as file:
+            if pickle.load(file) == numba.__version__ and pickle.load(file) == key:
+                code = pickle.load(file)
+        if code is not None:
             return self._impl.rebuild(context, code)
         _announce(can_keep=True)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._impl.check_cachable(compiled):
-            key = self._index_key(signature, compiled.codegen)
+            parts = (
+                numba.__version__,
+                self._index_key(signature, compiled.codegen),
+                self._impl.reduce(compiled),
+            )
             with suppress(OSError):  # a full disk costs the next search a compilation, and no more
                 self._impl.locator.ensure_cache_path()
-                self._cache_file.save(key, (key, self._impl.reduce(compiled)))
+                with self._cache_file._open_for_write(str(self._path(signature, compiled.codegen))) as file:
+                    file.writelines(map(self._cache_file._dump, parts))
 
 
 class _NoCache(NullCache):  # type: ignore[misc]
@@ -125,6 +139,4 @@ def awaits_caching(compiled: Any) -> bool:
     if not isinstance(store, _Cache):
         return False
     digest = source_digest(Path(compiled.py_func.__code__.co_filename))
-    with suppress(OSError, EOFError, pickle.UnpicklingError):
-        return all(stored != digest for _, stored in store._cache_file._load_index())
-    return True
+    return all(stored != digest for _, stored in store.stored_keys())
