@@ -33,7 +33,7 @@ def _other_commands() -> None:
         api.inspect(peak_list)
 
 
-_HCD = {"activations": ["hcd"]}
+_HCD, _PHOSPHO = {"activations": ["hcd"]}, {"phospho_share": 0.5}
 # The tasks of the second round use the kernels of the first, and so wait for them.
 _ROUNDS: tuple[dict[str, Callable[[], None]], ...] = (
     {
@@ -44,7 +44,10 @@ _ROUNDS: tuple[dict[str, Callable[[], None]], ...] = (
     },
     {
         "other-commands": _other_commands,
-        "ms3": partial(_search, {"ms3": "top-fragment", "phospho_share": 0.5}, preset="phospho"),
+        "ms3": partial(_search, {"ms3": "top-fragment", **_PHOSPHO}, preset="phospho"),
+        "two-stage": partial(
+            _search, {"ms3": "neutral-loss", **_PHOSPHO}, preset="phospho", method="two-stage"
+        ),
         "open": partial(_search, _HCD, open=True),
         "cross-links": partial(_search, {"crosslinker": "DSSO", **_HCD}, crosslinker="DSSO"),
         "glycans": partial(_search, {"glyco_share": 0.5, **_HCD}, preset="n-glyco"),
