@@ -22,6 +22,7 @@ from pepchord.execution.slices import IndexSliceCache, Slicer
 from pepchord.search.jobs import Job
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
+from pepchord.search.whole_window import WindowSearcher
 from pepchord.spectra.peaks import Spectra
 
 Item = TypeVar("Item")
@@ -29,6 +30,9 @@ Outcome = TypeVar("Outcome")
 
 _BATCH_SIZE = 400
 _SMALLEST_BATCH = 25
+# A closed search is so quick that making each batch's tables takes a tenth of its time. So a long one takes batches
+# this many times as large, while it still has enough of them to keep the threads level.
+_CLOSED_FACTOR, _FEWEST_LARGE_BATCHES = 3, 4
 _BATCHES_IN_A_PILOT = 3
 _USUAL_WIDTH_DA = 8.0
 _MOST_RUNS_AT_ONCE = 8
@@ -141,7 +145,10 @@ class Workers:
         with nullcontext() if self._is_whole else self._slice_lock:
             slices, which = self._plan(opened)
             for number, blocks in enumerate(slices):
-                size = self._batch_size(sum(int((slice_of_row == number).sum()) for slice_of_row in which))
+                size = self._batch_size(
+                    sum(int((slice_of_row == number).sum()) for slice_of_row in which),
+                    all(type(job.searcher) in (Searcher, WindowSearcher) for job in jobs),
+                )
                 self._run(
                     partial(self._search_batch, each, rows, blocks, len(slices) > 1, advance)
                     for each, slice_of_row in zip(opened, which, strict=True)
@@ -165,8 +172,11 @@ class Workers:
         threads = self.cluster.threads if self.cluster else self.threads
         return min(2 * max(threads, 1), MOST_BATCHES_AT_ONCE)
 
-    def _batch_size(self, row_count: int) -> int:
+    def _batch_size(self, row_count: int, is_closed: bool) -> int:
         """A few precursors, as of a pilot search, come in smaller batches so that every thread gets some."""
+        large = _CLOSED_FACTOR * _BATCH_SIZE
+        if is_closed and row_count >= large * _FEWEST_LARGE_BATCHES * self.batches_at_once:
+            return large
         if self.threads == 1 or self.cluster:
             return _BATCH_SIZE
         return min(max(math.ceil(row_count / self.batches_at_once), _SMALLEST_BATCH), _BATCH_SIZE)

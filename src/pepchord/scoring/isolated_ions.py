@@ -20,9 +20,10 @@ def describe_scans(
     row = np.repeat(np.arange(len(peptides.precursor)), np.diff(offsets))
     place, group_scans = np.arange(len(row)) - offsets[row], prepared.spectra.group_scans
     levels = group_scans["level"].to_numpy()[positions]
-    isolated = [
-        _isolated(prepared, explained, *each) for each in np.column_stack([row, place, levels]).tolist()
-    ]
+    is_unrelated = explained.choice[row, place] == UNRELATED
+    isolated: list[str | None] = [None] * len(row)
+    for at in np.flatnonzero(is_unrelated | (levels > 2)).tolist():
+        isolated[at] = "unrelated" if is_unrelated[at] else _isolated(prepared, explained, row[at], place[at])
     return [
         listed(pl.Series("scan_rows", group_scans["row"].to_numpy()[positions]), offsets),
         listed(pl.Series("scan_bits", explained.share[row, place] / UNITS_PER_BIT), offsets),
@@ -30,14 +31,8 @@ def describe_scans(
     ]
 
 
-def _isolated(
-    prepared: PreparedBatch, explained: Explanations, row: int, place: int, level: int
-) -> str | None:
+def _isolated(prepared: PreparedBatch, explained: Explanations, row: int, place: int) -> str:
     hypothesis, hypotheses = explained.choice[row, place], prepared.arrays.hypotheses
-    if hypothesis == UNRELATED:
-        return "unrelated"
-    if level == 2:
-        return None
     ion, loss_da = hypotheses.ion[hypothesis], hypotheses.loss_da[hypothesis]
     length = explained.stop[row, place] - explained.start[row, place]
     series = "M" if ion == WHOLE else "b" if ion == B_ION else "y"
