@@ -5,7 +5,7 @@ import polars as pl
 
 from pepchord.database.proteome import Proteome
 
-_SUPPORTING_Q_VALUE = 0.05
+SUPPORTING_Q_VALUE = 0.05
 
 
 def with_likeliest_spelling(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
@@ -20,7 +20,7 @@ def with_likeliest_spelling(matches: pl.DataFrame, proteome: Proteome) -> pl.Dat
         .explode("places")
     )
     places = places.with_columns(protein=np.searchsorted(proteome.offsets, places["places"].to_numpy()) - 1)
-    accepted = pl.col("sequence").filter(pl.col("q_value") <= _SUPPORTING_Q_VALUE)
+    accepted = pl.col("sequence").filter(pl.col("q_value") <= SUPPORTING_Q_VALUE)
     shared = places.with_columns(support=accepted.n_unique().over("protein")).filter(
         pl.len().over("match") > 1, pl.col("sequence").str.contains("[IJL]")
     )

@@ -3,14 +3,14 @@
 import polars as pl
 
 from pepchord.database.proteome import Proteome
-from pepchord.database.twins import _SUPPORTING_Q_VALUE, with_likeliest_spelling
+from pepchord.database.twins import SUPPORTING_Q_VALUE, with_likeliest_spelling
 from pepchord.parts import PartedTable, reduced
 
 
 def respellings_of(matches: PartedTable, proteome: Proteome) -> pl.DataFrame:
     """The peptides that get a `new_sequence` and `new_places`, by the columns that decide those."""
     key = ["sequence", "places", *["modifications"] * bool(proteome.modifiable_leucines.any())]
-    supports = pl.col("q_value") <= _SUPPORTING_Q_VALUE
+    supports = pl.col("q_value") <= SUPPORTING_Q_VALUE
     deciding = matches.select(*key, "length", "q_value", "is_swapped").filter(
         ~pl.col("is_swapped"), supports | (pl.col("places").list.len() > 1)
     )
