@@ -16,11 +16,14 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 demo: $(VENV)/.installed
 	$(BIN)/pepchord demo --out demo --overwrite
 
+# The kernels are compiled first, since the two processes of pytest would otherwise each compile them all.
 test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m compileall -q src
+	$(BIN)/pepchord warm-up
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 # Other programs read the exports of real searches. It needs the real data, and Debian's libpwiz-tools.

@@ -8,6 +8,8 @@ import numba
 import pytest
 
 from benchmarks.in_memory import Database
+from pepchord import InputError
+from pepchord.api import warming
 from pepchord.learning import examples
 from pepchord.localisation import isomers
 from pepchord.pipeline import compiling
@@ -106,7 +108,8 @@ def test_a_long_compilation_says_how_far_it_is(monkeypatch):
     assert re.fullmatch(r"Compiling: about [5-9]\d% done", note)
 
 
-def test_warm_up_runs_every_task():
-    done = subprocess.run([sys.executable, "-m", "pepchord", "warm-up"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "Compiling\n")
-    assert "is compiled" in done.stdout
+def test_warm_up_names_the_task_that_failed(monkeypatch):
+    """`make test` runs the real tasks before the tests."""
+    monkeypatch.setattr(warming, "_ROUNDS", ({"p-values": None, "no-such-task": None},))
+    with pytest.raises(InputError, match=r"failed at no-such-task \(KeyError"):
+        warming.warm_up(threads=1)
