@@ -9,9 +9,12 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@
+# pip would compile to bytecode on one core, and the libraries' own tests too. A few files are not meant to compile.
+$(VENV)/.installed-dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	-$(BIN)/python -m compileall -qq -j 0 -x '/(tests?|mypyc?|typeshed)/' $(VENV)/lib src
+	touch $@ $(VENV)/.installed
 
 demo: $(VENV)/.installed
 	$(BIN)/pepchord demo --out demo --overwrite
@@ -22,7 +25,6 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m compileall -q src
 	$(BIN)/pepchord warm-up
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 

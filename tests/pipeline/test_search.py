@@ -140,7 +140,10 @@ def test_no_usable_scan_says_what_the_file_holds():
 
 
 def test_real_runs_beat_the_best_peers(data):
-    tables = [search(spectra, fasta, **options).psms for _, spectra, fasta, options in real_runs(data)]
+    tables = [
+        search(spectra, fasta, suggestions=False, **options).psms
+        for _, spectra, fasta, options in real_runs(data)
+    ]
     at_one, at_five = (
         np.array([count_matches(psms["score"], psms["is_decoy"], rate) for psms in tables])
         for rate in (0.01, 0.05)
@@ -150,7 +153,10 @@ def test_real_runs_beat_the_best_peers(data):
 
 def test_a_wrong_database_gives_nothing(data):
     psms = search(
-        data / "labelled/human-hcd.mgf", data / "fasta/pyrococcus.fasta", precursor_tolerance="20ppm"
+        data / "labelled/human-hcd.mgf",
+        data / "fasta/pyrococcus.fasta",
+        precursor_tolerance="20ppm",
+        suggestions=False,
     ).psms
     # This peptide of the AAA ATPases is the same in both organisms, so it is a right match.
     assert set(accepted(psms)["sequence"]) <= {"GILLYGPPGTGK"} and (psms["e_value"] <= 0.01).mean() < 0.015

@@ -21,16 +21,19 @@ def fast(null, node, total, thresholds):
 
 
 def every_peptide(null, node, total):
-    closing = dict(zip(*null.last, strict=True))
+    first, inner, last = (
+        list(zip(cells.tolist(), weights.tolist(), strict=True)) for cells, weights in null[:3]
+    )
+    closing, node = dict(last), node.tolist()
 
     def extend(cell, score, weight):
         if total - cell in closing:
             yield score, weight * closing[total - cell]
-        for step, share in zip(*null.inner, strict=True):
+        for step, share in inner:
             if cell + step < total:
                 yield from extend(cell + step, score + node[cell + step], weight * share)
 
-    starts = [(step, share) for step, share in zip(*null.first, strict=True) if step < total]
+    starts = [(step, share) for step, share in first if step < total]
     return np.array([path for step, share in starts for path in extend(step, node[step], share)]).T
 
 
