@@ -10,6 +10,7 @@ import pytest
 from benchmarks.in_memory import Database
 from pepchord import InputError
 from pepchord.api import warming
+from pepchord.cli.warm_up import warm_up
 from pepchord.learning import examples
 from pepchord.localisation import isomers
 from pepchord.pipeline import compiling
@@ -108,8 +109,16 @@ def test_a_long_compilation_says_how_far_it_is(monkeypatch):
     assert re.fullmatch(r"Compiling: about [5-9]\d% done", note)
 
 
+def test_warm_up_says_that_it_compiles_and_that_it_is_done(monkeypatch, capsys):
+    """One task stands for all, since `make test` runs them before the tests."""
+    monkeypatch.setattr(warming, "_ROUNDS", ({"p-values": None},))
+    warm_up(threads=1)
+    printed = capsys.readouterr()
+    assert printed.err == "Compiling\n"
+    assert "is compiled" in printed.out
+
+
 def test_warm_up_names_the_task_that_failed(monkeypatch):
-    """`make test` runs the real tasks before the tests."""
     monkeypatch.setattr(warming, "_ROUNDS", ({"p-values": None, "no-such-task": None},))
     with pytest.raises(InputError, match=r"failed at no-such-task \(KeyError"):
         warming.warm_up(threads=1)

@@ -38,8 +38,8 @@ _BY_MISSED = 0.5 ** np.arange(MAX_PEPTIDE_LENGTH + 1)
 _RAGGED_END_WEIGHT = 1 / 16
 ISOTOPE_WEIGHT = 0.25
 _STRAY_PRECURSOR_SHARE = 0.01
-_PREFETCHED = 8
-_MOST_TIE_BITS = 1e-4
+_PREFETCHED = 8  # entries whose residues are asked for ahead, since they lie all over the proteins
+_MOST_TIE_BITS = 1e-4  # more than `_tie_breaker` can add
 
 
 class Space(NamedTuple):
@@ -98,7 +98,7 @@ class _Sought(NamedTuple):
     """One combination of variable modifications, at one isotope error of a precursor."""
 
     mass_da: float  # of the peptide without them
-    per_scale: float
+    per_scale: float  # 1 over the usual precursor error in Da
     weight: float  # the factors of the prior weight that all its candidates share
     fewest_sites: int  # for its first rule
     is_quick: bool  # `one_scan` can score it

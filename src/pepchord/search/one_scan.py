@@ -23,11 +23,13 @@ _RULED_OUT = -(1 << 30)
 
 
 class ResidueTable(NamedTuple):
-    """By variable rule, with a last row for no rule. A rule's *sites* are the residues on which it is labile `kind`."""
+    """By variable rule, with a last row for no rule.
 
-    packed: (
-        I64  # (rules + 1, rows of VariantTable, ASCII): cells with fixed modifications, a site, other sites
-    )
+    A rule's *sites* are the residues on which it is labile and of one `kind`. Its *other sites* need the full score.
+    """
+
+    # (rules + 1, rows of VariantTable, ASCII): a residue's cells, whether it is a site, and its other sites.
+    packed: I64
     kind: I64
     sums: I64  # scratch: the sum of `packed` before each residue of the current peptide, and after the last
 
