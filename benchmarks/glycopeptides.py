@@ -15,9 +15,9 @@ from benchmarks.in_memory import Database, accepted
 from benchmarks.peers.bench import print_table
 from pepchord.api import search
 from pepchord.chemistry.glycans import composition_of
-from pepchord.chemistry.n_glycans import Glycan, n_glycans
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.glycan_lists import parse_glycan
+from pepchord.kinds.glycans.lists import parse_glycan
+from pepchord.kinds.glycans.n_glycans import Glycan, n_glycans
 from pepchord.results import Results
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment

@@ -25,7 +25,7 @@ from pepchord.confidence.sites import in_proteins, sites_of
 from pepchord.confidence.tables import best_of, peptides_of
 from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.rescoring import rescore
-from pepchord.parts import parted
+from pepchord.results.parts import parted
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.ground_truth import plain_sequence

@@ -30,13 +30,13 @@ from pepchord.execution.run_cache import file_digest
 from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.load import load_runs
-from pepchord.parts import parted
 from pepchord.pipeline.result_tables import results_of
 from pepchord.pipeline.run_search import Searched
 from pepchord.pipeline.search import search_loaded
 from pepchord.pipeline.stored_run import RunFile, RunStore, packed_run
 from pepchord.pipeline.study import pooled_study
 from pepchord.progress import SILENT
+from pepchord.results.parts import parted
 from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run

@@ -17,7 +17,7 @@ from fitting.intensity_networks import (
 from fitting.ion_models import CID_LOW, HCD_HIGH, fit_ion_models
 from fitting.rescoring_weights import fit_weights, half_of, search_weakened
 from fitting.shared_peaks import with_shared_worth
-from pepchord.arrays import F32
+from pepchord.kernels.arrays import F32
 from pepchord.learning.rescoring import SHIPPED_WEIGHTS
 from pepchord.models.intensities import SHIPPED_NETWORKS, as_networks
 from pepchord.models.ion_models import SHIPPED_MODELS, Models, models_to_json

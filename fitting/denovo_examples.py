@@ -9,7 +9,6 @@ import numpy as np
 from fitting.ion_models import CID_HIGH, CID_LOW, HCD_HIGH, HCD_LOW
 from fitting.rescoring_weights import half_of
 from fitting.training_sets import blurred, run_of, weakened
-from pepchord.arrays import I64, Bool
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, mz_of
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
@@ -18,14 +17,15 @@ from pepchord.denovo.beam import Paths
 from pepchord.denovo.blocks import alphabet_of
 from pepchord.denovo.candidates import Candidates, Proposer
 from pepchord.denovo.precursor_masses import PrecursorModel
+from pepchord.kernels.arrays import I64, Bool
 from pepchord.learning.denovo_adaptation import recalibrated
 from pepchord.models.intensities import Networks
 from pepchord.models.ion_models import Models, ScanKind
 from pepchord.scoring.grid import NOMINAL
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
 from pepchord.spectra.peaks import Spectra
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.scan import Scan
 
 ALPHABET = alphabet_of(Settings())

@@ -19,7 +19,6 @@ from fitting.denovo_reranker import fit_reranker
 from fitting.intensity_networks import tabulated
 from fitting.ion_models import fit_ion_models
 from fitting.rescoring_weights import half_of
-from pepchord.arrays import F64, Bool
 from pepchord.denovo.mass_check import mass_evidence
 from pepchord.denovo.parameters import SHIPPED_PARAMETERS, Parameters, parameters_to_json
 from pepchord.denovo.probabilities import (
@@ -31,6 +30,7 @@ from pepchord.denovo.probabilities import (
     residue_features,
 )
 from pepchord.denovo.reranking import Reranker, rerank
+from pepchord.kernels.arrays import F64, Bool
 from pepchord.models.intensities import as_networks
 from pepchord.models.logistic import fit_logistic, sigmoid
 

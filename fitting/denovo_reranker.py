@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fitting.denovo_examples import Examples
-from pepchord.arrays import F32, F64, I64, Bool, offsets_of, take_ragged
 from pepchord.denovo.reranking import Reranker, shares_of
 from pepchord.denovo.residue_features import BITS
+from pepchord.kernels.arrays import F32, F64, I64, Bool, offsets_of, take_ragged
 
 _NETWORKS, _UNITS = 2, 24
 _EPOCHS, _BATCH_GROUPS = 15, 32

@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
 from fitting.training_sets import training_psms_of_scans
-from pepchord.arrays import F32, F64, take_ragged
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
+from pepchord.kernels.arrays import F32, F64, take_ragged
 from pepchord.learning.examples import examples_of
 from pepchord.models.intensities import HIDDEN, INPUTS, INTENSITY_IONS, describe_bonds
 from pepchord.models.ion_models import Models, ScanKind

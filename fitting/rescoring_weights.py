@@ -17,16 +17,16 @@ from pepchord.database.proteome import Proteome
 from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import Proteins
 from pepchord.learning.rescoring_features import FIT_FEATURES
-from pepchord.matches import MATCH_FEATURES
 from pepchord.models.intensities import Networks
 from pepchord.models.ion_models import Models, ScanKind
 from pepchord.models.logistic import fit_logistic
+from pepchord.results.matches import MATCH_FEATURES
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import Job
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.scan import Scan
 
 _COPIES = 3

@@ -19,10 +19,10 @@ from threadpoolctl import threadpool_limits
 from fitting import training_sets
 from fitting.ion_models import CID_LOW, HCD_HIGH, fit_ion_models
 from fitting.rescoring_weights import half_of
-from pepchord.arrays import F64
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import formula_mass_da, mz_of
 from pepchord.chemistry.peptides import Peptide
+from pepchord.kernels.arrays import F64
 from pepchord.models.ion_models import Models, ScanKind, shipped_models
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain

@@ -8,9 +8,9 @@ from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import RESIDUE_DA, STANDARD_RESIDUES, mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.spectra.load import build_run
+from pepchord.scoring.precursors import Precursors
 from pepchord.settings import Settings
 from pepchord.significance.null_model import NullModel
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.scan import Activation, Scan
 
 _SERIES = {"cid": "by", "hcd": "by", "etd": "cz", "ethcd": "bycz"}

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from pepchord import part_store, parts
 from pepchord.formats.output.tables import write_parquet, write_tsv
-from pepchord.part_store import FileStore, PartStore, RankSorter
-from pepchord.parts import chained, parted, reduced, resized, stacked
+from pepchord.results import part_store, parts
+from pepchord.results.part_store import FileStore, PartStore, RankSorter
+from pepchord.results.parts import chained, parted, reduced, resized, stacked
 
 RANKS = np.random.default_rng(0).permutation(100)
 FRAME = pl.DataFrame(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pepchord import jit
+from pepchord.kernels import jit
 
 
 def test_another_numba_is_refused_with_the_remedy(monkeypatch):

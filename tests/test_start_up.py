@@ -21,7 +21,7 @@ from pepchord.simulate.experiment import Experiment
 
 _KERNEL = """
 import numpy as np
-from pepchord.jit import kernel
+from pepchord.kernels.jit import kernel
 
 @kernel
 def doubled(values):

@@ -1,8 +1,8 @@
 import pytest
 
-from pepchord.chemistry.crosslinkers import find_crosslinker
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.errors import InputError
+from pepchord.kinds.links.crosslinkers import find_crosslinker
 
 
 @pytest.mark.parametrize(

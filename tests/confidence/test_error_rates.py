@@ -9,8 +9,8 @@ from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import q_values
 from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.retention import retention_features, retention_log_ratio
-from pepchord.matches import chains_of
-from pepchord.parts import parted
+from pepchord.results.matches import chains_of
+from pepchord.results.parts import parted
 
 
 def test_q_values_equal_the_definition():

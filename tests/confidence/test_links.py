@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.confidence.links import best_pairs, residue_pairs, with_link_q_values
+from pepchord.kinds.links.error_rates import best_pairs, residue_pairs, with_link_q_values
 
 
 def matches_of(score, decoy_a, decoy_b, fdr_class="between", **more):

@@ -8,8 +8,8 @@ from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import expected_by_chance, q_values, q_values_of
 from pepchord.confidence.tables import best_of, peptides_of
 from pepchord.formats.decoy_entries import target_accession
-from pepchord.matches import MODIFICATION
-from pepchord.parts import parted
+from pepchord.results.matches import MODIFICATION
+from pepchord.results.parts import parted
 
 
 def drawn(seed, right, wrong, shift=0.0, scale=1.0):

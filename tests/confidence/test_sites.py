@@ -4,8 +4,8 @@ import pytest
 
 from pepchord.confidence.qvalues import expected_by_chance
 from pepchord.confidence.sites import false_localisation_rates, in_proteins, sites_of
-from pepchord.parts import parted
 from pepchord.results import SITE_SCHEMA
+from pepchord.results.parts import parted
 
 
 def psm(scan, proteins=None, start=11, score=10.0, q_value=0.0, is_decoy=False):

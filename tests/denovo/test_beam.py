@@ -11,9 +11,9 @@ from pepchord.denovo.peak_assignments import assign_peaks, blank_assignments
 from pepchord.denovo.precursor_masses import PrecursorModel, default_tolerance
 from pepchord.formats.spectra.load import build_run
 from pepchord.models.ion_models import shipped_models
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 
 
 def slow_ladder_score(assignments, suffixes_da):

@@ -15,9 +15,9 @@ from pepchord.formats.spectra.load import build_run
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
 from pepchord.scoring.peptide_batch import batch_of
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 
 PEPTIDE = "VLDSPFTYGAHR"
 BONDS = len(PEPTIDE) - 1

@@ -16,12 +16,12 @@ from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.load import load_runs
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import Job
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 
 
 @pytest.fixture

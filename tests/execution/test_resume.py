@@ -8,7 +8,7 @@ from pepchord import InputError
 from pepchord.api import search
 from pepchord.execution import workers as jobs
 from pepchord.execution.memory import Budget
-from pepchord.spectra.precursors import Precursors
+from pepchord.scoring.precursors import Precursors
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
 

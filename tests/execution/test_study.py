@@ -7,10 +7,11 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from pepchord import InputError, parts
+from pepchord import InputError
 from pepchord.api import search
-from pepchord.parts import PartedTable
 from pepchord.pipeline import study as run_by_run
+from pepchord.results import parts
+from pepchord.results.parts import PartedTable
 
 
 @pytest.fixture(scope="module")

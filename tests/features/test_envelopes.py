@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from pepchord.arrays import offsets_of
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA, find_envelopes
 from pepchord.features.isotopes import TABLE_STEP_DA, averagine_table
 from pepchord.features.traces import elution_peaks, trace_peaks
+from pepchord.kernels.arrays import offsets_of
 from pepchord.spectra.peaks import Peaks
 
 SCANS = 40

@@ -1,8 +1,8 @@
 import pytest
 
-from pepchord.chemistry.n_glycans import Glycan, n_glycans
 from pepchord.errors import InputError
-from pepchord.formats.glycan_lists import parse_glycan, read_glycans
+from pepchord.kinds.glycans.lists import parse_glycan, read_glycans
+from pepchord.kinds.glycans.n_glycans import Glycan, n_glycans
 
 _A2G2FS2 = Glycan(hexnac=4, hex=5, fucose=1, neuac=2)
 

@@ -12,7 +12,6 @@ from pepchord.formats.spectra.load import build_run
 from pepchord.learning.examples import examples_of
 from pepchord.learning.model_fitting import ADAPTING, fit_models, peak_chances
 from pepchord.learning.training_psms import training_psms_of
-from pepchord.matches import MATCH_FEATURES
 from pepchord.models.intensities import (
     INPUTS,
     NETWORKS,
@@ -24,6 +23,7 @@ from pepchord.models.intensities import (
 from pepchord.models.ion_models import KINDS, MassError, ScanKind, models_to_json, read_models, shipped_models
 from pepchord.models.mass_errors import fit_mass_error
 from pepchord.models.peak_features import PEAK_FEATURES
+from pepchord.results.matches import MATCH_FEATURES
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import Scorer, explain

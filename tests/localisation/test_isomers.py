@@ -16,7 +16,7 @@ from pepchord.localisation.isomers import (
     isomers_of,
     prior_bits,
 )
-from pepchord.matches import proforma_of
+from pepchord.results.matches import proforma_of
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings

@@ -6,8 +6,8 @@ from pepchord.api import plot, search, simulate
 from pepchord.api.simulating import read_truth
 from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv
+from pepchord.kinds.links.figure import annotate_links
 from pepchord.models.ion_models import shipped_models
-from pepchord.report.link_annotation import annotate_links
 from pepchord.results import CROSSLINK_SCHEMA
 from pepchord.simulate.ground_truth import with_link_truth
 
@@ -138,7 +138,7 @@ def test_a_figure_shows_both_chains_and_each_ms3_one(results, out, tmp_path):
 
 
 def test_numbers_do_not_depend_on_batches(files, results, monkeypatch):
-    monkeypatch.setattr("pepchord.search.links.searcher._PRECURSORS_AT_ONCE", 7)
+    monkeypatch.setattr("pepchord.kinds.links.searcher._PRECURSORS_AT_ONCE", 7)
     assert search(files.run, files.fasta, threads=2, **_OPTIONS).crosslinks.equals(results.crosslinks)
 
 

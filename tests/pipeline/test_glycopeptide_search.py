@@ -10,9 +10,9 @@ from pepchord.api.simulating import read_truth
 from pepchord.chemistry.masses import AMMONIA_DA
 from pepchord.errors import InputError
 from pepchord.formats.spectra.read import read_scans
+from pepchord.kinds.glycans.o_glycans import OGlycanSearcher
 from pepchord.models.ion_models import models_for
 from pepchord.report.annotation import annotate
-from pepchord.search.glycans.o_glycans import OGlycanSearcher
 from pepchord.search.searcher import Searcher
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire

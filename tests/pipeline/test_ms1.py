@@ -10,13 +10,13 @@ from lxml import etree
 from benchmarks.in_memory import Database, accepted
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.write import write_results
-from pepchord.matches import chains_of
+from pepchord.results.matches import chains_of
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.coisolated import is_near_copy
 from pepchord.search.precursor_hypotheses import hypotheses_of
 from pepchord.simulate.cycles import acquire_runs
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.ground_truth import with_ground_truth
-from pepchord.spectra.precursors import Precursors
 
 
 @pytest.fixture(scope="module")

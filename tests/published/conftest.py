@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from pepchord.chemistry.peptides import Peptide
-from pepchord.matches import chains_of
+from pepchord.results.matches import chains_of
 
 
 @pytest.fixture

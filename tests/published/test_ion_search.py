@@ -13,11 +13,11 @@ from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
 from pepchord.published.ion_search import IonSearcher
 from pepchord.published.two_stage import ms3_settings
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 
 # The last has more placements than are scored.
 PEPTIDES = (

@@ -14,9 +14,9 @@ from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.database.digest import HEAVIEST_DA
 from pepchord.database.proteome import Proteome
-from pepchord.matches import proforma_of
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
+from pepchord.results.matches import proforma_of
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain
 from pepchord.search.candidates import _tie_breaker

@@ -14,10 +14,10 @@ from benchmarks.in_memory import Database, accepted
 from pepchord.api import search
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import Peptide
-from pepchord.chemistry.shift_names import unimod_names
 from pepchord.errors import InputError
 from pepchord.formats.mzml_writer import write_mzml
-from pepchord.search.shift_peaks import peak_numbers, with_common_shifts
+from pepchord.kinds.open.shift_names import unimod_names
+from pepchord.kinds.open.shift_peaks import peak_numbers, with_common_shifts
 from pepchord.settings import Settings
 
 PROTEINS = random_proteins(120)

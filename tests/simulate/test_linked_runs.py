@@ -2,11 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.chemistry.crosslinkers import find_crosslinker
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, mass_of
 from pepchord.chemistry.peptides import Peptide
+from pepchord.kinds.links.crosslinkers import find_crosslinker
+from pepchord.kinds.links.simulation import acquire_linked
 from pepchord.simulate.experiment import Experiment
-from pepchord.simulate.linked_runs import acquire_linked
 
 
 def test_precursors_and_ms3_scans_weigh_what_the_truth_says():

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from pepchord.api.arguments import Paths, paths_of
-from pepchord.arrays import F64
 from pepchord.confidence.overlap import overlap, peptide_classes
 from pepchord.confidence.qvalues import q_values
 from pepchord.errors import InputError
 from pepchord.formats.identifications import read_identifications
 from pepchord.formats.output.folder import added_to
 from pepchord.formats.output.tables import write_tsv
+from pepchord.kernels.arrays import F64
 
 _LEVELS = (0.001, 0.01, 0.05, 0.1)
 _TABLES = ("counts", "curves", "overlap")

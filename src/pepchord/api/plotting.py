@@ -11,11 +11,11 @@ from pepchord.api.reopening import files_of, reload_run
 from pepchord.api.saving import model_name
 from pepchord.errors import InputError, unknown_name
 from pepchord.formats.output.read import read_results
+from pepchord.kinds.links.rows import with_link_rows
 from pepchord.models.ion_models import read_models
 from pepchord.progress import SILENT, Progress
 from pepchord.report.drawing import draw
 from pepchord.report.group_figure import save_group_figure
-from pepchord.report.link_rows import with_link_rows
 from pepchord.report.listing import all_matches
 from pepchord.results import Results
 

@@ -20,9 +20,9 @@ from pepchord.execution.memory import memory_bytes, reading_processes
 from pepchord.execution.run_cache import RunCache
 from pepchord.execution.workers import Resources, Workers
 from pepchord.formats.fasta import read_fasta
-from pepchord.formats.glycan_lists import read_glycans
 from pepchord.formats.output.folder import check_out, discard, work_folder
 from pepchord.formats.spectra.load import load_runs
+from pepchord.kinds.glycans.lists import read_glycans
 from pepchord.models.ion_models import Models, models_for
 from pepchord.pipeline.auto import choose_settings, record_choice, suggest_settings
 from pepchord.pipeline.result_tables import results_of

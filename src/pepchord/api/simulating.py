@@ -13,10 +13,10 @@ from pepchord.errors import InputError
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.mzml_writer import write_mzml
 from pepchord.formats.output.folder import added_to
+from pepchord.kinds.links.simulation import LINK_TRUTH_SCHEMA, acquire_linked
 from pepchord.simulate.acquisition import Simulation, acquire
 from pepchord.simulate.cycles import MS1_TRUTH_SCHEMA, SimulatedRun, acquire_runs, run_name
 from pepchord.simulate.experiment import Experiment
-from pepchord.simulate.linked_runs import LINK_TRUTH_SCHEMA, acquire_linked
 
 _FASTA, _TRUTH, _IONS = "proteins.fasta", "truth.tsv", "ions.tsv"
 

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from pepchord.arrays import Bool
 from pepchord.errors import InputError, unknown_name
+from pepchord.kernels.arrays import Bool
 
 # X!Tandem's notation: the residues before the cut, then those after it; [any of] or {none of}.
 RULES = {

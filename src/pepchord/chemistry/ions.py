@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
-from pepchord.arrays import F64
 from pepchord.chemistry.masses import AMMONIA_DA, CO_DA, HYDROGEN_DA, PROTON_DA, WATER_DA
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import F64
 
 # What each series adds to the sum of its residues. z is the radical z-dot of electron-based activation.
 SERIES_DA = {

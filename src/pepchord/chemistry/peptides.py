@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from pepchord.arrays import F64
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import RESIDUE_DA, RESIDUE_DA_BY_CODE, WATER_DA
 from pepchord.chemistry.modifications import Modification, find_modification
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import F64
 
 N_TERMINUS = -1
 MAX_PEPTIDE_LENGTH = 63

@@ -8,7 +8,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from pepchord.cli.help import EXAMPLES, GROUPED, GROUPS
-from pepchord.number_lists import numbers_in
+from pepchord.settings.number_lists import numbers_in
 
 # Flags that take several numbers, which may be given as one list.
 _NUMBER_LISTS = ("--isotope-error", "--charge", "--mass-offset", "--coverage")

@@ -10,12 +10,12 @@ from collections.abc import Set
 import numpy as np
 import polars as pl
 
-from pepchord.confidence.links import LINK_LEVELS
 from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
-from pepchord.matches import FdrClass
-from pepchord.parts import PartedTable, parted
+from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.results import Results
+from pepchord.results.matches import FdrClass
+from pepchord.results.parts import PartedTable, parted
 
 _CLAIMS = (0.01, 0.05)
 # The tables of `Results` that have an error rate of their own, and their names in the summary.

@@ -7,7 +7,7 @@ features, that is a likelihood which needs no threshold and no list of "known" p
 
 import numpy as np
 
-from pepchord.arrays import F64, Bool
+from pepchord.kernels.arrays import F64, Bool
 from pepchord.models.logistic import newton_step, sigmoid
 
 _STEPS = 25

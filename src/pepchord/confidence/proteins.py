@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from pepchord.confidence.qvalues import q_values_of, scores_of
-from pepchord.parts import PartedTable, reduced
 from pepchord.results import PROTEIN_SCHEMA
+from pepchord.results.parts import PartedTable, reduced
 
 # Worse peptides would split true groups more often than they would tell their proteins apart.
 _PEPTIDE_Q_VALUE = 0.1

@@ -8,9 +8,9 @@ with its score, so above the best decoys far fewer than one is expected, and tha
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, Bool
-from pepchord.matches import FdrClass
-from pepchord.parts import PartedTable
+from pepchord.kernels.arrays import F64, Bool
+from pepchord.results.matches import FdrClass
+from pepchord.results.parts import PartedTable
 
 Q_VALUE_RULE = "(decoys + min(1, wrong matches expected by chance)) / targets"
 
@@ -29,7 +29,7 @@ def q_values(
 
     Each spectrum, peptide or protein must appear once. Equal scores are accepted together.
     `by_chance` comes from `expected_by_chance`. Without it the estimate is (decoys + 1) / targets, on any scale.
-    `is_double_decoy` marks the cross-links of two decoys, which count as confidence/links.py explains.
+    `is_double_decoy` marks the cross-links of two decoys, which count as kinds/links/error_rates.py explains.
     """
     order = np.argsort(score)[::-1]
     is_tied_with_next = _equals_next(np.asarray(score)[order])

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
 from pepchord.confidence.qvalues import q_values_of, scores_of
-from pepchord.parts import PartedTable, reduced
+from pepchord.kernels.arrays import F64
 from pepchord.results import SITE_SCHEMA, every_start
+from pepchord.results.parts import PartedTable, reduced
 
 _SITE = ("protein", "position", "residue", "modification")
 # Among matches this good, the one that places a site best is reported for it.

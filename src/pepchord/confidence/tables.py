@@ -7,9 +7,9 @@ import polars as pl
 
 from pepchord.confidence.mixture import posterior_error
 from pepchord.confidence.qvalues import q_values_of, scores_of
-from pepchord.matches import FdrClass, modification_names
-from pepchord.parts import PartedTable
 from pepchord.results import PEPTIDE_SCHEMA
+from pepchord.results.matches import FdrClass, modification_names
+from pepchord.results.parts import PartedTable
 
 _OWN_CLASS = pl.col("fdr_class")
 # A peptide is the same finding whether the instrument aimed at it or isolated it with another.

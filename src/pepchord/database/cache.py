@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 from isal.isal_zlib import crc32
 
-from pepchord.arrays import I64, offsets_of
 from pepchord.database.digest import HEAVIEST_DA, Peptides, blank_peptides
 from pepchord.database.parts import in_parts
 from pepchord.database.proteome import Proteome
-from pepchord.jit import source_digest
+from pepchord.kernels.arrays import I64, offsets_of
+from pepchord.kernels.jit import source_digest
 
 BLOCK_DA = 16
 BYTES_PER_PEPTIDE = sum(column.itemsize for column in blank_peptides(0))

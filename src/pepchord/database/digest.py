@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I32, I64, U8, Bool
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I32, I64, U8, Bool
+from pepchord.kernels.jit import inline, lean
 
 PROTEIN_END = ord("*")
 # Masses are summed as whole numbers, so that peptides of one composition weigh exactly the same.

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, U8, Bool
 from pepchord.chemistry.masses import RESIDUE_DA, RESIDUE_DA_BY_CODE
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.occupancy import replaces, takes_side_chain
 from pepchord.chemistry.rules import ModificationRule
 from pepchord.database.places import INNER, N_END, PROTEIN_N_END, Place, places_of
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import F64, I64, U8, Bool
 
 
 class FixedModifications:

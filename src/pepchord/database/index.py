@@ -13,7 +13,6 @@ last resort, a shuffle moves the end residues too.
 import numpy as np
 from numpy.typing import NDArray
 
-from pepchord.arrays import I64, U8, Bool
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import (
     AT_PROTEIN_C,
@@ -25,7 +24,8 @@ from pepchord.database.digest import (
     Peptides,
     ends_of,
 )
-from pepchord.jit import inline, kernel, lean
+from pepchord.kernels.arrays import I64, U8, Bool
+from pepchord.kernels.jit import inline, kernel, lean
 
 # The most memory that `build_index` needs, its input included.
 BUILD_BYTES_PER_PEPTIDE = 37

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from pepchord.arrays import I64
 from pepchord.database.digest import Peptides
+from pepchord.kernels.arrays import I64
 
 _MOST_PARTS = 8
 _LEAST_IN_A_PART = 50_000

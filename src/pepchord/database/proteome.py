@@ -7,7 +7,6 @@ from itertools import compress
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, U8, Bool, offsets_of
 from pepchord.chemistry.occupancy import is_methionine_loss, without_methionine_loss
 from pepchord.chemistry.rules import parse_rule
 from pepchord.database.digest import (
@@ -25,6 +24,7 @@ from pepchord.database.index import build_index
 from pepchord.database.variants import Variants
 from pepchord.errors import InputError
 from pepchord.formats.fasta import DECOY_PREFIX, Proteins
+from pepchord.kernels.arrays import F64, I64, U8, Bool, offsets_of
 from pepchord.settings import Settings
 
 _SPECIFIC_ENDS = {"full": 2, "semi": 1, "none": 0}

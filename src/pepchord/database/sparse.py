@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pepchord.arrays import F64, Bool
 from pepchord.database.digest import (
     HEAVIEST_DA,
     PROTEIN_END,
@@ -15,6 +14,7 @@ from pepchord.database.digest import (
 from pepchord.database.parts import in_parts
 from pepchord.database.proteome import Proteome, joined_residues
 from pepchord.formats.fasta import Proteins
+from pepchord.kernels.arrays import F64, Bool
 from pepchord.settings import Settings
 
 _COUNTED_RESIDUES = 200_000

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, U8, Bool, listed, offsets_of
 from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import RESIDUE_DA
 from pepchord.chemistry.rules import ModificationRule
 from pepchord.database.fixed import FixedModifications
 from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
 from pepchord.errors import InputError
-from pepchord.jit import inline
-from pepchord.matches import modification_table
+from pepchord.kernels.arrays import F64, I64, U8, Bool, listed, offsets_of
+from pepchord.kernels.jit import inline
+from pepchord.results.matches import modification_table
 
 MAX_VARIABLE = 6
 # Each variable modification makes a candidate less likely, by this many bits, before any peak is seen.

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I32, I64, U8
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.denovo.blocks import FIRST, INNER, LAST, OVER_A_LIMIT, BlockTable
 from pepchord.denovo.peak_assignments import (
@@ -21,7 +20,8 @@ from pepchord.denovo.peak_assignments import (
     score_bond,
 )
 from pepchord.denovo.precursor_masses import PrecursorMasses
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I32, I64, U8
+from pepchord.kernels.jit import inline, lean
 from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
 from pepchord.scoring.paths import ScoringArrays, cells_of

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, U8, Bool
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import RESIDUE_DA
@@ -16,6 +15,7 @@ from pepchord.chemistry.modifications import Modification, find_modification
 from pepchord.chemistry.occupancy import replaces, takes_side_chain
 from pepchord.chemistry.rules import ModificationRule, Position
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import F64, I64, U8, Bool
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.settings import Settings
 

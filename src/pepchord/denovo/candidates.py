@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, offsets_of
 from pepchord.denovo.beam import Paths, best_paths
 from pepchord.denovo.blocks import Alphabet
 from pepchord.denovo.precursor_masses import PrecursorModel
 from pepchord.denovo.residue_features import Rows, residue_rows
+from pepchord.kernels.arrays import F64, I64, offsets_of
 from pepchord.models.intensities import Networks, shipped_networks
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import UNRELATED

@@ -7,8 +7,8 @@ import polars as pl
 
 from pepchord.denovo.mass_check import with_mass_check
 from pepchord.denovo.sequencer import Sequencer
+from pepchord.scoring.precursors import Precursors
 from pepchord.spectra.folds import fold_of
-from pepchord.spectra.precursors import Precursors
 
 _BATCH_GROUPS = 128
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import I64, U8, offsets_of
 from pepchord.formats.fasta import Proteins
+from pepchord.kernels.arrays import I64, U8, offsets_of
 
 # Shorter sequences are one substitution away from some protein by chance alone.
 SHORTEST_WITH_SUBSTITUTION = 8

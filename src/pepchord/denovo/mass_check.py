@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from pepchord.arrays import F64, I64, Bool
 from pepchord.denovo.candidates import Candidates
 from pepchord.denovo.precursor_masses import WRONG_ISOTOPE_BITS
 from pepchord.denovo.probabilities import bond_totals, is_low_resolution, support_of
+from pepchord.kernels.arrays import F64, I64, Bool
 from pepchord.models.logistic import sigmoid
 
 MASS_FEATURES = (

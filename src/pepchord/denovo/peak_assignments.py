@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I32, I64, U8
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I32, I64, U8
+from pepchord.kernels.jit import inline, lean
 from pepchord.scoring.evidence import PREFIX, SUFFIX
 from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid
 from pepchord.scoring.ladders import (

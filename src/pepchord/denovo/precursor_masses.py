@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, WATER_DA
 from pepchord.chemistry.tolerance import Tolerance
+from pepchord.kernels.arrays import F64, I64
 from pepchord.models.ion_models import MassError
 from pepchord.scoring.grid import NOMINAL
 

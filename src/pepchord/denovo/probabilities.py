@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.denovo.beam import Paths
 from pepchord.denovo.candidates import Candidates
 from pepchord.denovo.reranking import shares_of
 from pepchord.denovo.residue_features import FEATURES
-from pepchord.jit import lean
+from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
+from pepchord.kernels.jit import lean
 from pepchord.models.logistic import sigmoid
 
 PEPTIDE_FEATURES = (

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64
 from pepchord.denovo.candidates import Candidates
 from pepchord.denovo.residue_features import BITS
+from pepchord.kernels.arrays import F32, F64, I64
 
 # Scans of one precursor partly repeat each other, so n of them count as n ** 0.7 independent ones. This is
 # assumed and not fitted, because no training spectrum has a partner.

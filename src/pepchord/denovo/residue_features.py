@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, U8, Bool, offsets_of, take_ragged
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import AMMONIA_DA, CO_DA, PROTON_DA, WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32, F64, I64, U8, Bool, offsets_of, take_ragged
+from pepchord.kernels.jit import inline, lean
 from pepchord.models.intensities import (
     INPUTS,
     INTENSITY_IONS,

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool, listed, offsets_of
 from pepchord.denovo.beam import Paths
 from pepchord.denovo.candidates import Candidates, Proposer
 from pepchord.denovo.mass_check import mass_evidence
@@ -20,6 +19,7 @@ from pepchord.denovo.probabilities import (
     residue_features,
 )
 from pepchord.denovo.reranking import rerank
+from pepchord.kernels.arrays import F64, I64, Bool, listed, offsets_of
 from pepchord.models.logistic import sigmoid
 from pepchord.spectra.peaks import Spectra
 

@@ -21,7 +21,7 @@ import numpy as np
 import polars as pl
 from isal.isal_zlib import crc32
 
-from pepchord.arrays import I64
+from pepchord.kernels.arrays import I64
 from pepchord.progress import Progress
 
 # Within the work folder, for the runs of a study that are finished.

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pepchord.arrays import F64, I64
 from pepchord.database.cache import BLOCK_DA, BYTES_PER_PEPTIDE, IndexCache, block_offsets, build_blocks
 from pepchord.database.digest import Peptides
 from pepchord.database.proteome import Proteome
+from pepchord.kernels.arrays import F64, I64
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 

@@ -13,12 +13,12 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import I64
 from pepchord.database.cache import index_key
 from pepchord.execution.checkpoints import Checkpoints, Finished, code_digest, fingerprint
 from pepchord.execution.cluster import MOST_BATCHES_AT_ONCE, Cluster, Host
 from pepchord.execution.memory import Budget, memory_bytes
 from pepchord.execution.slices import IndexSliceCache, Slicer
+from pepchord.kernels.arrays import I64
 from pepchord.search.jobs import Job
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.isotopes import HEAVIEST_DA, ISOTOPES, TABLE_STEP_DA, averagine_table
 from pepchord.features.traces import ElutionPeaks, Traces, elution_peaks, point_of
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32, F64, I64
+from pepchord.kernels.jit import inline, lean
 from pepchord.spectra.cleaning import first_at_least
 from pepchord.spectra.peaks import Peaks
 

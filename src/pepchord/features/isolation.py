@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, offsets_of
 from pepchord.features.traces import Traces
+from pepchord.kernels.arrays import F64, I64, offsets_of
 from pepchord.spectra.peaks import Peaks
 
 # Half the width that is assumed where the file states none. Most windows are 0.7 to 4 m/z wide in all.

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, U8
 from pepchord.chemistry.masses import RESIDUE_DA_BY_CODE, RESIDUE_FORMULAS, WATER_DA, atom_counts
+from pepchord.kernels.arrays import F64, U8
 
 ISOTOPES = 8  # peaks of an envelope, the monoisotopic one first
 HEAVIEST_DA = 12_000

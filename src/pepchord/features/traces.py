@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, offsets_of
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32, F64, I64, offsets_of
+from pepchord.kernels.jit import inline, lean
 from pepchord.spectra.peaks import Peaks
 
 # A faint ion is often missing from a single scan.

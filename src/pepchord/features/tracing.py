@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import I64
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import find_envelopes
 from pepchord.features.isolation import isolated_shares
 from pepchord.features.isotopes import ISOTOPES
 from pepchord.features.traces import trace_peaks
+from pepchord.kernels.arrays import I64
 from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import Bool, offsets_of
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import Bool, offsets_of
 
 _MARK = re.compile(
     r"(?:^|\|)(?:rev_|XXX_|(?i:decoy[_-]|reversed?_))"

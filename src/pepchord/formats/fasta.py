@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import I32, Bool
 from pepchord.errors import InputError
 from pepchord.formats.decoy_entries import find_decoys, target_accession
 from pepchord.formats.text import open_text
+from pepchord.kernels.arrays import I32, Bool
 
 DECOY_PREFIX = "DECOY_"
 

@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.confidence.qvalues import q_values
+from pepchord.kernels.arrays import F64
 from pepchord.learning.model_fitting import ADAPTING, FEWEST_SCANS, fit_models
 from pepchord.learning.training_psms import training_psms_from
 from pepchord.models.ion_models import MassError
 from pepchord.models.mass_errors import fit_mass_error
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import Job, JobRunner
 from pepchord.search.searcher import Searcher
 from pepchord.search.windows import PrecursorWindow
 from pepchord.spectra.folds import fold_of, outside_fold
-from pepchord.spectra.precursors import Precursors
 
 FOLDS = 3
 USUAL_TOLERANCE = Tolerance(ppm=20)

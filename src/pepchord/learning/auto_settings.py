@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import Bool
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.database.proteome import joined_residues
 from pepchord.formats.fasta import Proteins
+from pepchord.kernels.arrays import Bool
 from pepchord.learning.setting_proposals import (
     UNLIKE_TRYPSIN,
     count_modifications,

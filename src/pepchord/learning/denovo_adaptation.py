@@ -18,11 +18,11 @@ from pepchord.learning.examples import Examples, examples_of, ms2_scan_charges
 from pepchord.learning.model_fitting import ADAPTING, FEWEST_SCANS, fit_models, ion_labels, peak_chances
 from pepchord.models.ion_models import KINDS, IonModel, MassError
 from pepchord.models.mass_errors import fit_mass_error
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
 from pepchord.spectra.folds import outside_fold
 from pepchord.spectra.peaks import Spectra
-from pepchord.spectra.precursors import Precursors
 
 # Measured mass errors are widened by these factors, because they come from the best spectra. A sequence is also
 # decided by its faintest peaks, whose errors are several times those of the tall ones.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, offsets_of, take_ragged
-from pepchord.jit import lean
+from pepchord.kernels.arrays import F32, F64, I64, offsets_of, take_ragged
+from pepchord.kernels.jit import lean
 from pepchord.models.ion_models import CHARGE_CLASSES, KINDS, MAX_IONS, PRESENCE_KNOTS, ScanKind
 from pepchord.models.peak_features import peak_features, scan_features
 from pepchord.scoring.ion_matches import IonMatches, blank_matches, match_ions

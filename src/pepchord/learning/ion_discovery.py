@@ -6,9 +6,9 @@ often than at the offsets around it. The stated activation plays no part.
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, take_ragged
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import HYDROGEN_DA, PROTON_DA
+from pepchord.kernels.arrays import F64, I64, take_ragged
 from pepchord.learning.examples import labelled_scan_charges, ms2_scan_charges
 from pepchord.models.ion_models import MAX_IONS, MAX_LOSSES, ScanKind
 from pepchord.models.peak_features import PEAK_FEATURES, peak_features

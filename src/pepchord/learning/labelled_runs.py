@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import offsets_of, take_ragged
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import offsets_of, take_ragged
 from pepchord.learning.examples import examples_of, ms2_scan_charges
 from pepchord.learning.ion_discovery import discover_ions, discover_losses
 from pepchord.learning.model_fitting import FEWEST_SCANS, FROM_SCRATCH, fit_models, ion_labels, peak_chances

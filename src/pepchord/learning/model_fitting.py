@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64
 from pepchord.chemistry.ions import IonType
+from pepchord.kernels.arrays import F32, F64, I64
 from pepchord.learning.examples import Examples, examples_of, labelled_scan_charges
 from pepchord.learning.ion_discovery import discover_ions, discover_losses
 from pepchord.models.chemical_prior import prior_weights, prior_worth

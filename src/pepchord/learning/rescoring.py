@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.confidence.mixture import fit_calibration, fit_log_odds, log_likelihood
 from pepchord.confidence.qvalues import q_values
+from pepchord.kernels.arrays import F32, F64, I64, Bool
 from pepchord.learning.rescoring_features import FEATURES, FIT_FEATURES, PLAUSIBILITY_FEATURES
 from pepchord.learning.retention import retention_features, retention_log_ratio
 from pepchord.models.logistic import fit_logistic
-from pepchord.part_store import PartStore, store_for
-from pepchord.parts import PartedTable, parted, resized
+from pepchord.results.part_store import PartStore, store_for
+from pepchord.results.parts import PartedTable, parted, resized
 from pepchord.spectra.folds import sequence_folds
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("rescoring_weights.json")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pepchord.matches import MATCH_FEATURES, Source
+from pepchord.results.matches import MATCH_FEATURES, Source
 
 _CHARGE, _BASIC = pl.col("charge"), pl.col("sequence").str.count_matches("[RKH]").cast(pl.Int64)
 # How well the fragments fit.

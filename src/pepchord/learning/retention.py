@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool
-from pepchord.matches import modification_names
+from pepchord.kernels.arrays import F64, I64, Bool
+from pepchord.results.matches import modification_names
 
 # A rough order on a reversed-phase column; each residue's own weight corrects it.
 _HYDROPHOBICITY = {

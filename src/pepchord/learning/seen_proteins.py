@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import Bool
 from pepchord.formats.fasta import Proteins
+from pepchord.kernels.arrays import Bool
 
 _MOST_RESIDUES = 500_000
 _CONFIDENT_E_VALUE = 0.01

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, U8
 from pepchord.chemistry.enzymes import RULES, Enzyme
 from pepchord.chemistry.rules import ModificationRule, Position, parse_rule
 from pepchord.database.digest import PROTEIN_END
-from pepchord.matches import modification_names
+from pepchord.kernels.arrays import F64, U8
 from pepchord.quantities.reporters import KITS
+from pepchord.results.matches import modification_names
 from pepchord.settings import Settings, preset_values
 
 # Trypsin's peptides hint at Lys-C and Arg-C by their ends. With these enzymes, trypsin finds almost nothing.

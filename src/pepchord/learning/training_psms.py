@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
-from pepchord.matches import peptides_in
 from pepchord.models.ion_models import Models
+from pepchord.results.matches import peptides_in
 from pepchord.scoring.paths import UNRELATED
 from pepchord.scoring.peptide_batch import PeptideBatch, Rules, batch_of, labiles_in
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scan_hypotheses import Unrelated
 from pepchord.scoring.scorer import Scorer, explain
 from pepchord.spectra.peaks import Spectra
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 # Wide enough for an ion trap's precursor, and narrow enough to catch a label that lacks a modification.

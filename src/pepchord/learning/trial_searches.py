@@ -12,20 +12,20 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, Bool
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import HEAVIEST_DA, Peptides, blank_peptides
 from pepchord.database.sparse import SparseProteome
 from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
-from pepchord.matches import MATCH_SCHEMA
+from pepchord.kernels.arrays import F64, Bool
 from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import Models
+from pepchord.results.matches import MATCH_SCHEMA
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 # A match with this E-value counts as a half. It is about where a search reaches 1% FDR.

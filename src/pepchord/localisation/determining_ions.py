@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from pepchord.arrays import I64
 from pepchord.chemistry.ion_names import loss_name
+from pepchord.kernels.arrays import I64
 from pepchord.models.ion_models import KINDS, Models
 from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.scoring.peptide_batch import PeptideBatch

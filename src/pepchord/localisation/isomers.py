@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, U8
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.places import INNER
@@ -21,7 +20,8 @@ from pepchord.database.variants import (
     fill_allowed,
     next_placement,
 )
-from pepchord.jit import inline, kernel
+from pepchord.kernels.arrays import F64, I64, U8
+from pepchord.kernels.jit import inline, kernel
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scorer import PreparedBatch
 

@@ -31,10 +31,16 @@ from pepchord.localisation.probabilities import (
     runners_up_of,
     with_ambiguity,
 )
-from pepchord.matches import CHAIN_SCHEMA, PRECURSOR_SCHEMA, modification_names, peptides_in, proforma_of
+from pepchord.results.matches import (
+    CHAIN_SCHEMA,
+    PRECURSOR_SCHEMA,
+    modification_names,
+    peptides_in,
+    proforma_of,
+)
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer, explain
 from pepchord.spectra.folds import fold_of
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 _BATCH_SIZE = 400

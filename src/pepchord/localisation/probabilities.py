@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
+from pepchord.kernels.arrays import F64, I64, Bool
 
 # Scores are divided by this before they are read as log-odds, because the ions of one bond are not independent.
 # fitting/site_temperature.py fits it to real spectra of phosphopeptides.

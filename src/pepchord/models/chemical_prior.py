@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pepchord.arrays import F64
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import formula_mass_da
+from pepchord.kernels.arrays import F64
 from pepchord.models.ion_models import CHARGE_CLASSES, PRESENCE_KNOTS, IonModel, MassError, ScanKind
 from pepchord.models.peak_features import PEAK_FEATURES, PLACE_KNOTS
 from pepchord.spectra.scan import Activation

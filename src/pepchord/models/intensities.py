@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pepchord.arrays import F32, F64, I64, U8
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import STANDARD_RESIDUES
-from pepchord.jit import inline, lean
-from pepchord.simd import WEIGHTS_PER_VECTOR, load, maximum, multiply_add, spread, store
+from pepchord.kernels.arrays import F32, F64, I64, U8
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import WEIGHTS_PER_VECTOR, load, maximum, multiply_add, spread, store
 
 INTENSITY_IONS = tuple(map(IonType.parse, ("b", "y", "b^2", "y^2")))
 NETWORKS = ("trap", "beam")

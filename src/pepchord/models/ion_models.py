@@ -26,9 +26,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64
 from pepchord.chemistry.ions import IonType
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import F64
 from pepchord.models.peak_features import PEAK_FEATURES
 from pepchord.spectra.scan import Activation
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pepchord.arrays import F64
+from pepchord.kernels.arrays import F64
 
 Reals = NDArray[np.floating]
 _LONGEST_STEP = 1.5

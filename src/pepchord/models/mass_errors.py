@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pepchord.arrays import F64
+from pepchord.kernels.arrays import F64
 from pepchord.models.ion_models import MassError
 
 # The starting values count as much as this many observed errors.

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I8
 from pepchord.chemistry.masses import AMMONIA_DA, CO_DA, ISOTOPE_STEP_DA, WATER_DA
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32, F64, I8
+from pepchord.kernels.jit import inline, lean
 from pepchord.spectra.cleaning import WINDOW_MZ, Fragments, ScanCharges, match_width_mz
 
 # A peak's place is its m/z over the precursor's mass. The knots are closer below a half, where ions of 2+ lie.

@@ -8,15 +8,15 @@ from typing import Any
 from pepchord.chemistry.glycans import composition_of
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.formats.fasta import Proteins
+from pepchord.kinds.glycans.oxonium import oxonium_share
 from pepchord.learning.auto_settings import SURVEYED, SettingsSurvey, survey_settings
 from pepchord.learning.seen_proteins import seen_proteins
 from pepchord.models.ion_models import MassError, Models
 from pepchord.progress import Progress
 from pepchord.results import Results
-from pepchord.search.glycans.oxonium import oxonium_share
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import searchable_runs
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from pepchord.execution.workers import Workers
+from pepchord.kinds.glycans.o_glycans import OGlycanSearcher, glycan_rules
 from pepchord.learning.adaptation import USUAL_TOLERANCE, Adaptation, adapt
 from pepchord.learning.rescoring import shipped_weights
 from pepchord.models.intensities import shipped_networks
@@ -13,13 +14,12 @@ from pepchord.models.ion_models import Models
 from pepchord.progress import Progress
 from pepchord.published import kim
 from pepchord.published.rank_scoring import with_rank_scoring
-from pepchord.search.glycans.o_glycans import OGlycanSearcher, glycan_rules
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import hypotheses_of
 from pepchord.search.searcher import Searcher
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 

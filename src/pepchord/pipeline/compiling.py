@@ -16,8 +16,8 @@ from pepchord.chemistry.masses import RESIDUE_DA, mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.database.variants import Variants
 from pepchord.formats.spectra.load import build_run
-from pepchord.jit import awaits_caching
-from pepchord.jit_compiler import Kernel
+from pepchord.kernels.compiler import Kernel
+from pepchord.kernels.jit import awaits_caching
 from pepchord.learning.examples import examples_of
 from pepchord.localisation.isomers import bare_peptides_of, isomers_of
 from pepchord.models.intensities import shipped_networks
@@ -26,11 +26,11 @@ from pepchord.progress import Progress
 from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.peptide_batch import PeptideBatch, batch_of
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import PreparedBatch, Scorer, explain
 from pepchord.settings import Settings
 from pepchord.significance.null_model import NullModel
 from pepchord.significance.p_values import group_p_value, p_values
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.scan import Activation, Scan
 
 # Every search needs nearly all the kernels of these modules, and they take most of the time.

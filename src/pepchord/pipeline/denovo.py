@@ -14,9 +14,9 @@ from pepchord.progress import Progress
 from pepchord.published.savitski.runs import JOINT_SEQUENCES, pairs_only, read_run, with_probabilities
 from pepchord.published.savitski.sequencing import Savitski
 from pepchord.results import Sequenced
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 from pepchord.tables.denovo import group_count, only_with, refuse_empty, run_notes, summary_of, with_scans
 

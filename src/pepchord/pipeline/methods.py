@@ -9,17 +9,17 @@ import polars as pl
 
 from pepchord.confidence.tables import best_of
 from pepchord.execution.workers import Workers
+from pepchord.kinds.glycans.search import with_glycopeptides
+from pepchord.kinds.open.search import with_shifted_matches
 from pepchord.learning.adaptation import Adaptation
 from pepchord.learning.rescoring import Rescored, raw_score, rescore
 from pepchord.models.ion_models import Models
 from pepchord.pipeline.closed_search import match_runs
-from pepchord.pipeline.glycopeptides import with_glycopeptides
 from pepchord.progress import Progress
 from pepchord.published import kim
 from pepchord.published.levels import down_to
 from pepchord.published.ms3_methods import MS3_METHODS, Levels, Ms3Method, ms3_notes
 from pepchord.published.pairs import as_reported
-from pepchord.search.open_search import with_shifted_matches
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 

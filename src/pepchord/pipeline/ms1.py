@@ -8,9 +8,9 @@ import polars as pl
 from pepchord.confidence.tables import best_of
 from pepchord.features.tracing import with_features
 from pepchord.learning.rescoring import raw_score, rescore
-from pepchord.matches import MATCH_KEY
 from pepchord.pipeline.methods import Request, Scored
 from pepchord.progress import Progress
+from pepchord.results.matches import MATCH_KEY
 from pepchord.search.coisolated import find_coisolated
 from pepchord.spectra.run import Run
 

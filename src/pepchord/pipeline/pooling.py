@@ -10,14 +10,14 @@ from itertools import accumulate
 import numpy as np
 import polars as pl
 
-from pepchord import parts
 from pepchord.confidence.qvalues import scores_of
 from pepchord.confidence.tables import with_error_rates
 from pepchord.learning.rescoring import Rescored, raw_score, rescore
-from pepchord.matches import FdrClass
-from pepchord.parts import PartedTable, stacked
-from pepchord.pipeline.run_search import Searched
+from pepchord.pipeline.searched import Searched
 from pepchord.progress import Progress
+from pepchord.results import parts
+from pepchord.results.matches import FdrClass
+from pepchord.results.parts import PartedTable, stacked
 from pepchord.settings import Settings
 
 

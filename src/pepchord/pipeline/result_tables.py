@@ -14,23 +14,24 @@ from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.sites import in_proteins, sites_of
 from pepchord.confidence.tables import peptides_of
 from pepchord.database.proteome import Proteome
-from pepchord.learning.rescoring_features import FEATURES
-from pepchord.matches import MATCH_SCHEMA, proforma_of
-from pepchord.part_store import RankSorter, store_for
-from pepchord.parts import PartedTable, chained, parted
-from pepchord.pipeline.run_search import Searched
-from pepchord.progress import Progress
-from pepchord.quantities.label_free import with_amounts
-from pepchord.results import Results
-from pepchord.settings import Settings
-from pepchord.tables.glycans import (
+from pepchord.kinds.glycans.tables import (
     GLYCAN_COLUMNS,
     glycan_sites_of,
     glycan_summary,
     with_glycan_q_values,
     with_glycans,
 )
-from pepchord.tables.links import with_link_tables
+from pepchord.kinds.links.tables import with_link_tables
+from pepchord.kinds.open.tables import SHIFT_COLUMNS, with_shift_peaks
+from pepchord.learning.rescoring_features import FEATURES
+from pepchord.pipeline.searched import Searched
+from pepchord.progress import Progress
+from pepchord.quantities.label_free import with_amounts
+from pepchord.results import Results
+from pepchord.results.matches import MATCH_SCHEMA, proforma_of
+from pepchord.results.part_store import RankSorter, store_for
+from pepchord.results.parts import PartedTable, chained, parted
+from pepchord.settings import Settings
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
     protein_sequences_of,
@@ -40,7 +41,6 @@ from pepchord.tables.psms import (
     with_scans_and_proteins,
     without_values,
 )
-from pepchord.tables.shifts import SHIFT_COLUMNS, with_shift_peaks
 from pepchord.tables.spelling import respellings_of, respelt
 from pepchord.tables.summary import summary_of
 

@@ -9,7 +9,8 @@ from pepchord.pipeline.methods import Request
 from pepchord.pipeline.ms1 import trace_features
 from pepchord.pipeline.pooling import pool
 from pepchord.pipeline.result_tables import results_of
-from pepchord.pipeline.run_search import Searched, is_run_by_run, search_together
+from pepchord.pipeline.run_search import is_run_by_run, search_together
+from pepchord.pipeline.searched import Searched
 from pepchord.progress import SILENT, Progress
 from pepchord.quantities.label_free import check_quantifiable
 from pepchord.results import Results

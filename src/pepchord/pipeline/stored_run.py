@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from pepchord.arrays import I64
 from pepchord.errors import InputError
 from pepchord.execution.run_cache import file_digest, pack, unpack
 from pepchord.formats.spectra.load import load_run
-from pepchord.part_store import FileStore
-from pepchord.parts import PartedTable
-from pepchord.pipeline.run_search import Searched
+from pepchord.kernels.arrays import I64
+from pepchord.pipeline.searched import Searched
+from pepchord.results.part_store import FileStore
+from pepchord.results.parts import PartedTable
 from pepchord.settings import Settings
 from pepchord.spectra.identity import CopyFinder
 from pepchord.spectra.peaks import Peaks

@@ -13,12 +13,13 @@ from pepchord.execution.cluster import Cluster
 from pepchord.execution.run_cache import RunCache, file_digest
 from pepchord.execution.workers import Workers, on_threads
 from pepchord.features.tracing import with_features
-from pepchord.formats.glycan_lists import read_glycans
 from pepchord.formats.spectra.load import check_files, load_run, run_names
+from pepchord.kinds.glycans.lists import read_glycans
 from pepchord.models.ion_models import Models
 from pepchord.pipeline.methods import Request
 from pepchord.pipeline.pooling import pool
-from pepchord.pipeline.run_search import Searched, is_run_by_run, search_together
+from pepchord.pipeline.run_search import is_run_by_run, search_together
+from pepchord.pipeline.searched import Searched
 from pepchord.pipeline.stored_run import RunFile, RunStore, StoredRun, noting_copies, packed_run
 from pepchord.progress import SILENT, Progress
 from pepchord.quantities.label_free import check_columns, check_quantifiable

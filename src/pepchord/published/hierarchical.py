@@ -19,8 +19,8 @@ import polars as pl
 
 from pepchord.database.proteome import Proteome
 from pepchord.localisation.isomers import NOWHERE, bare_peptides_of, count_isomers, isomers_of
-from pepchord.matches import proforma_of
 from pepchord.published.levels import add_scans, down_to, ms3_apart, score_candidates, with_ms3
+from pepchord.results.matches import proforma_of
 from pepchord.scoring.scorer import Scorer
 from pepchord.search.space import SearchSpace
 from pepchord.significance.null_model import NullModel

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I16, I64, U8
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import HAS_DECOY, IS_REPEAT, UNITS_PER_DA, Peptides, ends_of
 from pepchord.database.index import copy_sequence
 from pepchord.database.places import INNER
 from pepchord.database.variants import VARIABLE_BITS, VariantTable, next_placement
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I16, I64, U8
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import prefetch
 from pepchord.scoring.evidence import PREFIX, SUFFIX
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import Path, ScoringArrays, cells_needed, cells_of, fill_ladders, set_forms
@@ -36,7 +37,6 @@ from pepchord.search.candidates import (
 )
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
-from pepchord.simd import prefetch
 
 # A larger table, as on the fine grid, would take longer to fill than it saves.
 _MOST_CELLS_PER_DA = 700

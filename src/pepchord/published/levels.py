@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pepchord.matches import peptides_in
+from pepchord.results.matches import peptides_in
 from pepchord.scoring.isolated_ions import describe_scans
 from pepchord.scoring.peptide_batch import batch_of
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer, explain
 from pepchord.significance.null_model import NullModel
 from pepchord.significance.p_values import p_values
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 UNRELATED = "unrelated"

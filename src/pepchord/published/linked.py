@@ -17,7 +17,7 @@ undoes the first three:
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool
+from pepchord.kernels.arrays import F64, I64, Bool
 from pepchord.models.logistic import sigmoid
 from pepchord.published.pairs import Category, alone, is_consistent, pairs_of, with_children
 from pepchord.published.prophet import mixture_log_odds

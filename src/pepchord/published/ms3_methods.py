@@ -16,13 +16,13 @@ from pepchord.published import hierarchical, linked, olsen_mann, two_stage
 from pepchord.published.ion_search import IonSearcher
 from pepchord.published.levels import down_to, ms3_as_ms2
 from pepchord.published.pairs import SEARCHED_ALONE
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import Job, JobRunner
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
 from pepchord.spectra.folds import fold_of
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 Searchers = Sequence[Searcher]  # one for each fold

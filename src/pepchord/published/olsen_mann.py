@@ -16,13 +16,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.chemistry.ion_names import ion_name
 from pepchord.chemistry.lability import known_lability
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA
 from pepchord.chemistry.peptides import Peptide
-from pepchord.matches import peptides_in
+from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
 from pepchord.published.levels import BATCH_SIZE, UNRELATED, add_scans, with_ms3
+from pepchord.results.matches import peptides_in
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
 

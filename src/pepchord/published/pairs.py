@@ -10,8 +10,8 @@ import polars as pl
 from pepchord.chemistry.ion_names import ion_name
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import Peptide
-from pepchord.matches import peptides_in
 from pepchord.published.levels import UNRELATED, add_scans, skipping
+from pepchord.results.matches import peptides_in
 from pepchord.spectra.run import Run
 
 SEARCHED_ALONE = "searched alone"

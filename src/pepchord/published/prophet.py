@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pepchord.arrays import F64
+from pepchord.kernels.arrays import F64
 from pepchord.models.logistic import sigmoid
 
 _STEPS = 100

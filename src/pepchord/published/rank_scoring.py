@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64
+from pepchord.kernels.arrays import F32, F64, I64
 from pepchord.models.ion_models import CHARGE_CLASSES, KINDS, PRESENCE_KNOTS, IonModel
 from pepchord.models.logistic import fit_logistic, sigmoid
 from pepchord.models.peak_features import PEAK_FEATURES, PLACE_KNOTS, peak_features
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer
 from pepchord.search.searcher import Searcher
 from pepchord.spectra.folds import outside_fold
-from pepchord.spectra.precursors import Precursors
 
 _RANKS = [PEAK_FEATURES.index(name) for name in ("rank", "rank beyond 2", "rank beyond 3")]
 # The paper scores the ion types that more than this share of bonds show.

@@ -16,12 +16,12 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import U8, Bool, offsets_of
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.database.digest import PROTEIN_END
 from pepchord.database.index import residue_at
 from pepchord.formats.fasta import DECOY_PREFIX, Proteins
-from pepchord.jit import lean
+from pepchord.kernels.arrays import U8, Bool, offsets_of
+from pepchord.kernels.jit import lean
 from pepchord.published.pairs import alone, is_consistent, pairs_of, with_children
 from pepchord.settings import Settings
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, Bool
+from pepchord.kernels.arrays import F64, I64, Bool
 
 FEWEST_SHARED_IONS = 10
 _MOST_KNOTS, _FEWEST_IONS_A_KNOT = 60, 12

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
+from pepchord.kernels.arrays import F64
 from pepchord.quantities.alignment import FEWEST_SHARED_IONS, Alignment, align
 from pepchord.quantities.identified import ION_KEY, identified_features
 from pepchord.quantities.maxlfq import loading_factors

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import F64
 from pepchord.quantities.ions import IonAreas, ion_areas
 from pepchord.quantities.maxlfq import loading_factors, maxlfq
 from pepchord.results import (

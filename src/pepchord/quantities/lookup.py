@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, offsets_of
+from pepchord.kernels.arrays import F64, I64, offsets_of
 
 # Lays the masses of all charges end to end on one sorted axis.
 _CHARGE_SPACING_DA = 1e6

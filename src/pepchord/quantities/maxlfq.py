@@ -6,7 +6,7 @@ as it would lower a sum. The arrays have a column for each run, and NaN where no
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
+from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
 
 _BATCH_VALUES = 2_000_000
 _MOST_NORMALISING_IONS, _FEWEST_NORMALISING_IONS = 5000, 10

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.masses import ELECTRON_DA, ISOTOPE_STEP_DA, formula_mass_da
 from pepchord.errors import unknown_name
+from pepchord.kernels.arrays import F64, I64, Bool
 from pepchord.settings import Settings
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
 from pepchord.confidence.qvalues import q_values
+from pepchord.kernels.arrays import F64
 from pepchord.quantities.alignment import spread
 from pepchord.quantities.lookup import features_near
 

@@ -9,18 +9,18 @@ import polars as pl
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.matches import peptides_in
+from pepchord.kinds.glycans.figure import glycan_peaks, glycan_rule, n_glycan_of
 from pepchord.models.ion_models import Models
 from pepchord.report.fragment_peaks import fragment_peaks
-from pepchord.report.glycan_peaks import glycan_peaks, glycan_rule, n_glycan_of
 from pepchord.report.panels import Panel, panels_of
 from pepchord.report.precursor_peaks import precursor_peaks
 from pepchord.report.view import View
+from pepchord.results.matches import peptides_in
 from pepchord.scoring.peptide_batch import batch_of, labiles_in
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer
 from pepchord.settings import Settings
 from pepchord.spectra.peaks import Spectra
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 _MAIN_ION_WEIGHT = 3

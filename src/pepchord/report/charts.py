@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64
+from pepchord.kernels.arrays import F64, I64
 from pepchord.report.notation import MINUS
 
 WIDTH, HEIGHT = 400, 170

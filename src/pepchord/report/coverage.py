@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from pepchord.parts import PartedTable, reduced
 from pepchord.results import every_start
+from pepchord.results.parts import PartedTable, reduced
 
 
 def with_coverage(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pepchord.parts import PartedTable
 from pepchord.report.charts import Chart, bars, histogram
+from pepchord.results.parts import PartedTable
 
 
 def distribution_charts(matches: PartedTable) -> dict[str, Chart]:

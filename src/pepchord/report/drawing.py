@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from pepchord.chemistry.peptides import Peptide
-from pepchord.matches import chains_of, peptides_in
+from pepchord.kinds.links.figure import annotate_links, link_diagram
+from pepchord.kinds.links.rows import is_link
 from pepchord.models.ion_models import Models
 from pepchord.report.annotation import annotate
-from pepchord.report.link_annotation import annotate_links, link_diagram
-from pepchord.report.link_rows import is_link
 from pepchord.report.ms1_panels import ms1_panels
 from pepchord.report.panels import Diagram, residue_tags
 from pepchord.results import Results
+from pepchord.results.matches import chains_of, peptides_in
 
 
 class Drawing(NamedTuple):

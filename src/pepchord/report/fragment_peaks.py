@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, offsets_of
 from pepchord.chemistry.masses import PROTON_DA, WATER_DA
+from pepchord.kernels.arrays import F64, I64, offsets_of
 from pepchord.learning.examples import Bonds, _match_all
 from pepchord.models.ion_models import KINDS, MAX_IONS, Models
 from pepchord.report.notation import charge_text, loss_text, shift_text

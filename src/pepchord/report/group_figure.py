@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from pepchord.arrays import F64, I64
+from pepchord.kernels.arrays import F64, I64
 from pepchord.report.notation import COLOURS, DIAGNOSTIC, PRECURSOR
 from pepchord.report.panels import Diagram
 from pepchord.report.printing import QUIET, printed

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pepchord.matches import MODIFICATION
-from pepchord.parts import PartedTable, chained, parted
+from pepchord.kinds.links.rows import with_link_rows
 from pepchord.report.coverage import with_coverage
-from pepchord.report.link_rows import with_link_rows
 from pepchord.report.overview import confident_in
 from pepchord.results import PSM_TABLES, Results
+from pepchord.results.matches import MODIFICATION
+from pepchord.results.parts import PartedTable, chained, parted
 
 # Sequences are kept for this many residues of the best proteins, for each row that a table may have.
 _RESIDUES_A_ROW = 20

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F32, F64, I64
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA
 from pepchord.features.isolation import isolation_windows
-from pepchord.matches import Source
+from pepchord.kernels.arrays import F32, F64, I64
 from pepchord.results import PSM_TABLES, Results
+from pepchord.results.matches import Source
 from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
 

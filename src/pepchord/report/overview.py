@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
+from pepchord.kernels.arrays import F64
 from pepchord.models.ion_models import PRESENCE_KNOTS, IonModel, Models
 from pepchord.models.logistic import sigmoid
-from pepchord.parts import PartedTable, parted
 from pepchord.report.charts import Chart, histogram, steps
 from pepchord.report.notation import COLOURS, ISOLATED, ion_type_text, isolated_loss_da, loss_text
 from pepchord.results import Results
+from pepchord.results.parts import PartedTable, parted
 from pepchord.spectra.scan import Activation
 
 _WIDEST_FDR = 0.1

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from jinja2 import Environment, StrictUndefined, Template
 
+from pepchord.kinds.open.chart import shift_overview
 from pepchord.models.ion_models import Models
 from pepchord.report import charts, overview
 from pepchord.report.distributions import distribution_charts
@@ -20,7 +21,6 @@ from pepchord.report.listing import Listing, list_tables
 from pepchord.report.notation import MINUS
 from pepchord.report.payload import MOST_ACCESSIONS, packed, spectra_json, tables_json
 from pepchord.report.private_paths import without_folders
-from pepchord.report.shifts import shift_overview
 from pepchord.results import Results
 
 MOST_ROWS = 100_000

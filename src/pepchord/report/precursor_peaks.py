@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import offsets_of
 from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import HYDROGEN_DA, PROTON_DA
 from pepchord.database.variants import MAX_VARIABLE
+from pepchord.kernels.arrays import offsets_of
 from pepchord.report.notation import DIAGNOSTIC, PRECURSOR, charge_text, loss_text
 from pepchord.report.view import View
 from pepchord.scoring.labile_sets import labile_sets_of

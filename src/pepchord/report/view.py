@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, Bool, take_ragged
 from pepchord.chemistry.masses import WATER_DA
+from pepchord.kernels.arrays import F64, I64, Bool, take_ragged
 from pepchord.report.panels import Panel
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scan_hypotheses import plan_scan_charges

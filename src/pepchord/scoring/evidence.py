@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, Bool
-from pepchord.jit import lean
+from pepchord.kernels.arrays import F32, F64, I64, Bool
+from pepchord.kernels.jit import lean
 from pepchord.models.ion_models import (
     CHARGE_CLASSES,
     KINDS,

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64
 from pepchord.chemistry.masses import WATER_DA
-from pepchord.jit import kernel
+from pepchord.kernels.arrays import F64
+from pepchord.kernels.jit import kernel
 from pepchord.scoring.evidence import COLLISION, PREFIX
 from pepchord.scoring.ion_matches import IonMatches, blank_matches, match_ions
 from pepchord.scoring.labile_sets import LabileSets, set_shift

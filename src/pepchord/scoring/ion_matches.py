@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.jit import lean
+from pepchord.kernels.arrays import F64, I64
+from pepchord.kernels.jit import lean
 from pepchord.models.ion_models import MAX_IONS
 from pepchord.scoring.evidence import COLLISION, PREFIX
 from pepchord.scoring.ladders import (

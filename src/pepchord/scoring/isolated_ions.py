@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import listed, take_ragged
 from pepchord.chemistry.ion_names import ion_name
+from pepchord.kernels.arrays import listed, take_ragged
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import UNRELATED
 from pepchord.scoring.peptide_batch import PeptideBatch

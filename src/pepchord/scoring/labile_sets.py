@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.lability import Labile, Lability
-from pepchord.jit import inline
+from pepchord.kernels.arrays import F64, I64, Bool
+from pepchord.kernels.jit import inline
 from pepchord.scoring.ladders import UNITS_PER_BIT
 
 MAX_NEUTRAL_LOSSES = 4

@@ -16,16 +16,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I8, I16, I64, U8, Bool
 from pepchord.chemistry.masses import WATER_DA
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I8, I16, I64, U8, Bool
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import SCORES_PER_VECTOR, add, any_positive, load, load_bytes
 from pepchord.scoring.evidence import COLLISION, ELECTRON, PREFIX, SUFFIX
 from pepchord.scoring.grid import FINE
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import ScoringArrays, cells_needed, cells_of, fill_ladders
 from pepchord.scoring.scorer import PreparedBatch
 from pepchord.scoring.shifts import ShiftKind, cost_of
-from pepchord.simd import SCORES_PER_VECTOR, add, any_positive, load, load_bytes
 
 PRECURSORS_PER_BANK = SCORES_PER_VECTOR
 # A bank holds signed bytes, so it counts in quarters of a bit to reach as far as a ladder does.

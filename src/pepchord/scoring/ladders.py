@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I16, U8, Bool
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.tolerance import Tolerance
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32, F64, I16, U8, Bool
+from pepchord.kernels.jit import inline, lean
 from pepchord.models.ion_models import PRESENCE_KNOTS, MassError
 from pepchord.scoring.evidence import Evidence, ModelTable
 from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import PROTON_DA
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32, F64, I64, Bool
+from pepchord.kernels.jit import inline, lean
 from pepchord.scoring.labile_sets import LabileSets, labile_set_contents
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.spectra.cleaning import Markers, ScanCharges, match_width_mz, tallest_between

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, U8
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.jit import inline, lean
-from pepchord.matches import MATCH_FEATURES
+from pepchord.kernels.arrays import F32, F64, I64, U8
+from pepchord.kernels.jit import inline, lean
 from pepchord.models.intensities import (
     INPUTS,
     INTENSITY_IONS,
@@ -20,6 +19,7 @@ from pepchord.models.intensities import (
     predict,
 )
 from pepchord.models.ion_models import KINDS, Models
+from pepchord.results.matches import MATCH_FEATURES
 from pepchord.scoring.ion_matches import OUT_OF_RANGE, IonMatches, blank_matches, match_ions
 from pepchord.scoring.labile_sets import set_shift
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_scale_mz, ion_absence, ion_worth, peak_odds

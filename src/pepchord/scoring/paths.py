@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I16, I64, U8
 from pepchord.chemistry.masses import WATER_DA
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I16, I64, U8
+from pepchord.kernels.jit import inline, lean
 from pepchord.scoring.evidence import COLLISION, ELECTRON, PREFIX, SUFFIX, Evidence, ModelTable
 from pepchord.scoring.grid import Grid
 from pepchord.scoring.labile_sets import MAX_NEUTRAL_LOSSES, LabileSets

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, U8
 from pepchord.chemistry.lability import Labile, Lability, known_lability
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
 from pepchord.chemistry.rules import ModificationRule
+from pepchord.kernels.arrays import F64, I64, U8
 from pepchord.scoring.labile_sets import LabileSets
 
 Rules = Sequence[ModificationRule] | None

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.chemistry.masses import AMMONIA_DA, PROTON_DA, WATER_DA
+from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.spectra.peaks import Spectra
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.jit import lean
+from pepchord.kernels.arrays import F64, I64, Bool
+from pepchord.kernels.jit import lean
 from pepchord.models.ion_models import KINDS, Models
 from pepchord.scoring.evidence import mark_shared, pack_models, scan_charges_of, weigh
 from pepchord.scoring.grid import grid_for

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.jit import lean
+from pepchord.kernels.arrays import F64, I64, Bool
+from pepchord.kernels.jit import lean
 from pepchord.scoring.labile_sets import MAX_NEUTRAL_LOSSES, LabileSets
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import Path, ScoringArrays, score_path

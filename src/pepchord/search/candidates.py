@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I32, I64, U8
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import HAS_DECOY, IS_REPEAT, RAGGED, UNITS_PER_DA, Peptides, ends_of
 from pepchord.database.index import copy_sequence
 from pepchord.database.places import INNER
 from pepchord.database.variants import MAX_VARIABLE, VARIABLE_BITS, VariantTable, fill_allowed, next_placement
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I32, I64, U8
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import prefetch
 from pepchord.scoring.evidence import ELECTRON, PREFIX, SUFFIX
 from pepchord.scoring.labile_sets import MAX_NEUTRAL_LOSSES
 from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
@@ -27,7 +28,6 @@ from pepchord.scoring.paths import (
 )
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.search.one_scan import OneScan, ResidueTable, labile_score, plain_score, read_entry
-from pepchord.simd import prefetch
 
 SHORTLIST = 6
 # Beyond this many placements of one combination on one peptide, the rest go unscored.

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, listed
 from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, IS_DECOY, RAGGED, UNITS_PER_DA, Peptides
 from pepchord.database.index import occurrences
 from pepchord.database.places import C_END, N_END
 from pepchord.database.proteome import Proteome
 from pepchord.database.variants import end_rows
+from pepchord.kernels.arrays import F64, I64, listed
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.search.candidates import Shortlists
 

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import Bool
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import Peptide
-from pepchord.matches import MATCH_SCHEMA, FdrClass, Source, peptides_in
+from pepchord.kernels.arrays import Bool
 from pepchord.progress import Progress
+from pepchord.results.matches import MATCH_SCHEMA, FdrClass, Source, peptides_in
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import Job, JobRunner, jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import hypotheses_of, with_priors
 from pepchord.search.remaining_peaks import without_peptides
 from pepchord.search.searcher import Searcher
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 
 MOST_PEPTIDES = 4  # of one group

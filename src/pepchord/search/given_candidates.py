@@ -10,8 +10,8 @@ from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, N_TERMINUS, Peptide
 from pepchord.database.digest import HEAVIEST_DA
 from pepchord.errors import InputError
-from pepchord.matches import chains_of, peptides_in
 from pepchord.models.ion_models import Models
+from pepchord.results.matches import chains_of, peptides_in
 from pepchord.scoring.peptide_batch import batch_of, labiles_in
 from pepchord.scoring.scorer import Scorer
 from pepchord.significance.null_model import NullModel

@@ -7,14 +7,14 @@ from typing import Protocol
 import polars as pl
 
 from pepchord.chemistry.tolerance import Tolerance
-from pepchord.matches import Source
 from pepchord.progress import Progress
+from pepchord.results.matches import Source
+from pepchord.scoring.precursors import Precursors
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.whole_window import WindowSearcher
 from pepchord.search.windows import PrecursorWindow
 from pepchord.spectra.folds import fold_of
-from pepchord.spectra.precursors import Precursors
 
 _GOOD_E_VALUE = 0.01
 

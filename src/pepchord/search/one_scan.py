@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import I16, I64, U8
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import Peptides, ends_of
 from pepchord.database.places import INNER
 from pepchord.database.variants import VariantTable
-from pepchord.jit import inline
+from pepchord.kernels.arrays import I16, I64, U8
+from pepchord.kernels.jit import inline
 from pepchord.scoring.grid import Grid
 from pepchord.scoring.labile_sets import MAX_NEUTRAL_LOSSES
 

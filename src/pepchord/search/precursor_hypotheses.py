@@ -9,8 +9,8 @@ import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.features.isolation import isolation_windows
-from pepchord.matches import MS1_SCHEMA, PRECURSOR_SCHEMA, Source
-from pepchord.spectra.precursors import Precursors
+from pepchord.results.matches import MS1_SCHEMA, PRECURSOR_SCHEMA, Source
+from pepchord.scoring.precursors import Precursors
 
 # Odds, before those of a group are scaled to sum to one. An envelope that fits has its share of the signal.
 _PICKED_ODDS = 0.5  # added to what the instrument picked

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.chemistry.rules import ModificationRule
-from pepchord.jit import inline, lean
-from pepchord.matches import peptides_in
+from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
+from pepchord.kernels.jit import inline, lean
+from pepchord.results.matches import peptides_in
 from pepchord.scoring.explained_peaks import explained_peaks
 from pepchord.scoring.peptide_batch import batch_of
+from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer, explain
 from pepchord.spectra.cleaning import first_at_least, match_width_mz
 from pepchord.spectra.folds import fold_of
 from pepchord.spectra.peaks import Peaks
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 from pepchord.spectra.store import PeakStore, StoredPeaks
 

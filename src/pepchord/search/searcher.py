@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import Peptides
 from pepchord.features.isotopes import envelope_fits
-from pepchord.matches import MATCH_FEATURES, MATCH_SCHEMA, FdrClass, Source, as_match_table
+from pepchord.kernels.arrays import F64, I64
 from pepchord.models.intensities import Networks
+from pepchord.results.matches import MATCH_FEATURES, MATCH_SCHEMA, FdrClass, Source, as_match_table
 from pepchord.scoring.isolated_ions import describe_scans
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.peptide_batch import PeptideBatch, blank_batch

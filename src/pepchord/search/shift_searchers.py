@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, WATER_DA
 from pepchord.database.digest import Peptides
+from pepchord.kernels.arrays import F64, I64
 from pepchord.scoring.match_features import match_features
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scorer import explain

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F64, I8, I16, I64, U8, Bool
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
 from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, HAS_DECOY, IS_REPEAT, UNITS_PER_DA, ends_of
 from pepchord.database.index import copy_sequence
 from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
 from pepchord.database.variants import MAX_VARIABLE, VARIABLE_BITS, end_rows, fill_allowed, next_placement
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I8, I16, I64, U8, Bool
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import add, any_positive, load, maximum, prefetch, spread, store
 from pepchord.scoring.ladder_bank import (
     BANK_UNITS_PER_BIT,
     PRECURSORS_PER_BANK,
@@ -39,7 +40,6 @@ from pepchord.search.candidates import (
     has_sites,
     offer,
 )
-from pepchord.simd import add, any_positive, load, maximum, prefetch, spread, store
 
 # Beyond this many placements of its variable modifications, a shifted peptide's other placements go unscored.
 _MAX_PLACEMENTS = 50

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepchord.arrays import F64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.tolerance import Tolerance
+from pepchord.kernels.arrays import F64
 from pepchord.models.ion_models import MassError
 from pepchord.search.candidates import Windows
 

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I16, I32, I64
-from pepchord.jit import inline, kernel, lean
-from pepchord.scoring.grid import Grid
-from pepchord.simd import (
+from pepchord.kernels.arrays import F32, F64, I16, I32, I64
+from pepchord.kernels.jit import inline, kernel, lean
+from pepchord.kernels.simd import (
     SCORES_PER_VECTOR,
     WEIGHTS_PER_VECTOR,
     add,
@@ -24,6 +23,7 @@ from pepchord.simd import (
     spread,
     store,
 )
+from pepchord.scoring.grid import Grid
 
 # Scores are int16. A path's score must stay within +-SCORE_LIMIT, so that no dead end can pass for a path.
 SCORE_LIMIT = 7500

@@ -11,11 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from pepchord.arrays import F32
-from pepchord.jit import inline, lean
-from pepchord.significance.generating_function import NODE_LIMIT, RandomPeptides, Workspace
-from pepchord.significance.saddlepoint import CELLS_PER_NOMINAL_DA, NO_ESTIMATE, normal_tail
-from pepchord.simd import (
+from pepchord.kernels.arrays import F32
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import (
     SCORES_PER_VECTOR,
     WEIGHTS_PER_VECTOR,
     add,
@@ -25,6 +23,8 @@ from pepchord.simd import (
     spread,
     store,
 )
+from pepchord.significance.generating_function import NODE_LIMIT, RandomPeptides, Workspace
+from pepchord.significance.saddlepoint import CELLS_PER_NOMINAL_DA, NO_ESTIMATE, normal_tail
 
 # A register holds the weights of two nominal masses.
 _TILTS, _TILT_STEP = WEIGHTS_PER_VECTOR // 2, 0.15

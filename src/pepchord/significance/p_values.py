@@ -7,8 +7,9 @@ correction, so the result is an upper bound however the hypotheses were chosen.
 
 import numpy as np
 
-from pepchord.arrays import F64, I16, U8
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F64, I16, U8
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import SCORES_PER_VECTOR, add, load, load_bytes, maximum, reverse, spread, store
 from pepchord.scoring.evidence import PREFIX
 from pepchord.scoring.paths import (
     UNRELATED,
@@ -34,7 +35,6 @@ from pepchord.significance.generating_function import (
 from pepchord.significance.nominal_estimate import nominal_estimate
 from pepchord.significance.null_model import NullModel
 from pepchord.significance.saddlepoint import estimate_p_value
-from pepchord.simd import SCORES_PER_VECTOR, add, load, load_bytes, maximum, reverse, spread, store
 
 _BIT_SHIFT = 3  # ladder units to whole bits
 # The nominal estimate serves only for a p-value this many times above those that must be exact.

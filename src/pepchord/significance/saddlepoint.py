@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
-from pepchord.arrays import F32
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import WEIGHTS_PER_VECTOR, load, multiply_add, spread, store
 from pepchord.scoring.grid import FINE, NOMINAL
 from pepchord.significance.generating_function import NODE_LIMIT, RandomPeptides, Workspace
-from pepchord.simd import WEIGHTS_PER_VECTOR, load, multiply_add, spread, store
 
 NO_ESTIMATE = -1.0
 _BAND = WEIGHTS_PER_VECTOR

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pepchord.arrays import F64
 from pepchord.chemistry.glycans import MONOSACCHARIDE_DA
 from pepchord.chemistry.masses import AMMONIA_DA, CO_DA, WATER_DA, formula_mass_da
+from pepchord.kernels.arrays import F64
 from pepchord.simulate.molecules import Molecule, Origin, Products
 from pepchord.simulate.proteome import residue_table
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.kernels.arrays import F32, F64, I64
 from pepchord.simulate.molecules import Products
 
 _ISOTOPES = np.arange(4)[:, None]

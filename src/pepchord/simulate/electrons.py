@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pepchord.arrays import F64
 from pepchord.chemistry.ions import SERIES_DA
 from pepchord.chemistry.masses import HYDROGEN_DA, formula_mass_da, mz_of
+from pepchord.kernels.arrays import F64
 from pepchord.simulate.molecules import Molecule, Products
 
 # What a charge-reduced parent sheds, mostly from basic and acidic side chains, and how readily.

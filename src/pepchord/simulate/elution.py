@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import RESIDUE_FORMULAS, atom_counts, mz_of
 from pepchord.chemistry.peptides import Peptide
+from pepchord.kernels.arrays import F64, I64
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.sample import Precursor
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from pepchord.chemistry.crosslinkers import find_crosslinker
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.errors import InputError, unknown_name
+from pepchord.kinds.links.crosslinkers import find_crosslinker
 from pepchord.spectra.scan import Activation
 
 MS3_MODES = ("none", "top-fragment", "neutral-loss")

@@ -10,11 +10,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pepchord.arrays import F64, U8
 from pepchord.chemistry.glycans import parse_composition
 from pepchord.chemistry.masses import AMMONIA_DA, PROTON_DA, WATER_DA, formula_mass_da
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
+from pepchord.kernels.arrays import F64, U8
 from pepchord.simulate.proteome import codes_of, residue_table
 
 LOSS_DA = {name: formula_mass_da(name) for name in ("H2O", "NH3", "H3PO4", "HPO3", "CH4SO")}

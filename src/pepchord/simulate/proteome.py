@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, U8, offsets_of
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.masses import RESIDUE_DA_BY_CODE, STANDARD_RESIDUES, WATER_DA
+from pepchord.kernels.arrays import F64, I64, U8, offsets_of
 
 # Per cent, in the order of STANDARD_RESIDUES: round figures for a eukaryote.
 _RESIDUE_PERCENT = (7, 2, 5, 7, 4, 6.5, 2.5, 5, 6, 10, 2, 4, 5.5, 4.5, 5.5, 8, 5.5, 6, 1, 3)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I8, I64, Bool
-from pepchord.jit import kernel
+from pepchord.kernels.arrays import F32, F64, I8, I64, Bool
+from pepchord.kernels.jit import kernel
 from pepchord.spectra.peaks import Peaks
 
 CENTROIDED, PROFILE, UNSTATED = 1, 0, -1

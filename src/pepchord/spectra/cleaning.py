@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I8, I64, Bool
 from pepchord.chemistry.masses import HYDROGEN_DA, ISOTOPE_STEP_DA, PROTON_DA
-from pepchord.jit import inline, lean
+from pepchord.kernels.arrays import F32, F64, I8, I64, Bool
+from pepchord.kernels.jit import inline, lean
 from pepchord.spectra.peaks import Peaks
 
 WINDOW_MZ = 50.0

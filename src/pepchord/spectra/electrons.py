@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.ions import SERIES_DA
 from pepchord.chemistry.masses import HYDROGEN_DA, ISOTOPE_STEP_DA, PROTON_DA
-from pepchord.jit import kernel
+from pepchord.kernels.arrays import F32, F64, I64, Bool
+from pepchord.kernels.jit import kernel
 from pepchord.spectra.table import ScanTable, sample_of, strongest_mz
 
 _STRONGEST_PEAKS = 40

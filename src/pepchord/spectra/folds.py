@@ -6,8 +6,8 @@ All the spectra of one peptide must share a fold, or a model would favour the pe
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import I64
 from pepchord.chemistry.masses import PROTON_DA
+from pepchord.kernels.arrays import I64
 
 # The folds repeat this often while the m/z doubles. Since 2 ** (19 / 12) is 2.997, they also come round to the
 # same place when it triples. So a mass has the same fold at charges 1, 2, 3, 4 and 6.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
-from pepchord.jit import inline, kernel
+from pepchord.kernels.arrays import F64, I64
+from pepchord.kernels.jit import inline, kernel
 from pepchord.spectra.scan import Skip
 from pepchord.spectra.table import ScanTable
 

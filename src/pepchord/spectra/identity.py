@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import I64
 from pepchord.errors import InputError
+from pepchord.kernels.arrays import I64
 from pepchord.spectra.table import ScanTable
 
 # The raw file that a title names: in quotes, in brackets, after RawFile, or before the scan numbers.

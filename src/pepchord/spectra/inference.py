@@ -14,7 +14,7 @@ from collections import Counter
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import I64, Bool
+from pepchord.kernels.arrays import I64, Bool
 from pepchord.spectra.electrons import find_electron_transfer
 from pepchord.spectra.resolution import find_high_resolution
 from pepchord.spectra.scan import Activation, Analyzer

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.masses import formula_mass_da
+from pepchord.kernels.arrays import F32, F64, I64, Bool
 from pepchord.spectra.grouping import SAME_FAIMS_V
 from pepchord.spectra.scan import Skip
 from pepchord.spectra.table import ScanTable, sample_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pepchord.arrays import F32, F64, I64
+from pepchord.kernels.arrays import F32, F64, I64
 
 
 class Peaks(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pepchord.arrays import F64, I64
 from pepchord.chemistry.masses import PROTON_DA
+from pepchord.kernels.arrays import F64, I64
 from pepchord.spectra.table import ScanTable, strongest_mz
 
 REPEAT_S, REPEAT_SCANS = 90.0, 600  # the second limit serves where there are no times

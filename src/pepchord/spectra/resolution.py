@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
 from pepchord.chemistry.masses import AMMONIA_DA, ISOTOPE_STEP_DA, RESIDUE_DA, WATER_DA
-from pepchord.jit import kernel
+from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
+from pepchord.kernels.jit import kernel
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.table import ScanTable, sample_of, strongest_mz
 

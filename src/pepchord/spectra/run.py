@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pepchord.arrays import I64
+from pepchord.kernels.arrays import I64
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.survey import Survey
 

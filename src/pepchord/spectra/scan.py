@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from pepchord.arrays import F32, F64, I8
+from pepchord.kernels.arrays import F32, F64, I8
 
 
 class Activation(StrEnum):

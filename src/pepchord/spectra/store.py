@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepchord.arrays import I64, offsets_of
+from pepchord.kernels.arrays import I64, offsets_of
 from pepchord.spectra.peaks import Peaks
 
 _PEAK = np.dtype([("mz", np.float64), ("intensity", np.float32)])

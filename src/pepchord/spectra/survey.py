@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pepchord.arrays import I64
+from pepchord.kernels.arrays import I64
 from pepchord.spectra.deconvolution import is_deisotoped
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan

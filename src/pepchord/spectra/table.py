@@ -11,7 +11,7 @@ import polars as pl
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from pepchord.arrays import F64, I64, Bool, offsets_of
+from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
 from pepchord.spectra.centroiding import MAX_MZ, UNSTATED, centroid
 from pepchord.spectra.deconvolution import singly_charged, too_heavy_share
 from pepchord.spectra.peaks import Peaks

@@ -11,8 +11,8 @@ from pepchord.denovo.beam import HEAVIEST_DA
 from pepchord.denovo.candidates import Proposer
 from pepchord.denovo.settings import SHARED_SETTINGS, DenovoSettings
 from pepchord.errors import InputError
+from pepchord.scoring.precursors import Precursors
 from pepchord.settings import Settings
-from pepchord.spectra.precursors import Precursors
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import count_scans, tally
 from pepchord.version import __version__

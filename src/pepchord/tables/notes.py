@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from pepchord.database.proteome import Proteome
-from pepchord.parts import PartedTable
+from pepchord.results.parts import PartedTable
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 

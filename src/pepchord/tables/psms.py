@@ -7,9 +7,9 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.database.proteome import Proteome
 from pepchord.formats.fasta import DECOY_PREFIX
-from pepchord.matches import Source
-from pepchord.parts import PartedTable, reduced
 from pepchord.results import PSM_SCHEMA, SCANS_SCHEMA
+from pepchord.results.matches import Source
+from pepchord.results.parts import PartedTable, reduced
 from pepchord.spectra.run import Run
 
 

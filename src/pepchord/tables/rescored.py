@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from pepchord.parts import parted
 from pepchord.published.levels import skipping
 from pepchord.published.ms3_methods import MS3_METHODS
 from pepchord.published.pairs import as_reported
 from pepchord.results import RESULTS_VERSION
+from pepchord.results.parts import parted
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.psms import scans_of

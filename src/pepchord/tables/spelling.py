@@ -4,7 +4,7 @@ import polars as pl
 
 from pepchord.database.proteome import Proteome
 from pepchord.database.twins import SUPPORTING_Q_VALUE, with_likeliest_spelling
-from pepchord.parts import PartedTable, reduced
+from pepchord.results.parts import PartedTable, reduced
 
 
 def respellings_of(matches: PartedTable, proteome: Proteome) -> pl.DataFrame:

@@ -12,8 +12,8 @@ from pepchord.confidence.qvalues import Q_VALUE_RULE
 from pepchord.errors import InputError
 from pepchord.learning.adaptation import Adaptation
 from pepchord.models.ion_models import ScanKind
-from pepchord.parts import PartedTable
 from pepchord.results import RESULTS_VERSION
+from pepchord.results.parts import PartedTable
 from pepchord.scoring.ladders import fragment_tolerance
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run

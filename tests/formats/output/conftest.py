@@ -6,8 +6,8 @@ import pytest
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.write import write_results
-from pepchord.matches import chains_of
 from pepchord.results import PEPTIDE_SCHEMA, PROTEIN_SCHEMA, PSM_SCHEMA, SCANS_SCHEMA, SITE_SCHEMA, Results
+from pepchord.results.matches import chains_of
 from pepchord.settings import FORMATS, Settings
 from pepchord.spectra.run import Run
 

@@ -12,7 +12,7 @@ from lxml import etree
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.identifications import read_identifications
 from pepchord.formats.output.write import write_results
-from pepchord.matches import chains_of
+from pepchord.results.matches import chains_of
 
 
 def write(results, folder, peptides=None, **settings):

@@ -19,8 +19,8 @@ from pepchord.formats.output.mztab import write_denovo_mztab
 from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.output.vocabulary import Term
 from pepchord.formats.output.write import write_results
-from pepchord.matches import chains_of
 from pepchord.results import Sequenced
+from pepchord.results.matches import chains_of
 
 VOCABULARY = distribution("psims").locate_file("psims/controlled_vocabulary/vendor/psi-ms.obo.gz")
 

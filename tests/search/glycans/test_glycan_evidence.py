@@ -5,19 +5,19 @@ import numpy as np
 import pytest
 
 from benchmarks.in_memory import proteins_of
-from pepchord.chemistry.glycan_ions import MAIN_OXONIUM_MZ
 from pepchord.database.digest import IS_REPEAT
 from pepchord.database.proteome import Proteome
 from pepchord.formats.spectra.load import build_run
+from pepchord.kinds.glycans.ions import MAIN_OXONIUM_MZ
+from pepchord.kinds.glycans.oxonium import may_be_glycopeptide, sugar_bits, without_oxonium_ions
+from pepchord.kinds.glycans.sequons import sequon_index, sequon_priors
+from pepchord.kinds.glycans.y_ions import YPeaks
 from pepchord.scoring.peptide_batch import blank_batch
-from pepchord.search.glycans.oxonium import may_be_glycopeptide, sugar_bits, without_oxonium_ions
-from pepchord.search.glycans.sequons import sequon_index, sequon_priors
-from pepchord.search.glycans.y_ions import YPeaks
+from pepchord.scoring.precursors import Precursors
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.proteome import random_proteins
-from pepchord.spectra.precursors import Precursors
 
 
 def test_the_sequon_index_has_each_copy_that_a_regular_expression_finds():

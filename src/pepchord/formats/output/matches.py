@@ -8,7 +8,7 @@ import polars as pl
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
 from pepchord.chemistry.rules import Position
-from pepchord.matches import peptides_in
+from pepchord.results.matches import peptides_in
 from pepchord.settings import Settings
 
 THRESHOLD_Q_VALUE = 0.01

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import cache
 
-from pepchord.chemistry.crosslinkers import Crosslinker
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.rules import Position
@@ -13,6 +12,7 @@ from pepchord.formats.identifications.naming import in_unimod
 from pepchord.formats.output.markup import element, escaped, named_value
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, SearchedSite, searched_sites
 from pepchord.formats.output.vocabulary import Term, enzyme_term
+from pepchord.kinds.links.crosslinkers import Crosslinker
 from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.version import __version__

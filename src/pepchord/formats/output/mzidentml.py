@@ -28,10 +28,8 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from pepchord.chemistry.crosslinkers import Crosslinker
 from pepchord.chemistry.masses import PROTON_DA, mass_of, mz_of
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.output.crosslinks import with_linked_chains
 from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, one_per_site
 from pepchord.formats.output.mzid_protocol import (
@@ -48,8 +46,10 @@ from pepchord.formats.output.mzid_protocol import (
 from pepchord.formats.output.occurrences import with_every_occurrence
 from pepchord.formats.output.spectrum_ids import matched_scans, spectrum_files
 from pepchord.formats.output.vocabulary import Term, file_format, id_format
-from pepchord.matches import Source, peptides_in
+from pepchord.kinds.links.crosslinkers import Crosslinker
+from pepchord.kinds.links.exports import with_linked_chains
 from pepchord.results import Results
+from pepchord.results.matches import Source, peptides_in
 
 _NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/{}"
 _SCHEMA = "https://raw.githubusercontent.com/HUPO-PSI/mzIdentML/master/schema/mzIdentML{}.0.xsd"

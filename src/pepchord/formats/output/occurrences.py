@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from pepchord.matches import proforma_of
 from pepchord.results import Results, every_start
+from pepchord.results.matches import proforma_of
 
 
 def with_every_occurrence(results: Results) -> Results:

@@ -20,8 +20,8 @@ from pepchord.formats.output.matches import SearchedSite, one_per_site, searched
 from pepchord.formats.output.spectrum_ids import psms_with_spectrum_ids, spectrum_files
 from pepchord.formats.output.vocabulary import Term, enzyme_term
 from pepchord.formats.spectra.load import run_names
-from pepchord.matches import peptides_in
 from pepchord.results import Results
+from pepchord.results.matches import peptides_in
 from pepchord.settings import Settings
 from pepchord.version import __version__
 

@@ -11,8 +11,8 @@ import polars as pl
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.matches import flanked_peptides, one_per_site
-from pepchord.parts import PartedTable
 from pepchord.results import Results
+from pepchord.results.parts import PartedTable
 
 
 def write_pin(results: Results, path: Path) -> None:

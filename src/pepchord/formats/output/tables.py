@@ -11,7 +11,7 @@ from polars.io.plugins import register_io_source
 
 from pepchord.errors import InputError
 from pepchord.formats.delimited import REMEDY, Header, column_key, find_header, read_number, read_rows
-from pepchord.parts import PartedTable, parted
+from pepchord.results.parts import PartedTable, parted
 
 _SEPARATOR, _ESCAPED_SEPARATOR = ";", "%3B"
 _ROWS_AT_ONCE = 20_000

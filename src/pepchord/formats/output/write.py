@@ -5,13 +5,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pepchord.formats.output.crosslinks import write_xiview
 from pepchord.formats.output.msgf import write_msgf_tsv
 from pepchord.formats.output.msstats import write_msstats
 from pepchord.formats.output.mzidentml import write_mzidentml
 from pepchord.formats.output.pepxml import write_pepxml
 from pepchord.formats.output.pin import write_pin
 from pepchord.formats.output.tables import write_parquet, write_tsv
+from pepchord.kinds.links.exports import write_xiview
 from pepchord.results import Results
 
 TABLES = (

@@ -9,9 +9,9 @@ import pybase64
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from pepchord.arrays import F32, F64, I8
 from pepchord.errors import InputError
 from pepchord.formats.text import ZlibError
+from pepchord.kernels.arrays import F32, F64, I8
 
 MAX_POINTS = 10_000_000
 

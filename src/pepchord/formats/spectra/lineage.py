@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I8
 from pepchord.formats.spectra.terms import Filter, parse_filter
+from pepchord.kernels.arrays import F32, F64, I8
 from pepchord.spectra.scan import Activation, Analyzer, Scan
 
 _NO_MZ, _NO_INTENSITY = np.empty(0), np.empty(0, np.float32)

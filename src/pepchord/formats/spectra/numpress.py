@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, U8
-from pepchord.jit import kernel
+from pepchord.kernels.arrays import F64, I64, U8
+from pepchord.kernels.jit import kernel
 
 _CORRUPT = "a Numpress array is corrupt"
 

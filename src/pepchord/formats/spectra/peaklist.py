@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I8
 from pepchord.errors import InputError
 from pepchord.formats.text import Advance, open_text
-from pepchord.jit import inline, kernel
+from pepchord.kernels.arrays import F32, F64, I8
+from pepchord.kernels.jit import inline, kernel
 
 MAX_RECORD_CHARS = 64 << 20
 _CHUNK_CHARS = 1 << 20

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pepchord.arrays import F64, I64, Bool
 from pepchord.denovo.blocks import Alphabet
+from pepchord.kernels.arrays import F64, I64, Bool
 from pepchord.published.savitski.fragments import is_among, nearest
 
 FARTHEST_NEIGHBOUR_DA = 554.0

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.ions import SERIES_DA
 from pepchord.chemistry.masses import AMMONIA_DA, HYDROGEN_DA, ISOTOPE_STEP_DA, PROTON_DA, WATER_DA
+from pepchord.kernels.arrays import F32, F64, I64, Bool
 
 # The paper's peak lists had an intensity cut-off that it does not state. Ours is a share of the tallest fragment.
 _CUT_OFF = 0.04

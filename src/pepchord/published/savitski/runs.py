@@ -9,7 +9,7 @@ import polars as pl
 from pepchord.denovo.notation import held_by, stretches_of
 from pepchord.denovo.sequencer import SEQUENCE_SCHEMA
 from pepchord.published.savitski.sequencing import Savitski
-from pepchord.spectra.precursors import Precursors
+from pepchord.scoring.precursors import Precursors
 from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Activation
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepchord.arrays import F32, F64, I64, Bool
 from pepchord.chemistry.enzymes import Enzyme
 from pepchord.denovo.blocks import FIRST, INNER, LAST, Alphabet, enzymatic_ends
 from pepchord.denovo.notation import gap_text
+from pepchord.kernels.arrays import F32, F64, I64, Bool
 from pepchord.published.savitski.combinations import Combinations
 from pepchord.published.savitski.fragments import Cleavages, confirm, neutral_fragments, peak_list
 from pepchord.published.savitski.vector import DeNovoVector

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pepchord.arrays import F64, Bool
 from pepchord.chemistry.ions import SERIES_DA
 from pepchord.chemistry.masses import AMMONIA_DA, WATER_DA
+from pepchord.kernels.arrays import F64, Bool
 from pepchord.published.savitski.combinations import FARTHEST_NEIGHBOUR_DA, Combinations
 from pepchord.published.savitski.fragments import Cleavages, Fragments, is_among, lies_below_a_taller
 

@@ -1,0 +1,1 @@
+"""What compiled code needs: the decorators and their cache, SIMD, and array types."""

@@ -1,0 +1,1 @@
+"""Single peptides whose modifications are all listed. Every search seeks these."""

@@ -1,0 +1,99 @@
+"""The glycans of a search's matches, their error rate, and glycan_sites.tsv."""
+
+import numpy as np
+import polars as pl
+
+from pepchord.chemistry.modifications import find_modification
+from pepchord.confidence.sites import false_localisation_rates
+from pepchord.kinds.glycans.compositions import DECOY_SHIFTS_DA
+from pepchord.kinds.open.tables import as_modifications
+from pepchord.results import GLYCAN_SITE_SCHEMA, every_start
+from pepchord.results.parts import PartedTable, reduced
+
+# The columns that a list of N-glycans adds to psms.tsv.
+GLYCAN_COLUMNS = ("glycan", "glycan_q_value", "glycan_probability", "glycan_adduct", "fdr_class")
+_Q_VALUE = 0.01
+_IS_ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
+_IS_FOUND = pl.col("shift_position").is_not_null()
+_SITE = ("protein", "position", "glycan")
+
+
+def with_glycans(psms: pl.DataFrame) -> pl.DataFrame:
+    """The matches with each glycan among their modifications and in their mass.
+
+    A glycan that is not listed is written as its mass.
+    """
+    masses_da = {
+        name: find_modification(f"Glycan:{name}").mass_da for name in psms["glycan"].drop_nulls().unique()
+    }
+    mass_da = pl.col("glycan").replace_strict(masses_da, default=None, return_dtype=pl.Float64)
+    psms = as_modifications(
+        psms, pl.coalesce(mass_da, pl.col("mass_shift_da").round(4)), "Glycan:" + pl.col("glycan")
+    )
+    return psms.with_columns(site_probability=pl.coalesce("shift_probability", "site_probability"))
+
+
+def glycan_sites_of(psms: PartedTable) -> pl.DataFrame:
+    """A row for each composition on each site of each protein, from the accepted matches that name a glycan."""
+    listed = ("glycan", "glycan_q_value", "site_probability", "q_value", "run", "scan", "peptide")
+    accepted = psms.filter(_IS_ACCEPTED, pl.col("glycan").is_not_null()).select(
+        *listed,
+        *every_start(),
+        "glycan_probability",
+        "score",
+        "shift_position",
+        shared_with=pl.col("proteins"),
+    )
+    placed = (
+        part.explode("proteins", "starts").with_columns(
+            protein="proteins",
+            position=pl.col("starts") + pl.col("shift_position") - 1,
+            matches=pl.lit(1, pl.Int64),
+        )
+        for part in accepted
+    )
+    return (
+        reduced(placed, _best_of_each_site)
+        .with_columns(pl.col("shared_with").list.set_difference(pl.concat_list("protein")).list.sort())
+        .sort("protein", "position", -pl.col("matches"), "glycan")
+        .select(*GLYCAN_SITE_SCHEMA)
+    )
+
+
+def _best_of_each_site(placed: pl.DataFrame) -> pl.DataFrame:
+    return (
+        placed.sort("glycan_q_value", -pl.col("glycan_probability"), -pl.col("score"), maintain_order=True)
+        .with_columns(pl.col("site_probability").max().over(_SITE), pl.col("matches").sum().over(_SITE))
+        .unique(_SITE, keep="first", maintain_order=True)
+    )
+
+
+def glycan_summary(psms: PartedTable) -> dict[str, int]:
+    """Counts of the glycopeptide matches whose peptide is accepted."""
+    accepted = psms.filter(_IS_ACCEPTED, _IS_FOUND)
+    return {
+        "matches": accepted.height,
+        "with_accepted_glycan": accepted.filter(pl.col("glycan_q_value") <= _Q_VALUE).height,
+        "with_unlisted_glycan": accepted.filter(pl.col("glycan").is_null()).height,
+    }
+
+
+def with_glycan_q_values(psms: PartedTable) -> PartedTable:
+    """Add the share of wrong glycans among the accepted matches whose glycan is at least as probable.
+
+    As for sites, it is counted from decoys, and is never put below what the probabilities themselves expect.
+    """
+    found = psms.filter(_IS_FOUND)
+    accepted = found.filter(_IS_ACCEPTED)
+    accepted = accepted if accepted.values(pl.col("glycan").is_not_null()).any() else found
+    decoys = accepted.values("decoy_probabilities").explode().drop_nulls().to_numpy()
+    called, probability = (each.values("glycan_probability") for each in (accepted, psms))
+    rate = false_localisation_rates(
+        probability.drop_nulls().to_numpy(),
+        called.drop_nulls().to_numpy(),
+        decoys,
+        np.full(len(decoys), 1 / len(DECOY_SHIFTS_DA)),
+    )
+    q_value = np.full(psms.height, np.nan)
+    q_value[probability.is_not_null().to_numpy()] = rate
+    return psms.beside(pl.Series("glycan_q_value", q_value, nan_to_null=True).to_frame())

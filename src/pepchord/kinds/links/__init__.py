@@ -1,0 +1,1 @@
+"""Cross-linked pairs of peptides."""

@@ -1,0 +1,137 @@
+"""From the chains of cross-links to crosslinks.tsv, links.tsv and protein_pairs.tsv."""
+
+import polars as pl
+
+from pepchord.chemistry.masses import PROTON_DA
+from pepchord.database.proteome import Proteome
+from pepchord.kinds.links.crosslinkers import Crosslinker
+from pepchord.kinds.links.error_rates import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
+from pepchord.results import CROSSLINK_SCHEMA, LINK_SCHEMA, PROTEIN_PAIR_SCHEMA, Results
+from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
+from pepchord.results.parts import PartedTable, parted
+from pepchord.tables.psms import protein_sequences_of, with_scans_and_proteins
+from pepchord.tables.spelling import respellings_of, respelt
+
+_BY_CHAIN = (
+    *(
+        "peptide",
+        "sequence",
+        "link_position",
+        "position_probability",
+        "proteins",
+        "residues",
+        "starts",
+        "flanks",
+    ),
+    *("is_decoy", "p_value", "e_value", "has_doublet", "ms3_scans"),
+)
+# A link that chance would match as well is never accepted, though a list of good links could absorb it.
+_WORST_E_VALUE = 0.5
+
+
+def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome) -> Results:
+    """`chains` has two adjacent rows of LINK_MATCH_SCHEMA for each link, with its `score`."""
+    assert results.settings.linker
+    chains = _described(chains.sort("score", descending=True, maintain_order=True), results, proteome)
+    a, b = (chains.filter(chain=number) for number in range(2))
+    matches = pl.concat(
+        [
+            a.drop(_BY_CHAIN),
+            *(each.select(pl.col(_BY_CHAIN).name.suffix(f"_{end}")) for each, end in ((a, "a"), (b, "b"))),
+        ],
+        how="horizontal",
+    ).with_columns(is_decoy=pl.col("is_decoy_a") | pl.col("is_decoy_b"), e_value="link_e_value")
+    matches = matches.with_columns(
+        position_probability=pl.col("position_probability_a") * pl.col("position_probability_b")
+    )
+    is_shown = pl.col("e_value") <= _WORST_E_VALUE
+    shown = with_link_q_values(matches.filter(is_shown), matches)
+    matches = matches.join(
+        shown.select("run", "group", "q_value"), on=["run", "group"], how="left", maintain_order="left"
+    )
+    tables = {
+        "crosslinks": matches.with_columns(pl.col("q_value").fill_null(1.0)).select(*CROSSLINK_SCHEMA),
+        "links": residue_pairs(shown, matches).select(*LINK_SCHEMA),
+        "protein_pairs": best_pairs(shown, ("is_decoy", "proteins"), matches).select(*PROTEIN_PAIR_SCHEMA),
+    }
+    limit = results.summary["identified"]["q_value"]
+    counts = {
+        LINK_LEVELS[name]: table.filter(~pl.col("is_decoy"), pl.col("q_value") <= limit).height
+        for name, table in tables.items()
+    }
+    first_matches = results.in_parts("matches")
+    linked = first_matches.filter(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value).select("run", "group")
+    return results.replacing(
+        psms=results.in_parts("psms").beside(_link_types(first_matches, results.settings.linker)),
+        scans=_with_chains(results.in_parts("scans").collect(), chains, linked.collect()),
+        link_matches=chains.select(*LINK_MATCH_SCHEMA),
+        protein_sequences=results.protein_sequences | protein_sequences_of(parted(chains), proteome),
+        summary=results.summary | {"identified": results.summary["identified"] | counts},
+        crosslinks=tables["crosslinks"],
+        links=tables["links"],
+        protein_pairs=tables["protein_pairs"],
+    )
+
+
+def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl.DataFrame:
+    # A generated decoy has the halves of its inner residues swapped. Its site is counted where the residue came
+    # from, so that decoy residue pairs merge over matches just as target ones do.
+    index, inner = pl.col("shift_position") - 1, pl.col("length") - 2
+    is_moved = pl.col("is_swapped") & index.is_between(1, inner)
+    offset = pl.when(is_moved).then((index - 1 + inner // 2) % inner + 1).otherwise(index)
+    is_own_ms3 = pl.col("scan_isolated").list.eval(pl.element().str.contains("^", literal=True)).list.sum()
+    # The E-value stands in for the q-value, by which a peptide's I or L is chosen among its proteins.
+    respellings = respellings_of(parted(chains.with_columns(q_value="link_e_value")), proteome)
+    chains = with_scans_and_proteins(respelt(chains, respellings), results.runs, proteome)
+    chains = chains.drop("q_value", strict=False)
+    return chains.with_columns(
+        peptide=proforma_of(chains),
+        precursor_mz=pl.col("mass_da") / pl.col("charge") + PROTON_DA,
+        link_position="shift_position",
+        residues=pl.col("starts") + offset,
+        ms3_scans=is_own_ms3.cast(pl.Int64),
+    )
+
+
+def _link_types(matches: PartedTable, linker: Crosslinker) -> PartedTable:
+    """The columns that psms.tsv gains. A bridge with no second site to reach is a mono-link that lost water."""
+
+    def carries(names: list[str]) -> pl.Expr:
+        return modification_names().list.eval(pl.element().is_in(names)).list.any()
+
+    residues = "".join(site.residues for site, _ in linker.ends[1])
+    has_two_sites = pl.col("sequence").str.count_matches(f"[{residues} ]") + pl.col("at_protein_n") >= 2
+    link_type = (
+        pl.when(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value)
+        .then(pl.lit("cross-link"))
+        .when(carries([linker.bridge.name]) & has_two_sites)
+        .then(pl.lit("loop-link"))
+        .when(carries([each.name for each in (linker.bridge, *linker.mono_links)]))
+        .then(pl.lit("mono-link"))
+        .otherwise(pl.lit("linear"))
+    )
+    return matches.select("mass_shift_da", "shift_position", link_type=link_type)
+
+
+def _with_chains(scans: pl.DataFrame, chains: pl.DataFrame, linked: pl.DataFrame) -> pl.DataFrame:
+    """In scans.tsv an MS2 of a link scores for both chains, and an MS3 names the chain that it isolated.
+
+    `linked` has the `run` and `group` of each match that is a link.
+    """
+    by_scan = (
+        chains.join(linked, on=["run", "group"], how="semi", maintain_order="left")
+        .select("run", "peptide", row="scan_rows", score="scan_bits", isolated="scan_isolated")
+        .explode("row", "score", "isolated")
+        .group_by("run", "row")
+        .agg(
+            pl.col("peptide").first(),
+            pl.col("score").sum(),
+            pl.col("isolated").min(),
+            is_seen=pl.col("isolated").is_null().any(),
+        )
+        .with_columns(isolated=pl.when(~pl.col("is_seen")).then("isolated"))
+        .drop("is_seen")
+    )
+    neither = scans.join(linked, on=["run", "group"], how="semi").join(by_scan, on=["run", "row"], how="anti")
+    by_scan = pl.concat([by_scan, neither.select("run", "row", isolated=pl.lit("unrelated"))], how="diagonal")
+    return scans.update(by_scan, on=["run", "row"], include_nulls=True)

@@ -1,1 +1,0 @@
-"""The search for cross-linked pairs of peptides."""
