@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import polars as pl
 
 from pepchord.results import every_start
-from pepchord.results.parts import PartedTable, reduced
 
 
 def with_coverage(
     proteins: pl.DataFrame,
-    confident: PartedTable,
+    confident: pl.LazyFrame,
     known: Mapping[str, tuple[str, str]],
     most_residues: float,
 ) -> pl.DataFrame:
@@ -29,7 +28,9 @@ def with_coverage(
     there = pl.col("residues").str.slice(start - 1, length)
     placed = confident.filter(start.is_not_null()).select("id", "sequence", *every_start())
     places = (
-        reduced(placed, lambda part: part.sort("id").unique("sequence", keep="first"))
+        placed.group_by("sequence")
+        .agg(pl.col("id").min(), pl.col("proteins", "starts").first())
+        .collect()
         .explode("proteins", "starts")
         .join(sequences, left_on="proteins", right_on="accession")
         .sort("proteins", "starts", "id")

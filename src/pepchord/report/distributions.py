@@ -1,12 +1,12 @@
 """Charts of the confident matches by charge, missed cleavages and time."""
 
 import numpy as np
+import polars as pl
 
 from pepchord.report.charts import Chart, bars, histogram
-from pepchord.results.parts import PartedTable
 
 
-def distribution_charts(matches: PartedTable) -> dict[str, Chart]:
+def distribution_charts(matches: pl.LazyFrame) -> dict[str, Chart]:
     """By title. A run without retention times has no chart of them."""
     confident = matches.select("retention_time_s", "is_coisolated", "charge", "missed_cleavages").collect()
     minutes = (confident["retention_time_s"] / 60).to_numpy()

@@ -39,7 +39,7 @@ def draw(
     diagrams |= {link["id"]: link_diagram(link, linker.name) for link in links.to_dicts() if linker}
     parts = []
     for run in (run for run in results.runs if run.name in matches["run"]):
-        scans = results.in_parts("scans").filter(pl.col("run") == run.name).collect()
+        scans = results.lazy("scans").filter(pl.col("run") == run.name).collect()
         for annotator, rows in ((annotate, singles), (annotate_links, links)):
             if (own := rows.filter(run=run.name)).height:
                 panels = annotator(own, scans, run, models[run.name], results.settings, most_peaks)

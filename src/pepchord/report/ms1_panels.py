@@ -71,10 +71,10 @@ def _accepted(results: Results, run: str) -> pl.DataFrame:
     is_accepted &= pl.col("precursor_source").ne_missing(Source.WINDOW.value)
     is_whole = pl.col("link_type").ne_missing("cross-link")
     return pl.concat(
-        table.filter(is_accepted & is_whole if "link_type" in table.columns else is_accepted)
+        table.filter(is_accepted & is_whole if "link_type" in table.collect_schema() else is_accepted)
         .select("peptide", "precursor_mz", "retention_time_s", ion_charge=pl.col("charge"))
         .collect()
-        for table in map(results.in_parts, filter(results.has, PSM_TABLES))
+        for table in map(results.lazy, filter(results.has, PSM_TABLES))
     ).with_row_index("rank")
 
 

@@ -12,7 +12,6 @@ from pepchord.models.logistic import sigmoid
 from pepchord.report.charts import Chart, histogram, steps
 from pepchord.report.notation import COLOURS, ISOLATED, ion_type_text, isolated_loss_da, loss_text
 from pepchord.results import Results
-from pepchord.results.parts import PartedTable, parted
 from pepchord.spectra.scan import Activation
 
 _WIDEST_FDR = 0.1
@@ -37,11 +36,11 @@ def confident_in(summary: Mapping[str, Any]) -> Confident:
 
 def fdr_chart(results: Results) -> Chart:
     # The axis is widened for a small result, whose lowest q-value may be above the usual range.
-    least = _values(results.in_parts("psms").filter(~_IS_DECOY), pl.col("q_value")).min(initial=1.0)
+    least = _values(results.lazy("psms").filter(~_IS_DECOY), pl.col("q_value")).min(initial=1.0)
     levels = np.linspace(0, min(max(_WIDEST_FDR, results.settings.fdr, round(2 * least, 1)), 1.0), 201)
     lines = {}
     for name, table in {"matches": "psms", "peptides": "peptides", "proteins": "proteins"}.items():
-        q_values = results.in_parts(table).filter(~_IS_DECOY).values("q_value").drop_nulls().sort().to_numpy()
+        q_values = np.sort(_values(results.lazy(table).filter(~_IS_DECOY), pl.col("q_value")))
         lines[name, f"line {name}"] = (
             100 * levels,
             np.searchsorted(q_values, levels, "right").astype(np.float64),
@@ -49,7 +48,7 @@ def fdr_chart(results: Results) -> Chart:
     return steps(lines, "False discovery rate (%)", "Targets accepted")
 
 
-def score_chart(psms: PartedTable) -> Chart | None:
+def score_chart(psms: pl.LazyFrame) -> Chart | None:
     samples = {
         ("targets", "area target"): _values(psms.filter(~pl.col("is_decoy")), pl.col("score")),
         ("decoys", "area decoy"): _values(psms.filter(_IS_DECOY), pl.col("score")),
@@ -57,9 +56,9 @@ def score_chart(psms: PartedTable) -> Chart | None:
     return histogram(samples, "Score", "Matches")
 
 
-def error_charts(confident: PartedTable, panels: pl.DataFrame | None) -> dict[str, Chart]:
+def error_charts(confident: pl.LazyFrame, panels: pl.DataFrame | None) -> dict[str, Chart]:
     """Histograms of the confident matches' mass errors: of precursors, and of main fragments at each resolution."""
-    error_ppm = confident.values("precursor_error_ppm").drop_nulls().to_numpy()
+    error_ppm = _values(confident, pl.col("precursor_error_ppm"))
     samples = {"Precursors": (error_ppm, "ppm", "Matches")}
     if len(error_ppm) and np.median(np.abs(error_ppm)) > _MOST_PPM:
         error_da = _values(confident, pl.col("precursor_error_ppm") * pl.col("peptide_mass_da") / 1e6)
@@ -93,24 +92,19 @@ def scored_scans(results: Results, confident: Confident) -> pl.DataFrame:
 
     Each also has its group's number of such `scans`, and the bits of the `further` ones.
     """
-    text = pl.Categorical(pl.Categories.random())
-    key, is_first = (pl.col("run").cast(text), pl.col("group")), pl.col("is_first")
-    grouped = results.in_parts("psms").filter(confident.rule | _IS_DECOY, pl.col("scans").list.len() > 1)
-    matches = grouped.select(*key, "is_decoy").collect()
-    scored = results.in_parts("scans").filter(pl.col("score").is_not_null())
-    scored = scored.select(
-        *key, "score", "level", *(pl.col(name).cast(text) for name in ("activation", "isolated"))
-    )
-    # The scans of a run lie in one part.
-    return pl.concat(
-        part.join(matches, on=["run", "group"], maintain_order="left")
-        .with_columns(is_first=pl.struct("run", "group").is_first_distinct())
+    key = "run", "group"
+    grouped = results.lazy("psms").filter(confident.rule | _IS_DECOY, pl.col("scans").list.len() > 1)
+    return (
+        results.lazy("scans")
+        .filter(pl.col("score").is_not_null())
+        .select(*key, "score", "level", "activation", "isolated")
+        .join(grouped.select(*key, "is_decoy"), on=key, maintain_order="left")
+        .with_columns(is_first=pl.struct(key).is_first_distinct())
         .with_columns(
-            scans=pl.len().over("run", "group"),
-            further=(pl.col("score") * ~is_first).sum().over("run", "group"),
+            scans=pl.len().over(key), further=(pl.col("score") * ~pl.col("is_first")).sum().over(key)
         )
-        .drop("run", "group")
-        for part in (scored if matches.height else [scored.empty])
+        .drop(key)
+        .collect()
     )
 
 
@@ -185,5 +179,5 @@ def _expected_shares(model: IonModel) -> list[tuple[str, str, list[float]]]:
     ]
 
 
-def _values(table: pl.DataFrame | PartedTable, column: pl.Expr) -> F64:
-    return parted(table).values(column.cast(pl.Float64)).to_numpy()
+def _values(table: pl.DataFrame | pl.LazyFrame, column: pl.Expr) -> F64:
+    return table.lazy().select(column.cast(pl.Float64)).drop_nulls().collect().to_series().to_numpy()

@@ -70,7 +70,7 @@ def _overview(
 ) -> dict[str, Any]:
     confident = overview.confident_in(results.summary)
     scans = overview.scored_scans(results, confident)
-    psms = results.in_parts("psms")
+    psms = results.lazy("psms")
     run = next(run for run in results.summary["runs"] if run["name"] in models)
     return {
         "summary": without_folders(results.summary),
@@ -81,7 +81,7 @@ def _overview(
         "distributions": distribution_charts(listing.confident),
         "error_charts": overview.error_charts(psms.filter(confident.rule), panels),
         "shifts": shift_overview(results, confident.rule),
-        "has_groups": psms.values(pl.col("scans").list.len() > 1).any(),
+        "has_groups": psms.select((pl.col("scans").list.len() > 1).any()).collect().item(),
         "additions": overview.additions(scans) if results.settings.method == "joint" else None,
         "isolated_ions": overview.isolated_ions(scans),
         "model_run": run["name"],

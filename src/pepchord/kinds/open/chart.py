@@ -26,7 +26,7 @@ class ShiftOverview(NamedTuple):
 def shift_overview(results: Results, is_confident: pl.Expr) -> ShiftOverview | None:
     if results.shifts is None:
         return None
-    confident = results.in_parts("psms").filter(is_confident).select("fdr_class", "mass_shift_da").collect()
+    confident = results.lazy("psms").filter(is_confident).select("fdr_class", "mass_shift_da").collect()
     counts = {wording: confident.filter(fdr_class=name.value).height for name, wording in _CLASSES.items()}
     shift_da, chart = confident["mass_shift_da"].drop_nulls().to_numpy(), None
     if len(shift_da):
