@@ -1,10 +1,15 @@
 import re
+from dataclasses import fields
+from inspect import signature
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
+from pepchord import InputError
 from pepchord.api import searching
 from pepchord.cli.app import COMMANDS, app
+from pepchord.settings import Settings
 
 
 @pytest.fixture
@@ -14,7 +19,7 @@ def given(monkeypatch):
     def run(flags):
         arguments = {}
 
-        def stop(**options):
+        def stop(*_paths, **options):
             arguments.update(options)
             raise SystemExit
 
@@ -35,13 +40,36 @@ def test_presets_and_enzymes_are_all_kept(given):
     assert (arguments["preset"], arguments["enzyme"]) == (["tmt", "phospho"], ["trypsin", "lys-c"])
 
 
-def test_any_other_flag_keeps_its_last_value_with_a_note(given):
-    arguments, printed = given("--min-length 5 --ms3 --min-length=7 --no-ms3 --threads 1 --threads 1")
-    assert (arguments["min_length"], arguments["ms3"]) == (7, False)
-    assert printed.splitlines() == [
-        "Note: --min-length 7 was given last, and replaces --min-length 5.",
-        "Note: --no-ms3 was given last, and replaces --ms3.",
-    ]
+def options_of(command):
+    parameters = get_command(app).commands[command].params
+    return [parameter for parameter in parameters if parameter.opts[0].startswith("--")]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_flag_that_is_given_twice_adds_or_is_refused(command):
+    parser = get_command(app).commands[command]
+    for option in options_of(command):
+        flag = option.opts[0]
+        if option.is_flag and not option.secondary_opts:
+            continue  # it has no value to lose
+        words = [flag, *option.secondary_opts] if option.is_flag else [flag, "2", f"{flag}=3"]
+        if option.multiple:
+            values = parser.make_context(command, words, resilient_parsing=True).params[option.name]
+            assert [float(str(value)) for value in values] == [2, 3], flag
+        else:
+            with pytest.raises(InputError, match=f"^{flag}.* are both given"):
+                parser.make_context(command, words, resilient_parsing=True)
+
+
+def test_a_flag_may_repeat_its_own_value(given):
+    arguments, printed = given("--threads 1 --threads=1 --no-ms3 --no-ms3")
+    assert (arguments["threads"], arguments["ms3"], printed) == (1, False, "")
+
+
+def test_every_setting_has_a_flag_and_every_flag_reaches_the_search():
+    settings = {field.name for field in fields(Settings)}
+    arguments = {"preset", *signature(searching.search).parameters}
+    assert {option.name for option in options_of("search")} - arguments == settings - arguments
 
 
 @pytest.mark.parametrize("command", COMMANDS)

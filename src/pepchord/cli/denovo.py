@@ -2,74 +2,56 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from pepchord.cli import options
-from pepchord.cli.options import option
+from pepchord.cli.flags import Flag, Given, grouped, with_flags
+from pepchord.cli.search_flags import shared_flags
 from pepchord.cli.terminal import TerminalProgress
 
+_FILES = (
+    Flag("--fasta", list[Path], "Map to these proteins, and compare with a search. Repeats.", "FILE"),
+    Flag("--search-result", Path, "Compare with this result of any engine, and run no search."),
+    Flag("--format", list[str], "Also write this.", "mztab", plural="formats"),
+    *shared_flags("config", "overwrite"),
+)
+_DIGESTION = (
+    *shared_flags("enzyme", "min_length", "max_length"),
+    Flag("--specificity", str, "How far to trust the enzyme. Default: full.", "full|semi|none"),
+)
+_MODIFICATIONS = (
+    *shared_flags("preset", "fixed", "variable", "max_variable"),
+    Flag("--residues", str, "The residues to build from. Default: all 20.", "LETTERS"),
+    Flag("--block", list[str], "One more, such as U or 'X[+85.0528]'. Repeats.", "BLOCK", plural="blocks"),
+    Flag("--only-modification", str, "Write only the sequences that carry it, such as Methyl.", "MOD"),
+)
+_SPECTRA = (
+    *shared_flags("precursor_tolerance", "isotope_errors", "charges", "fragment_resolution", "activation"),
+    Flag("--fragment-tolerance", str, "Of --method savitski. Default: 0.02Da.", "WIDTH"),
+    *shared_flags("ms3", "infer_ms3", "join_runs", "merge_repeats"),
+)
+_SCORING = (
+    Flag("--method", str, "Default: joint.", "joint|savitski"),
+    Flag("--top", int, "Sequences for each precursor. Default: 3."),
+    *shared_flags("model"),
+    Flag("--self-training/--no-self-training", bool, "Calibrate masses on each run. Default: yes."),
+)
+_GROUPS = {
+    "Files": _FILES,
+    "Digestion": _DIGESTION,
+    "Modifications": _MODIFICATIONS,
+    "Spectra": _SPECTRA,
+    "Scoring": _SCORING,
+    "Computing": shared_flags("threads"),
+}
 
-def denovo(
-    runs: options.Runs,
-    out: options.Out,
-    method: Annotated[str | None, option("Default: joint.", metavar="joint|savitski")] = None,
-    top: Annotated[int | None, option("Sequences for each precursor. Default: 3.", metavar="N")] = None,
-    fasta: Annotated[
-        list[Path] | None,
-        option("Map to these proteins, and compare with a search. Repeats.", metavar="FILE"),
-    ] = None,
-    search_result: Annotated[
-        Path | None, option("Compare with this result of any engine, and run no search.", metavar="PATH")
-    ] = None,
-    config: options.Config = None,
-    preset: options.Preset = None,
-    precursor_tolerance: options.PrecursorTolerance = None,
-    isotope_errors: Annotated[
-        list[int] | None,
-        option("Of the precursor. Repeats. Default: 0 and 1.", "--isotope-error", metavar="N"),
-    ] = None,
-    charges: Annotated[
-        list[int] | None,
-        option("For scans that state none. Repeats. Default: 1 to 4.", "--charge", metavar="N"),
-    ] = None,
-    fragment_tolerance: Annotated[
-        str | None, option("Of --method savitski. Default: 0.02Da.", metavar="WIDTH")
-    ] = None,
-    fragment_resolution: options.FragmentResolution = None,
-    activation: options.ActivationName = None,
-    enzyme: options.EnzymeName = None,
-    specificity: Annotated[
-        str | None, option("How far to trust the enzyme. Default: full.", metavar="full|semi|none")
-    ] = None,
-    min_length: Annotated[int | None, option("Default: 6 residues.", metavar="N")] = None,
-    max_length: Annotated[int | None, option("Default: 40 residues.", metavar="N")] = None,
-    residues: Annotated[
-        str | None, option("The residues to build from. Default: all 20.", metavar="LETTERS")
-    ] = None,
-    blocks: Annotated[
-        list[str] | None, option("One more, such as U or 'X[+85.0528]'. Repeats.", "--block", metavar="BLOCK")
-    ] = None,
-    fixed: options.Fixed = None,
-    variable: options.Variable = None,
-    max_variable: Annotated[int | None, option("In one sequence. Default: 3.", metavar="N")] = None,
-    only_modification: Annotated[
-        str | None, option("Write only the sequences that carry it, such as Methyl.", metavar="MOD")
-    ] = None,
-    ms3: options.Ms3 = None,
-    infer_ms3: options.InferMs3 = None,
-    join_runs: options.JoinRuns = None,
-    merge_repeats: options.MergeRepeats = None,
-    model: options.Model = None,
-    self_training: Annotated[bool | None, option("Calibrate masses on each run. Default: yes.")] = None,
-    formats: Annotated[list[str] | None, option("Also write this.", "--format", metavar="mztab")] = None,
-    threads: options.Threads = None,
-    overwrite: options.Overwrite = False,
-) -> None:
+
+@with_flags(grouped(_GROUPS))
+def denovo(runs: options.Runs, out: options.Out, given: Given) -> None:
     """Sequence peptides with no database, with a probability for each peptide and residue."""
-    arguments = {name: value for name, value in locals().items() if value is not None}
     from pepchord.api.sequencing import denovo
 
-    _print_summary(denovo(**arguments, progress=TerminalProgress()).summary, out)
+    _print_summary(denovo(runs, out, progress=TerminalProgress(), **given).summary, out)
 
 
 def _print_summary(summary: Mapping[str, Any], out: Path) -> None:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from pepchord.cli import options
+from pepchord.cli.flags import Given, with_flags
+from pepchord.cli.search_flags import shared_flags
 from pepchord.cli.terminal import TerminalProgress
 
 if TYPE_CHECKING:
@@ -14,26 +16,13 @@ if TYPE_CHECKING:
 _MOST_COMPOSITIONS = 12
 
 
-def inspect(
-    runs: options.Runs,
-    activation: options.ActivationName = None,
-    fragment_resolution: options.FragmentResolution = None,
-    join_runs: options.JoinRuns = None,
-    infer_ms3: options.InferMs3 = None,
-    merge_repeats: options.MergeRepeats = None,
-) -> None:
+@with_flags(shared_flags("activation", "fragment_resolution", "join_runs", "infer_ms3", "merge_repeats"))
+def inspect(runs: options.Runs, given: Given) -> None:
     """Show what spectrum files hold, and how their scans group by precursor."""
     from pepchord.api.inspecting import inspect as inspect_runs
     from pepchord.settings import Settings
 
-    settings = Settings(
-        activation=activation,
-        fragment_resolution=fragment_resolution,
-        join_runs=bool(join_runs),
-        infer_ms3=bool(infer_ms3),
-        merge_repeats=bool(merge_repeats),
-    )
-    inspections = inspect_runs(runs, settings, TerminalProgress())
+    inspections = inspect_runs(runs, Settings.from_mapping(given), TerminalProgress())
     typer.echo("\n\n".join("\n".join(_lines(inspection)) for inspection in inspections))
 
 

@@ -7,10 +7,20 @@ from typing import Annotated, Any
 import typer
 
 from pepchord.cli import options
+from pepchord.cli.flags import Flag, Given, with_flags
 from pepchord.cli.options import option
+from pepchord.cli.search_flags import shared_flags
 from pepchord.cli.terminal import TerminalProgress
 
+_FLAGS = (
+    Flag("--method", str, "joint (default), olsen-mann or linked.", "NAME"),
+    *shared_flags("fragment_resolution", "activation", "infer_ms3", "join_runs", "iterate_link"),
+    Flag("--as-published", bool, "Run --method linked as its paper does."),
+    *shared_flags("model", "overwrite"),
+)
 
+
+@with_flags(_FLAGS)
 def rescore(
     results: Annotated[
         list[Path],
@@ -20,25 +30,13 @@ def rescore(
         list[Path], option("The run that was searched. Repeats, with --join-runs.", metavar="RUN")
     ],
     out: options.Out,
-    method: Annotated[str | None, option("joint (default), olsen-mann or linked.", metavar="NAME")] = None,
-    fragment_resolution: options.FragmentResolution = None,
-    activation: options.ActivationName = None,
-    infer_ms3: options.InferMs3 = None,
-    join_runs: options.JoinRuns = None,
-    iterate_link: Annotated[
-        bool | None, option("Iterate the adjustment of --method linked.", "--iterate-link")
-    ] = None,
-    as_published: Annotated[
-        bool | None, option("Run --method linked as its paper does.", "--as-published")
-    ] = None,
-    model: options.Model = None,
-    overwrite: options.Overwrite = False,
+    given: Given,
 ) -> None:
     """Score another engine's matches again, with their MS3 and partner scans."""
-    arguments = {name: value for name, value in locals().items() if value is not None}
     from pepchord.api.rescoring import rescore
 
-    print(*_closing(rescore(**arguments, progress=TerminalProgress()).summary), f"Results: {out}", sep="\n")
+    rescored = rescore(results, spectra, out, progress=TerminalProgress(), **given)
+    print(*_closing(rescored.summary), f"Results: {out}", sep="\n")
 
 
 def _closing(summary: Mapping[str, Any]) -> Iterator[str]:

@@ -6,13 +6,27 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pepchord.cli import options
-from pepchord.cli.options import option
+from pepchord.cli.flags import Flag, Given, with_flags
+from pepchord.cli.search_flags import shared_flags
 from pepchord.cli.terminal import TerminalProgress
 
 if TYPE_CHECKING:
     from pepchord.api.training import Training
 
+_FLAGS = (
+    Flag(
+        "--results",
+        Path,
+        "A search of these spectra: pepXML, mzIdentML, an engine's table or a result folder.",
+        "FILE",
+    ),
+    Flag("--fdr", float, "Take the matches within this. Default: 0.01.", "RATE"),
+    Flag("--min-score", float, "Take the matches that reach this score instead.", "SCORE"),
+    *shared_flags("activation", "fragment_resolution", "overwrite"),
+)
 
+
+@with_flags(_FLAGS)
 def train(
     spectra: Annotated[
         list[Path],
@@ -21,28 +35,12 @@ def train(
         ),
     ],
     out: options.Out,
-    results: Annotated[
-        Path | None,
-        option(
-            "A search of these spectra: pepXML, mzIdentML, an engine's table or a result folder.",
-            metavar="FILE",
-        ),
-    ] = None,
-    fdr: Annotated[
-        float | None, option("Take the matches within this. Default: 0.01.", metavar="RATE")
-    ] = None,
-    min_score: Annotated[
-        float | None, option("Take the matches that reach this score instead.", metavar="SCORE")
-    ] = None,
-    activation: options.ActivationName = None,
-    fragment_resolution: options.FragmentResolution = None,
-    overwrite: options.Overwrite = False,
+    given: Given,
 ) -> None:
     """Learn ion models from identified spectra, for `search --model`."""
-    arguments = dict(locals())
     from pepchord.api.training import train
 
-    _print_findings(train(**arguments, progress=TerminalProgress()))
+    _print_findings(train(spectra, out, progress=TerminalProgress(), **given))
     print(f"Model: {out / 'model.json'}")
 
 
