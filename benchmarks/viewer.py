@@ -19,8 +19,8 @@ import numpy as np
 import polars as pl
 
 from pepchord.api import search, simulate, view
-from pepchord.formats.output.read import read_results
 from pepchord.formats.output.tables import write_tsv
+from pepchord.pipeline.stored_results import read_results
 from tests.chromium import Chromium
 
 _SCANS_APART = 10_000

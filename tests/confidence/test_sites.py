@@ -4,7 +4,7 @@ import pytest
 
 from pepchord.confidence.qvalues import expected_by_chance
 from pepchord.confidence.sites import false_localisation_rates, in_proteins, sites_of
-from pepchord.results import SITE_SCHEMA
+from pepchord.results.identifications import SITES
 from pepchord.results.parts import parted
 
 
@@ -41,7 +41,7 @@ def test_sites_have_protein_positions_and_termini():
     table = sites(
         [psm(1, ["A", "B"]), psm(2)], [candidate(0, 2, 0.9), candidate(1, 0, 1.0), candidate(1, 6, 1.0)]
     )
-    assert table.schema == pl.Schema(SITE_SCHEMA)
+    assert table.schema == pl.Schema(SITES.schema)
     assert sorted(table.select("protein", "position", "residue").rows()) == [
         ("A", 12, "S"),
         ("B", 12, "S"),

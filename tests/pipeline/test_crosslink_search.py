@@ -6,9 +6,9 @@ from pepchord.api import plot, search, simulate
 from pepchord.api.simulating import read_truth
 from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv
+from pepchord.kinds.links.declarations import CROSSLINKS
 from pepchord.kinds.links.figure import annotate_links
 from pepchord.models.ion_models import shipped_models
-from pepchord.results import CROSSLINK_SCHEMA
 from pepchord.simulate.ground_truth import with_link_truth
 
 _ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= 0.05)
@@ -91,7 +91,7 @@ def test_a_mono_link_does_not_pass_for_its_two_halves_linked(tmp_path):
 
 
 def test_the_tables_are_written(results, out):
-    assert read_tsv(out / "crosslinks.tsv", CROSSLINK_SCHEMA)["scan"].equals(results.crosslinks["scan"])
+    assert read_tsv(out / "crosslinks.tsv", CROSSLINKS)["scan"].equals(results.crosslinks["scan"])
     assert (out / "links.tsv").exists()
     assert (out / "protein_pairs.tsv").exists()
 

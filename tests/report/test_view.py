@@ -11,7 +11,7 @@ from report_study import MARKUP
 
 from pepchord.api import search, simulate, view, viewing
 from pepchord.errors import InputError
-from pepchord.formats.output.read import read_results
+from pepchord.pipeline.stored_results import read_results
 from pepchord.report import page
 
 STORED = Path(__file__).parents[1] / "stored" / "version-1"

@@ -10,9 +10,9 @@ from pepchord.api.arguments import Paths, paths_of
 from pepchord.api.reopening import files_of, reload_run
 from pepchord.api.saving import model_name
 from pepchord.errors import InputError, unknown_name
-from pepchord.formats.output.read import read_results
 from pepchord.kinds.links.rows import with_link_rows
 from pepchord.models.ion_models import read_models
+from pepchord.pipeline.stored_results import read_results
 from pepchord.progress import SILENT, Progress
 from pepchord.report.drawing import draw
 from pepchord.report.group_figure import save_group_figure

@@ -15,8 +15,8 @@ from pepchord.api.saving import model_name
 from pepchord.errors import InputError
 from pepchord.features.tracing import with_features
 from pepchord.formats.fasta import read_fasta
-from pepchord.formats.output.read import read_results
 from pepchord.models.ion_models import read_models
+from pepchord.pipeline.stored_results import read_results
 from pepchord.progress import SILENT, Progress
 from pepchord.report.drawing import draw
 from pepchord.report.listing import list_tables

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.confidence.qvalues import q_values_of, scores_of
-from pepchord.results import PROTEIN_SCHEMA
+from pepchord.results.identifications import PROTEINS
 from pepchord.results.parts import PartedTable, reduced
 
 # Worse peptides would split true groups more often than they would tell their proteins apart.
@@ -47,7 +47,7 @@ def infer_proteins(
         rows.append(
             (list(accessions), describe[accessions[0]][0], is_decoy[own[0]], *counts, mark, best, 1.0)
         )
-    table = pl.DataFrame(rows, PROTEIN_SCHEMA, orient="row").sort(
+    table = pl.DataFrame(rows, PROTEINS.schema, orient="row").sort(
         "score", descending=True, maintain_order=True
     )
     table = table.filter(

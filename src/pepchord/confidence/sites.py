@@ -5,7 +5,7 @@ import polars as pl
 
 from pepchord.confidence.qvalues import q_values_of, scores_of
 from pepchord.kernels.arrays import F64
-from pepchord.results import SITE_SCHEMA, every_start
+from pepchord.results.identifications import SITES, every_start
 from pepchord.results.parts import PartedTable, reduced
 
 _SITE = ("protein", "position", "residue", "modification")
@@ -24,7 +24,7 @@ def sites_of(placed: PartedTable, psms: PartedTable) -> pl.DataFrame:
     Each part of `placed` comes from `in_proteins`.
     """
     if not placed.height:
-        return pl.DataFrame(schema=SITE_SCHEMA)
+        return pl.DataFrame(schema=SITES.schema)
     called = placed.filter(pl.col("is_called")).with_columns(matches=pl.lit(1, pl.Int64))
     sites = reduced(called, _best_of_each_site)
     # Each finding counts once towards an error rate, however many proteins hold it.
@@ -41,13 +41,13 @@ def sites_of(placed: PartedTable, psms: PartedTable) -> pl.DataFrame:
         for (family,), part in real.partition_by("family", as_dict=True).items()
     ]
     if not rates:
-        return pl.DataFrame(schema=SITE_SCHEMA)
+        return pl.DataFrame(schema=SITES.schema)
     rated = pl.concat(rates).select(*finding, "q_value", "false_localisation_rate")
     return (
         sites.drop("q_value")
         .join(rated, on=finding)
         .sort("q_value", -pl.col("probability"), -pl.col("score"), *_SITE)
-        .select(*SITE_SCHEMA)
+        .select(*SITES.columns)
     )
 
 

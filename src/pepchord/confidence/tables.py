@@ -7,7 +7,7 @@ import polars as pl
 
 from pepchord.confidence.mixture import posterior_error
 from pepchord.confidence.qvalues import q_values_of, scores_of
-from pepchord.results import PEPTIDE_SCHEMA
+from pepchord.results.identifications import PEPTIDES
 from pepchord.results.matches import FdrClass, modification_names
 from pepchord.results.parts import PartedTable
 
@@ -39,7 +39,7 @@ def peptides_of(psms: PartedTable) -> PartedTable:
     scores = scores_of(psms)
     rates = _with_error_rates(scores.filter(is_best), scores, _PEPTIDE_CLASS).select("q_value", "pep")
     best = psms.beside(is_best.to_frame("is_best")).filter(pl.col("is_best"))
-    return best.beside(rates.with_columns(matches=counts)).select(*PEPTIDE_SCHEMA)
+    return best.beside(rates.with_columns(matches=counts)).select(*PEPTIDES.columns)
 
 
 def _with_error_rates(best: pl.DataFrame, psms: pl.DataFrame, fdr_class: pl.Expr) -> pl.DataFrame:

@@ -14,20 +14,23 @@ from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.sites import in_proteins, sites_of
 from pepchord.confidence.tables import peptides_of
 from pepchord.database.proteome import Proteome
+from pepchord.kinds.glycans.declarations import GLYCAN_SITES
 from pepchord.kinds.glycans.tables import (
-    GLYCAN_COLUMNS,
     glycan_sites_of,
     glycan_summary,
     with_glycan_q_values,
     with_glycans,
 )
 from pepchord.kinds.links.tables import with_link_tables
-from pepchord.kinds.open.tables import SHIFT_COLUMNS, with_shift_peaks
+from pepchord.kinds.open.declarations import SHIFTS
+from pepchord.kinds.open.tables import with_shift_peaks
 from pepchord.learning.rescoring_features import FEATURES
+from pepchord.pipeline.declared import declared_tables
 from pepchord.pipeline.searched import Searched
 from pepchord.progress import Progress
 from pepchord.quantities.label_free import with_amounts
 from pepchord.results import Results
+from pepchord.results.identifications import PSMS
 from pepchord.results.matches import MATCH_SCHEMA, proforma_of
 from pepchord.results.part_store import RankSorter, store_for
 from pepchord.results.parts import PartedTable, chained, parted
@@ -62,10 +65,11 @@ def results_of(
     """`fasta` only names the database."""
     runs, learned, columns, own_summary = searched.runs, searched.learned, searched.columns, searched.summary
     psms, scans, site_candidates, shifts = _described(searched, proteome, settings)
-    if settings.has_shifts:
-        columns = SHIFT_COLUMNS
+    declarations = declared_tables(settings)
+    if settings.has_shifts or settings.glycans:
+        columns = [name for name in declarations["psms"].columns if name not in PSMS.columns]
     if settings.glycans:
-        columns, own_summary = GLYCAN_COLUMNS, {"glycopeptides": glycan_summary(psms)}
+        own_summary = {"glycopeptides": glycan_summary(psms)}
     sites = sites_of(site_candidates, psms)
     peptides, sequences = peptides_of(psms), protein_sequences_of(psms, proteome)
     proteins = infer_proteins(psms, peptides, sequences, proteome.proteins.target_of)
@@ -95,14 +99,17 @@ def results_of(
         **large,
         proteins=proteins,
         sites=sites,
-        shifts=shifts,
-        glycan_sites=glycan_sites_of(first) if settings.glycans else None,
+        declarations=declarations,
         summary=summary_of(settings, fasta, runs, learned, counted, notes) | dict(own_summary),
         settings=settings,
         protein_sequences=sequences,
         runs=runs,
         models={name: each.models for name, each in learned.items()},
     )
+    if shifts is not None:
+        results = results.with_table(SHIFTS, shifts)
+    if settings.glycans:
+        results = results.with_table(GLYCAN_SITES, glycan_sites_of(first))
     if settings.linker:
         results = with_link_tables(results, searched.chains.collect(), proteome)
     if not settings.quantify:

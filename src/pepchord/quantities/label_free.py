@@ -8,16 +8,11 @@ import polars as pl
 
 from pepchord.errors import InputError
 from pepchord.kernels.arrays import F64
+from pepchord.quantities.declarations import ION_AMOUNTS, PEPTIDE_AMOUNTS, PROTEIN_AMOUNTS
 from pepchord.quantities.ions import IonAreas, ion_areas
 from pepchord.quantities.maxlfq import loading_factors, maxlfq
-from pepchord.results import (
-    ION_AMOUNT_SCHEMA,
-    PEPTIDE_AMOUNT_SCHEMA,
-    PROTEIN_AMOUNT_SCHEMA,
-    PSM_SCHEMA,
-    PSM_TABLES,
-    Results,
-)
+from pepchord.results import Results
+from pepchord.results.identifications import PSM_TABLES, PSMS
 from pepchord.spectra.run import Run
 
 # The work of MaxLFQ grows with the square of the number of runs.
@@ -42,7 +37,7 @@ def check_columns(paths: Mapping[str, Path]) -> None:
     for name, path in paths.items():
         # Polars would take the last two kinds of name for patterns.
         is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
-        if name in PEPTIDE_AMOUNT_SCHEMA | PROTEIN_AMOUNT_SCHEMA or is_pattern:
+        if name in PEPTIDE_AMOUNTS.schema | PROTEIN_AMOUNTS.schema or is_pattern:
             problem = f"A column of amounts cannot be named {name}, as this run is"
             raise InputError(problem, "Rename the file.", path)
 
@@ -82,11 +77,11 @@ def with_amounts(results: Results) -> Results:
         "amounts": {"peptides": peptides.height, "proteins": proteins.height, "runs": described},
         "notes": [*results.summary["notes"], *_notes(results, described)],
     }
-    return results.replacing(
-        ion_amounts=_ion_amounts(areas, ions, protein_groups, names, factors),
-        peptide_amounts=peptides,
-        protein_amounts=proteins,
-        summary=results.summary | summary,
+    return (
+        results.replacing(summary=results.summary | summary)
+        .with_table(PEPTIDE_AMOUNTS, peptides)
+        .with_table(PROTEIN_AMOUNTS, proteins)
+        .with_table(ION_AMOUNTS, _ion_amounts(areas, ions, protein_groups, names, factors))
     )
 
 
@@ -97,7 +92,7 @@ def accepted_matches(results: Results) -> pl.DataFrame:
     is_named = pl.col("mass_shift_da").is_null() | pl.col("shift_position").is_not_null()
     matches = pl.concat(
         results.in_parts(psms)
-        .select(*PSM_SCHEMA)
+        .select(*PSMS.columns)
         .beside(results.in_parts(matches).select("feature", "mass_shift_da", "shift_position"))
         .filter(passes, is_named)
         .collect()
@@ -131,7 +126,7 @@ def _peptide_amounts(ions: pl.DataFrame, amounts: F64) -> tuple[pl.DataFrame, F6
         pl.col("sequence", "proteins").first(), charges=pl.col("charge").unique().sort()
     )
     peptide = ions["peptide"].rle_id().cast(pl.Int64).to_numpy()
-    return rows.select(*PEPTIDE_AMOUNT_SCHEMA), maxlfq(amounts, peptide, rows.height)
+    return rows.select(*PEPTIDE_AMOUNTS.columns), maxlfq(amounts, peptide, rows.height)
 
 
 def _protein_amounts(
@@ -141,7 +136,7 @@ def _protein_amounts(
     counts = own.group_by("protein").agg(measured_peptides=pl.col("sequence").n_unique().cast(pl.Int64))
     rows = protein_groups.join(counts, on="protein", maintain_order="left")
     values = maxlfq(amounts[own["ion"].to_numpy()], own["protein"].to_numpy(), protein_groups.height)
-    return rows.select(*PROTEIN_AMOUNT_SCHEMA), values[rows["protein"].to_numpy()]
+    return rows.select(*PROTEIN_AMOUNTS.columns), values[rows["protein"].to_numpy()]
 
 
 def _ion_amounts(
@@ -157,7 +152,7 @@ def _ion_amounts(
             how="left",
             maintain_order="left",
         )
-        .select(*ION_AMOUNT_SCHEMA)
+        .select(*ION_AMOUNTS.columns)
     )
 
 

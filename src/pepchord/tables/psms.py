@@ -7,7 +7,7 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.database.proteome import Proteome
 from pepchord.formats.fasta import DECOY_PREFIX
-from pepchord.results import PSM_SCHEMA, SCANS_SCHEMA
+from pepchord.results.identifications import PSMS, SCANS
 from pepchord.results.matches import Source
 from pepchord.results.parts import PartedTable, reduced
 from pepchord.spectra.run import Run
@@ -50,7 +50,7 @@ def psm_table(psms: PartedTable, own_columns: Sequence[str]) -> PartedTable:
     measured_mz = (
         pl.when(has_ms1).then(pl.col("mass_da") / pl.col("charge") + PROTON_DA).otherwise("precursor_mz")
     )
-    return psms.with_columns(precursor_mz=measured_mz).select(*PSM_SCHEMA, *own_columns)
+    return psms.with_columns(precursor_mz=measured_mz).select(*PSMS.columns, *own_columns)
 
 
 def with_reporters(psms: pl.DataFrame, reporters: pl.DataFrame) -> pl.DataFrame:
@@ -77,11 +77,11 @@ def scans_of(psms: PartedTable, runs: Sequence[Run]) -> pl.DataFrame:
             run=pl.lit(run.name),
             row=pl.int_range(pl.len()),
             parent_scan=pl.col("scan").gather(pl.col("parent_row")),
-        ).select(name for name in SCANS_SCHEMA if name not in ("peptide", "score", "isolated"))
+        ).select(name for name in SCANS.columns if name not in ("peptide", "score", "isolated"))
         for run in runs
     )
     explained = group_scans.explode("row", "score", "isolated")
-    return scans.join(explained, on=["run", "row"], how="left", maintain_order="left").select(*SCANS_SCHEMA)
+    return scans.join(explained, on=["run", "row"], how="left", maintain_order="left").select(*SCANS.columns)
 
 
 def protein_sequences_of(psms: PartedTable, proteome: Proteome) -> dict[str, tuple[str, str]]:

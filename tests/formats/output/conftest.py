@@ -6,13 +6,14 @@ import pytest
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.write import write_results
-from pepchord.results import PEPTIDE_SCHEMA, PROTEIN_SCHEMA, PSM_SCHEMA, SCANS_SCHEMA, SITE_SCHEMA, Results
+from pepchord.results import Results
+from pepchord.results.identifications import PEPTIDES, PROTEINS, PSMS, SCANS, SITES
 from pepchord.results.matches import chains_of
 from pepchord.settings import FORMATS, Settings
 from pepchord.spectra.run import Run
 
 ODD_ACCESSION = '=P2&<"é">'
-PROTEINS = {
+DATABASE = {
     "P1": ('An "odd"\tprotein <script>\x01', "ACMTSKQEPTIDEK*SK"),
     ODD_ACCESSION: ("", "MKQEPTIDEKA"),
     "DECOY_P1": ("", "ACMTSKQEPTIDEK*SK"),
@@ -92,11 +93,11 @@ def results():
     )
     tolerances = {"precursor_tolerance": "20ppm", "fragment_tolerance": "0.5Da"}
     return Results(
-        psms=_table(psms, PSM_SCHEMA).with_columns(reporter_126=1.5),
-        scans=_table(scans, SCANS_SCHEMA),
-        peptides=_table(psms, PEPTIDE_SCHEMA),
-        proteins=_table(groups, PROTEIN_SCHEMA),
-        sites=_table([], SITE_SCHEMA),
+        psms=_table(psms, PSMS.schema).with_columns(reporter_126=1.5),
+        scans=_table(scans, SCANS.schema),
+        peptides=_table(psms, PEPTIDES.schema),
+        proteins=_table(groups, PROTEINS.schema),
+        sites=_table([], SITES.schema),
         features=pl.DataFrame(
             {"bits": [float("inf"), 3.0, 1.0, None], "is_pair": [True, True, False, False]}
         ),
@@ -107,7 +108,7 @@ def results():
             "runs": [{"name": run.name, "path": run.path, **tolerances} for run in runs],
         },
         settings=SETTINGS,
-        protein_sequences=PROTEINS,
+        protein_sequences=DATABASE,
         runs=runs,
         matches=pl.DataFrame(chains_of([Peptide.parse(psm["peptide"]) for psm in psms])),
     )

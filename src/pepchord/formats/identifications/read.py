@@ -14,7 +14,7 @@ from pepchord.formats.identifications.table import IDENTIFICATION_SCHEMA, tabula
 from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.text import open_text
 from pepchord.formats.xml import check_prolog
-from pepchord.results import PSM_SCHEMA
+from pepchord.results.identifications import PSMS
 
 _HEAD_CHARACTERS = 16_384
 _BY_ROOT = {"msms_pipeline_analysis": read_pepxml, "MzIdentML": read_mzidentml}
@@ -51,7 +51,7 @@ def read_identifications(path: Path) -> pl.DataFrame:
 
 
 def _read_own(path: Path) -> pl.DataFrame:
-    psms = read_tsv(path, PSM_SCHEMA, filled=("is_decoy", "score"))
+    psms = read_tsv(path, PSMS.schema, filled=("is_decoy", "score"))
     if missing := [name for name in ("run", "scan", "charge", "proteins", "pep") if name not in psms.columns]:
         raise InputError(f"The column {missing[0]} is missing", "Give the psms.tsv of a search.", path)
     psms = psms.with_columns(rank=1, probability=1 - pl.col("pep"))

@@ -11,6 +11,7 @@ from polars.io.plugins import register_io_source
 
 from pepchord.errors import InputError
 from pepchord.formats.delimited import REMEDY, Header, column_key, find_header, read_number, read_rows
+from pepchord.results.declarations import Table
 from pepchord.results.parts import PartedTable, parted
 
 _SEPARATOR, _ESCAPED_SEPARATOR = ";", "%3B"
@@ -47,12 +48,15 @@ def write_parquet(table: PartedTable, path: Path) -> None:
         source.sink_parquet(file)
 
 
-def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[str] = ()) -> pl.DataFrame:
+def read_tsv(
+    path: Path, declared: Table | Mapping[str, pl.DataType], filled: Collection[str] = ()
+) -> pl.DataFrame:
     """Undo `write_tsv`, even after a spreadsheet has saved the table again.
 
-    Columns that `schema` lacks stay text, and those that the file lacks stay absent. The columns named in
+    Columns that are not `declared` stay text, and those that the file lacks stay absent. The columns named in
     `filled` must be there, with a value in every row.
     """
+    schema = declared.schema if isinstance(declared, Table) else declared
     known = {column_key(name): name for name in schema}
     # Under the wrong separator a header is one cell, and a title row has hardly a column's name.
     header = find_header(path, lambda keys: len(keys & known.keys()) >= min(len(keys), 2) > 0)
@@ -60,6 +64,8 @@ def read_tsv(path: Path, schema: Mapping[str, pl.DataType], filled: Collection[s
         raise InputError("The table has no row of column names", "Give the file as pepchord wrote it.", path)
     names = {key: known.get(key, name) for name in reversed(header.names) if (key := column_key(name))}
     names = {key: names[key] for key in map(column_key, header.names) if key}
+    if isinstance(declared, Table):
+        schema = {name: column.dtype for name in names.values() if (column := declared.column(name))}
     if missing := [name for name in filled if name not in names.values()]:
         raise InputError(f"The column {missing[0]} is missing", "Give the file as pepchord wrote it.", path)
     if (table := _read_regular(path, header, list(names.values()), schema)) is not None and not any(

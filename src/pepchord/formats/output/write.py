@@ -14,22 +14,6 @@ from pepchord.formats.output.tables import write_parquet, write_tsv
 from pepchord.kinds.links.exports import write_xiview
 from pepchord.results import Results
 
-TABLES = (
-    "psms",
-    "scans",
-    "peptides",
-    "proteins",
-    "sites",
-    "chimeras",
-    "crosslinks",
-    "links",
-    "protein_pairs",
-    "shifts",
-    "glycan_sites",
-    "peptide_amounts",
-    "protein_amounts",
-    "ion_amounts",
-)
 _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
     "mzid": ("results.mzid", write_mzidentml),
     "mzid-1.2": ("results-1.2.mzid", partial(write_mzidentml, version="1.2")),
@@ -41,7 +25,7 @@ _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
 
 def write_results(results: Results, folder: Path) -> None:
     """Write the tables, summary.json and the formats that the settings ask for, into an existing folder."""
-    for name in filter(results.has, TABLES):
+    for name in (table.name for table in results.declared):
         write_tsv(results.in_parts(name), folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
             write_parquet(results.in_parts(name), folder / f"{name}.parquet")

@@ -6,12 +6,11 @@ import polars as pl
 from pepchord.chemistry.modifications import find_modification
 from pepchord.confidence.sites import false_localisation_rates
 from pepchord.kinds.glycans.compositions import DECOY_SHIFTS_DA
+from pepchord.kinds.glycans.declarations import GLYCAN_SITES
 from pepchord.kinds.open.tables import as_modifications
-from pepchord.results import GLYCAN_SITE_SCHEMA, every_start
+from pepchord.results import every_start
 from pepchord.results.parts import PartedTable, reduced
 
-# The columns that a list of N-glycans adds to psms.tsv.
-GLYCAN_COLUMNS = ("glycan", "glycan_q_value", "glycan_probability", "glycan_adduct", "fdr_class")
 _Q_VALUE = 0.01
 _IS_ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
 _IS_FOUND = pl.col("shift_position").is_not_null()
@@ -56,7 +55,7 @@ def glycan_sites_of(psms: PartedTable) -> pl.DataFrame:
         reduced(placed, _best_of_each_site)
         .with_columns(pl.col("shared_with").list.set_difference(pl.concat_list("protein")).list.sort())
         .sort("protein", "position", -pl.col("matches"), "glycan")
-        .select(*GLYCAN_SITE_SCHEMA)
+        .select(*GLYCAN_SITES.columns)
     )
 
 

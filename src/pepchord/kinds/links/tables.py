@@ -5,8 +5,9 @@ import polars as pl
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.database.proteome import Proteome
 from pepchord.kinds.links.crosslinkers import Crosslinker
+from pepchord.kinds.links.declarations import CROSSLINKS, LINKS, PROTEIN_PAIRS, TABLES
 from pepchord.kinds.links.error_rates import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
-from pepchord.results import CROSSLINK_SCHEMA, LINK_SCHEMA, PROTEIN_PAIR_SCHEMA, Results
+from pepchord.results import Results
 from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
 from pepchord.results.parts import PartedTable, parted
 from pepchord.tables.psms import protein_sequences_of, with_scans_and_proteins
@@ -31,7 +32,8 @@ _WORST_E_VALUE = 0.5
 
 def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome) -> Results:
     """`chains` has two adjacent rows of LINK_MATCH_SCHEMA for each link, with its `score`."""
-    assert results.settings.linker
+    linker = results.settings.linker
+    assert linker
     chains = _described(chains.sort("score", descending=True, maintain_order=True), results, proteome)
     a, b = (chains.filter(chain=number) for number in range(2))
     matches = pl.concat(
@@ -50,9 +52,9 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
         shown.select("run", "group", "q_value"), on=["run", "group"], how="left", maintain_order="left"
     )
     tables = {
-        "crosslinks": matches.with_columns(pl.col("q_value").fill_null(1.0)).select(*CROSSLINK_SCHEMA),
-        "links": residue_pairs(shown, matches).select(*LINK_SCHEMA),
-        "protein_pairs": best_pairs(shown, ("is_decoy", "proteins"), matches).select(*PROTEIN_PAIR_SCHEMA),
+        "crosslinks": matches.with_columns(pl.col("q_value").fill_null(1.0)).select(*CROSSLINKS.columns),
+        "links": residue_pairs(shown, matches).select(*LINKS.columns),
+        "protein_pairs": best_pairs(shown, ("is_decoy", "proteins"), matches).select(*PROTEIN_PAIRS.columns),
     }
     limit = results.summary["identified"]["q_value"]
     counts = {
@@ -61,15 +63,13 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
     }
     first_matches = results.in_parts("matches")
     linked = first_matches.filter(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value).select("run", "group")
-    return results.replacing(
-        psms=results.in_parts("psms").beside(_link_types(first_matches, results.settings.linker)),
+    for table in TABLES:
+        results = results.with_table(table, tables[table.name])
+    return results.with_table("link_matches", chains.select(*LINK_MATCH_SCHEMA)).replacing(
+        psms=results.in_parts("psms").beside(_link_types(first_matches, linker)),
         scans=_with_chains(results.in_parts("scans").collect(), chains, linked.collect()),
-        link_matches=chains.select(*LINK_MATCH_SCHEMA),
         protein_sequences=results.protein_sequences | protein_sequences_of(parted(chains), proteome),
         summary=results.summary | {"identified": results.summary["identified"] | counts},
-        crosslinks=tables["crosslinks"],
-        links=tables["links"],
-        protein_pairs=tables["protein_pairs"],
     )
 
 

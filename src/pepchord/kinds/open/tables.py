@@ -10,24 +10,10 @@ from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import PROTEIN_END
 from pepchord.database.places import INNER
 from pepchord.database.proteome import Proteome
+from pepchord.kinds.open.declarations import SHIFTS
 from pepchord.kinds.open.shift_names import unimod_names
 from pepchord.kinds.open.shift_peaks import peak_numbers, peak_width_da
 from pepchord.results.matches import MODIFICATION, peptides_in
-
-# The columns that a search with shifts adds to psms.tsv.
-SHIFT_COLUMNS = ("mass_shift_da", "shift_position", "shift_probability", "fdr_class")
-SHIFTS_SCHEMA: dict[str, pl.DataType] = {
-    "mass_shift_da": pl.Float64(),  # the median, after calibration
-    "spread_da": pl.Float64(),  # the standard deviation; null for one match
-    "matches": pl.Int64(),
-    "sequences": pl.Int64(),
-    "fdr_class": pl.String(),  # that of most of its matches
-    "explanation": pl.String(),
-    "unimod": pl.List(pl.String),  # likeliest first
-    "residues": pl.List(pl.String),  # such as "S 62%"
-    "n_terminal_share": pl.Float64(),
-    "fallen_off_share": pl.Float64(),
-}
 
 _Q_VALUE = 0.01
 _MOST_EXTRA_RESIDUES = 5
@@ -49,7 +35,7 @@ def with_shift_peaks(psms: pl.DataFrame, proteome: Proteome) -> tuple[pl.DataFra
     width_da = peak_width_da(accepted)
     accepted = accepted.with_columns(peak=peak_numbers(accepted["mass_shift_da"].to_numpy(), width_da))
     peaks = [_describe_peak(part, proteome, width_da) for part in accepted.partition_by("peak")]
-    shifts = pl.DataFrame(peaks, SHIFTS_SCHEMA).sort(-pl.col("matches"), "mass_shift_da")
+    shifts = pl.DataFrame(peaks, SHIFTS.schema).sort(-pl.col("matches"), "mass_shift_da")
     shifts = _with_isotope_copies(shifts, width_da)
 
     centres = accepted.select("match", centre_da=_SHIFT.median().over("peak"))

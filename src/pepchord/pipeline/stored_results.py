@@ -8,27 +8,15 @@ from typing import Any
 import polars as pl
 from polars.exceptions import PolarsError
 
-from pepchord import results as stored
 from pepchord.errors import InputError
 from pepchord.formats.config import read_config
 from pepchord.formats.output.tables import read_tsv
-from pepchord.formats.output.write import TABLES
+from pepchord.pipeline.declared import declared_tables
+from pepchord.results import Results
+from pepchord.results.declarations import Table
 from pepchord.settings import Settings
 
 _ALWAYS = ("psms", "scans", "peptides", "proteins", "sites")
-# The tables of amounts are not read. A table that is not named here has its types inferred.
-SCHEMAS = {
-    "psms": stored.PSM_SCHEMA,
-    "scans": stored.SCANS_SCHEMA,
-    "peptides": stored.PEPTIDE_SCHEMA,
-    "proteins": stored.PROTEIN_SCHEMA,
-    "sites": stored.SITE_SCHEMA,
-    "chimeras": stored.PSM_SCHEMA,
-    "crosslinks": stored.CROSSLINK_SCHEMA,
-    "links": stored.LINK_SCHEMA,
-    "protein_pairs": stored.PROTEIN_PAIR_SCHEMA,
-    "glycan_sites": stored.GLYCAN_SITE_SCHEMA,
-}
 # A table must have those of these columns that its schema has, the first few with a value in every row.
 _FILLED = ("run", "scan", "is_decoy", "row", "level", "charge", "sequence")
 _NEEDED = (
@@ -44,7 +32,7 @@ _NEEDED = (
 )
 
 
-def read_results(folder: Path) -> stored.Results:
+def read_results(folder: Path) -> Results:
     """The tables and the summary. The runs, the proteins' sequences and the match tables are not stored."""
     for name in ("summary.json", *(f"{table}.tsv" for table in _ALWAYS)):
         if not (folder / name).is_file():
@@ -54,35 +42,40 @@ def read_results(folder: Path) -> stored.Results:
     if missing := [key for key in ("runs", "fasta", "scans", "identified", "notes") if key not in summary]:
         remedy = "Give the --out folder of a search."
         raise InputError(f"The summary has no {missing[0]!r}", remedy, folder / "summary.json")
-    tables: dict[str, Any] = {
-        name: _read_table(path, SCHEMAS.get(name, {}))
-        for name in TABLES
-        if (path := folder / f"{name}.tsv").is_file() and not name.endswith("_amounts")
+    declarations = declared_tables(settings)
+    tables = {
+        name: _read_table(path, declared)
+        for name, declared in declarations.items()
+        if (path := folder / f"{name}.tsv").is_file()
     }
     tables["scans"] = tables["scans"].sort("run", "row")  # a spreadsheet may have reordered them
-    return stored.Results(
-        **tables, features=pl.DataFrame(), summary=summary, settings=settings, protein_sequences={}, runs=()
+    fields: dict[str, Any] = {name: tables.pop(name, None) for name in (*_ALWAYS, "chimeras")}
+    return Results(
+        **fields,
+        further_tables=tables,
+        declarations=declarations,
+        features=pl.DataFrame(),
+        summary=summary,
+        settings=settings,
+        protein_sequences={},
+        runs=(),
     )
 
 
-def _read_table(path: Path, schema: dict[str, pl.DataType]) -> pl.DataFrame:
-    """A column of the schema that an earlier release did not write is null."""
-    if not schema:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            names = file.readline().split()
-        table = read_tsv(path, dict.fromkeys(names, pl.String()))
-    else:
-        table = read_tsv(path, schema, [name for name in _FILLED if name in schema])
+def _read_table(path: Path, declared: Table) -> pl.DataFrame:
+    """A declared column that an earlier release did not write is null."""
+    schema = declared.schema
+    table = read_tsv(path, declared, [name for name in _FILLED if name in schema])
     if missing := [name for name in _NEEDED if name in schema and name not in table.columns]:
         raise InputError(f"The column {missing[0]} is missing", "Give the file as pepchord wrote it.", path)
     return table.with_columns(
-        *(_inferred(table[name]) for name in table.columns if name not in schema),
+        *(_inferred(column) for column in table if declared.column(column.name) is None),
         *(pl.lit(None, kind).alias(name) for name, kind in schema.items() if name not in table.columns),
     )
 
 
 def _inferred(texts: pl.Series) -> pl.Series:
-    """Columns that only some searches write, such as reporter intensities, become numbers or truth values."""
+    """Columns that are not declared, such as those that a user has added, become numbers or truth values."""
     if texts.count() and texts.str.to_lowercase().is_in(["true", "false"]).all():
         return texts.str.to_lowercase() == "true"
     for kind in (pl.Int64, pl.Float64) if texts.count() else ():
