@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from pepchord.chemistry.isobaric import KITS, kit_for
 from pepchord.errors import InputError
 from pepchord.formats.spectra.load import build_run, load_runs
-from pepchord.quantities.reporters import KITS, kit_for, reporter_intensities, reporter_notes
+from pepchord.quantities.reporters import reporter_intensities, reporter_notes
 from pepchord.settings import Settings
 from pepchord.spectra.scan import Activation, Scan
 

@@ -9,16 +9,20 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from pepchord.chemistry.isobaric import Kit
 from pepchord.errors import InputError
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.mzml_writer import write_mzml
 from pepchord.formats.output.folder import added_to
 from pepchord.kinds.links.simulation import LINK_TRUTH_SCHEMA, acquire_linked
 from pepchord.simulate.acquisition import Simulation, acquire
-from pepchord.simulate.cycles import MS1_TRUTH_SCHEMA, SimulatedRun, acquire_runs, run_name
+from pepchord.simulate.cycles import MS1_TRUTH_SCHEMA, SimulatedRun, acquire_runs
 from pepchord.simulate.experiment import Experiment
+from pepchord.simulate.labelling import impurities
+from pepchord.simulate.study import design_table, injections
 
 _FASTA, _TRUTH, _IONS = "proteins.fasta", "truth.tsv", "ions.tsv"
+_DESIGN, _RATIOS, _IMPURITIES = "design.tsv", "ratios.tsv", "impurities.csv"
 
 
 class SimulatedFiles(NamedTuple):
@@ -37,6 +41,21 @@ class SimulatedFiles(NamedTuple):
         """Written only with MS1 scans: the time and amount of every ion in every run."""
         return self.truth.with_name(_IONS)
 
+    @property
+    def design(self) -> Path:
+        """Written only for a study, or several runs: the table for `--design`."""
+        return self.truth.with_name(_DESIGN)
+
+    @property
+    def ratios(self) -> Path:
+        """Written beside the design: each protein's amount in each condition over that in the first."""
+        return self.truth.with_name(_RATIOS)
+
+    @property
+    def impurities(self) -> Path:
+        """Written only with isobaric labels: the table for `--impurities`."""
+        return self.truth.with_name(_IMPURITIES)
+
 
 def simulate(
     out: str | PathLike[str],
@@ -48,8 +67,8 @@ def simulate(
 ) -> SimulatedFiles:
     """Write run.mzML, proteins.fasta and truth.tsv. Other keywords are the fields of `Experiment`."""
     plan = Experiment.from_preset(preset, **experiment)
-    runs = [f"{run_name(index)}.mzML" for index in range(plan.runs)]
-    paths = [Path(out, name) for name in (*runs, _FASTA, _TRUTH, *([_IONS] if plan.has_ms1 else []))]
+    runs, tables = [f"{run.name}.mzML" for run in injections(plan)], _tables_of(plan)
+    paths = [Path(out, name) for name in (*runs, _FASTA, _TRUTH, *tables, *([_IONS] if plan.has_ms1 else []))]
     for path in paths:
         if path.exists() and not overwrite:
             raise InputError("This file exists", "Choose another folder, or pass --overwrite.", path)
@@ -60,7 +79,23 @@ def simulate(
     first = next(simulations)
     with added_to(Path(out)) as draft:
         _write(chain([first], simulations), [draft / name for name in runs])
+        if isinstance(first, SimulatedRun) and _DESIGN in tables:
+            first.ratios.write_csv(draft / _RATIOS, separator="\t")
+            design_table(plan).write_csv(draft / _DESIGN, separator="\t")
+        if plan.kit:
+            _impurity_table(plan.kit).write_csv(draft / _IMPURITIES)
     return SimulatedFiles(paths[0], Path(out, _FASTA), Path(out, _TRUTH))
+
+
+def _tables_of(plan: Experiment) -> list[str]:
+    """The files that describe a study."""
+    is_study = plan.samples is not None or plan.runs > 1
+    return [*([_DESIGN, _RATIOS] if is_study else []), *([_IMPURITIES] if plan.kit else [])]
+
+
+def _impurity_table(kit: Kit) -> pl.DataFrame:
+    shares = pl.DataFrame(impurities(kit), [f"true_{channel}" for channel in kit.channels], orient="row")
+    return shares.insert_column(0, pl.Series("channel", [f"observed_{channel}" for channel in kit.channels]))
 
 
 def read_truth(path: str | PathLike[str]) -> pl.DataFrame:

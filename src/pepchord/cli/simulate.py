@@ -42,8 +42,17 @@ def simulate(
     runs: Annotated[int | None, Option(help="Runs of one sample; more than one implies --ms1.")] = None,
     gradient_s: Annotated[float | None, Option(help="The gradient's length in seconds.")] = None,
     isolation_width_mz: Annotated[float | None, Option(help="With --ms1. [default: 2]")] = None,
-    changed_share: Annotated[Share, Option(help="Proteins whose amount differs in every second run.")] = None,
-    vanished_share: Annotated[Share, Option(help="Proteins that every second run lacks.")] = None,
+    changed_share: Annotated[Share, Option(help="Proteins whose amount differs between conditions.")] = None,
+    vanished_share: Annotated[Share, Option(help="Proteins that a later condition lacks.")] = None,
+    samples: Annotated[int | None, Option(help="Simulate a study, with so many samples a condition.")] = None,
+    conditions: Annotated[int | None, Option(help="The study's conditions. [default: 2]")] = None,
+    repeats: Annotated[int | None, Option(help="Injections of each sample or plex. [default: 1]")] = None,
+    fractions: Annotated[int | None, Option(help="Fractions of each sample or plex. [default: 1]")] = None,
+    labels: Annotated[
+        str | None, Option(help="silac, silac3, dimethyl, dimethyl3, or a kit such as tmt10 or itraq4.")
+    ] = None,
+    bridge: Annotated[bool, Option("--bridge", help="Put a mixture of all samples in every plex.")] = False,
+    bad_run: Annotated[int | None, Option(help="Spoil this run, counted from 1.")] = None,
     isotope_pick_share: Annotated[Share, Option(help="Precursors picked at their second isotope.")] = None,
     signal: Annotated[float | None, Option(help="A factor on every precursor's ions. [default: 1]")] = None,
     coverage: Annotated[
@@ -60,5 +69,6 @@ def simulate(
     from pepchord.api.simulating import simulate as write_simulation
 
     files = write_simulation(**given)
-    for path in (*files.runs, files.fasta, files.truth, *([files.ions] if ms1 or (runs or 1) > 1 else [])):
+    tables = (files.truth, files.ions, files.design, files.ratios, files.impurities)
+    for path in (*files.runs, files.fasta, *filter(Path.exists, tables)):
         typer.echo(path)

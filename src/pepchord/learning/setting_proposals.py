@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.enzymes import RULES, Enzyme
+from pepchord.chemistry.isobaric import KITS
 from pepchord.chemistry.rules import ModificationRule, Position, parse_rule
 from pepchord.database.digest import PROTEIN_END
 from pepchord.kernels.arrays import F64, U8
-from pepchord.quantities.reporters import KITS
 from pepchord.results.matches import modification_names
 from pepchord.settings import Settings, preset_values
 

@@ -1,14 +1,12 @@
 """The reporter ions of isobaric labels. Intensities are raw: not corrected for isotopic impurity."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pepchord.chemistry.masses import ELECTRON_DA, ISOTOPE_STEP_DA, formula_mass_da
-from pepchord.errors import unknown_name
+from pepchord.chemistry.isobaric import KITS, Kit, kit_for
 from pepchord.kernels.arrays import F64, I64, Bool
 from pepchord.settings import Settings
 from pepchord.spectra.peaks import Peaks
@@ -16,24 +14,12 @@ from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Activation, Skip
 from pepchord.spectra.table import sample_of
 
-_HEAVY_NITROGEN_STEP_DA = 0.9970348934  # 15N less 14N
-_DEUTERIUM_STEP_DA = 1.0062767459  # 2H less 1H
 _TOLERANCE_MZ, _LOW_RESOLUTION_TOLERANCE_MZ = 0.01, 0.3
 _CLOSE_TOLERANCE_MZ = 0.003  # under half the 6.3 mDa between an N and a C channel
 _LEAST_SPLIT_SHARE = 0.1  # of scans with both a plain channel and the deuterated one 2.9 mDa above it
 _SIDE_LOBE_SHARE = 0.05  # an Orbitrap shows small false peaks beside a tall one
 _BATCH_SCANS = 2048
-
-
-@dataclass(frozen=True)
-class Kit:
-    name: str
-    channels: tuple[str, ...]
-    mz: tuple[float, ...]
-
-    @property
-    def has_close_channels(self) -> bool:
-        return bool(np.diff(self.mz).min() < 0.5)
+_ALL_TMTPRO = KITS["tmtpro35"]
 
 
 class _Calibration(NamedTuple):
@@ -43,71 +29,9 @@ class _Calibration(NamedTuple):
     has_deuterated: bool
 
 
-def _kit(name: str, formula: str, heavy_atoms: dict[str, tuple[int, ...]]) -> Kit:
-    """`heavy_atoms` gives each channel's counts of 13C, 15N and, if it has any, 2H."""
-    steps_da = (ISOTOPE_STEP_DA, _HEAVY_NITROGEN_STEP_DA, _DEUTERIUM_STEP_DA)
-    light_mz = formula_mass_da(formula) - ELECTRON_DA
-    mz = {
-        label: light_mz + float(np.dot(counts, steps_da[: len(counts)]))
-        for label, counts in heavy_atoms.items()
-    }
-    return Kit(name, tuple(sorted(mz, key=mz.__getitem__)), tuple(sorted(mz.values())))
-
-
-def _tmt(name: str, steps: Iterable[int], deuterated_steps: Iterable[int] = ()) -> Kit:
-    """The plain channels in order of mass are 126, 127N, 127C, 128N and so on; `steps` picks from them.
-
-    A deuterated channel is a plain one with a deuterium more: 126 gives 127D, and 127N gives 128ND.
-    """
-
-    def label(step: int, deuterium: int) -> str:
-        return f"{126 + (step + 1) // 2 + deuterium}{'CN'[step % 2] if step else ''}{'D' * deuterium}"
-
-    channels = [(step, 0) for step in steps] + [(step, 1) for step in deuterated_steps]
-    return _kit(
-        name,
-        "C8H16N",
-        {label(step, deuterium): (*divmod(step, 2), deuterium) for step, deuterium in channels},
-    )
-
-
-_ITRAQ_4: dict[str, tuple[int, ...]] = {"114": (1, 0), "115": (1, 1), "116": (2, 1), "117": (3, 1)}
-_ITRAQ_8 = {"113": (0, 0), **_ITRAQ_4, "118": (3, 2), "119": (4, 2), "121": (6, 2)}
-KITS = {
-    kit.name: kit
-    for kit in (
-        _tmt("tmt6", (0, 1, 4, 5, 8, 9)),
-        _tmt("tmt10", range(10)),
-        _tmt("tmt11", range(11)),
-        _tmt("tmtpro16", range(16)),
-        _tmt("tmtpro18", range(18)),
-        _tmt("tmtpro32", range(16), range(16)),
-        _tmt("tmtpro35", range(18), range(17)),
-        _kit("itraq4", "C6H13N2", _ITRAQ_4),
-        _kit("itraq8", "C6H13N2", _ITRAQ_8),
-    )
-}
-# A label's mass does not tell how many channels were used, so it stands for its largest kit without deuterium.
-_KIT_OF_LABEL = {"TMT6plex": "tmt11", "TMTpro": "tmtpro18", "iTRAQ4plex": "itraq4", "iTRAQ8plex": "itraq8"}
-_OTHER_NAMES = {"tmt": "tmt11", "tmtpro": "tmtpro18"} | {f"tmt{n}": f"tmtpro{n}" for n in (16, 18, 32, 35)}
-_ALL_TMTPRO = KITS["tmtpro35"]
-
-
 def reporter_kit(settings: Settings) -> Kit | None:
     rules = (*settings.fixed_rules, *settings.variable_rules)
     return kit_for(settings.reporters, (rule.modification.name for rule in rules))
-
-
-def kit_for(name: str | None, modification_names: Iterable[str]) -> Kit | None:
-    """The kit of this name, or else of the first label among the modifications. `none` turns it off."""
-    if name is None:
-        labels = (label.partition(":")[0] for label in modification_names)
-        return next((KITS[_KIT_OF_LABEL[label]] for label in labels if label in _KIT_OF_LABEL), None)
-    key = "".join(filter(str.isalnum, name.lower())).removesuffix("plex")
-    key = _OTHER_NAMES.get(key, key)
-    if key not in (*KITS, "none"):
-        raise unknown_name("reporter kit", name, (*KITS, "none"))
-    return KITS.get(key)
 
 
 def reporter_intensities(run: Run, kit: Kit) -> pl.DataFrame:

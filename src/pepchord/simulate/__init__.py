@@ -9,6 +9,11 @@
   holds the fragments of all that its window passes. The median precursor has about 240 ions in a scan.
 - Runs. Those of one sample differ in picks, loading (30%), each ion's amount (8%) and time (up to 6% of the
   gradient). Every second run has its changed proteins at 1/4, 1/2, 2 or 4 times the amount.
+- Studies. Each condition after the first changes proteins in that way. A protein varies by 12% between samples. A
+  peptide lies mostly in one fraction and partly in the next, by shares that vary between samples. Labels are
+  complete, and all forms of a peptide elute together. Reporter ions come from all that the window passes, and up to
+  8% of each is seen in a neighbouring channel. A bad run has a quarter of the signal, peaks twice as wide, half the
+  picks and a mass error of 7 ppm.
 - Collisions. Basic residues hold protons. A mobile proton favours the bond before P; without one, the bond after D
   or E and losses from the parent win. Charge divides by basicity and repulsion. Fragments lose water, ammonia and
   CO. A beam also gives short y, internal and immonium ions; a trap loses all below 27% of the parent's m/z.

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pepchord.errors import InputError
+from pepchord.kernels.arrays import F64
 from pepchord.simulate.acquisition import MEDIAN_IONS, TRUTH_SCHEMA, Instrument, IsolatedIon, Simulation
 from pepchord.simulate.detector import INTENSITY_PER_ION, Detector
 from pepchord.simulate.elution import MARGIN_S, Elution, elutions
 from pepchord.simulate.experiment import Experiment
+from pepchord.simulate.labelling import with_reporters
 from pepchord.simulate.molecules import Molecule
 from pepchord.simulate.sample import Sample
+from pepchord.simulate.study import condition_name, injections
 from pepchord.spectra.scan import Scan
 
 MS1_TRUTH_SCHEMA: dict[str, pl.DataType] = TRUTH_SCHEMA | {
@@ -26,30 +30,56 @@ MS1_TRUTH_SCHEMA: dict[str, pl.DataType] = TRUTH_SCHEMA | {
 
 _CYCLE_S = 1.0
 _RANGE_MZ = (200.0, 2000.0)
+_BAD_OFFSET_PPM, _BAD_PICKS = 7.0, 0.5  # a bad run's mass error, and its share of the usual picks
 _LEAST_SHARE = 0.01  # of a window's ions; the fragments of anything fainter are lost in the noise
 
 
 @dataclass(frozen=True)
 class SimulatedRun(Simulation):
-    """`truth` has MS1_TRUTH_SCHEMA. `ions` has a row for each ion of the sample, picked or not."""
+    """`truth` has MS1_TRUTH_SCHEMA. `ions` has a row for each ion of the sample, picked or not.
+
+    `ratios` is the same in all runs. It has each protein's true amount in each condition over that in the first.
+    """
 
     name: str
     ions: pl.DataFrame
-
-
-def run_name(index: int) -> str:
-    return f"run{index + 1}" if index else "run"
+    ratios: pl.DataFrame
 
 
 def acquire_runs(experiment: Experiment, proteins: Mapping[str, str] | None = None) -> Iterator[SimulatedRun]:
-    """Simulate the runs of one sample, one at a time."""
-    sample_rng, elution_rng, *run_rngs = np.random.default_rng(experiment.seed).spawn(2 + experiment.runs)
-    pool = replace(experiment, precursors=experiment.sample_ions, gradient_s=experiment.gradient_length_s)
+    """Simulate the runs of a study, one at a time."""
+    names = [run.name for run in injections(experiment)]
+    if (experiment.bad_run or 0) > len(names):
+        raise InputError(f"bad_run is {experiment.bad_run}", f"There are only {len(names)} runs.")
+    sample_rng, elution_rng, *run_rngs = np.random.default_rng(experiment.seed).spawn(2 + len(names))
+    # Each fraction is as crowded as an unfractionated run, and so is a run with several forms of each peptide.
+    ion_count = max(experiment.sample_ions * experiment.fractions // len(experiment.forms), 1)
+    pool = replace(experiment, precursors=ion_count, gradient_s=experiment.gradient_length_s)
     sample = Sample(pool, proteins, sample_rng)
     for index, elution in enumerate(elutions(sample.ions(), experiment, elution_rng)):
-        name, recorder = run_name(index), _Recorder(experiment, sample, elution, run_rngs[index])
+        name, plan = names[index], _spoilt(experiment) if index + 1 == experiment.bad_run else experiment
+        recorder = _Recorder(plan, sample, elution, run_rngs[index])
         truth = pl.DataFrame([row | {"run": name} for row in recorder.record()], MS1_TRUTH_SCHEMA)
-        yield SimulatedRun(recorder.instrument.scans, truth, sample.proteins, name, _ion_table(name, elution))
+        tables = _ion_table(name, elution), _ratio_table(elution)
+        yield SimulatedRun(recorder.instrument.scans, truth, sample.proteins, name, *tables)
+
+
+def _spoilt(experiment: Experiment) -> Experiment:
+    """The instrument during a bad run: it is out of calibration, picks fewer ions, and gets fewer of each."""
+    return replace(
+        experiment,
+        precursors=max(round(experiment.precursors * _BAD_PICKS), 1),
+        gradient_s=experiment.gradient_length_s,
+        signal=max(experiment.signal / 2, 0.001),
+        precursor_offset_ppm=experiment.precursor_offset_ppm + _BAD_OFFSET_PPM,
+    )
+
+
+def _ratio_table(elution: Elution) -> pl.DataFrame:
+    protein = pl.Series("protein", [ion.protein for ion in elution.ions], pl.String)
+    ratios = {condition_name(number): column for number, column in enumerate(elution.condition_ratios.T)}
+    table = pl.DataFrame(ratios).with_columns(protein).drop_nulls("protein").unique("protein", keep="first")
+    return table.sort("protein").unpivot(index="protein", variable_name="condition", value_name="ratio")
 
 
 def _ion_table(run: str, elution: Elution) -> pl.DataFrame:
@@ -133,7 +163,8 @@ class _Recorder:
         order = np.lexsort((-passed, eluting != picked))
         shares = passed[order] / max(passed.sum(), 1e-9)
         shares = shares[: 1 + np.count_nonzero(shares[1:] >= _LEAST_SHARE)]
-        ions = [elution.ions[ion] for ion in eluting[order[: len(shares)]]]
+        isolated = eluting[order[: len(shares)]]
+        ions = [elution.ions[ion] for ion in isolated]
         # Automatic gain control evens out most of the sample's range.
         total = 1.5 * MEDIAN_IONS * experiment.signal * (passed.sum() / self._usual_apex_ions) ** 0.4
         total *= self._rng.lognormal(0, 0.7)
@@ -141,9 +172,18 @@ class _Recorder:
             IsolatedIon(Molecule.of(ion.peptide, ion.charge), total * share)
             for ion, share in zip(ions, shares, strict=True)
         ]
-        return self.instrument.fragment(precursor, window, mz, isotope_error) | {
+        truth = self.instrument.fragment(precursor, window, mz, isotope_error)
+        self._add_reporters(truth["scan"], total * shares @ elution.channel_shares[isolated])
+        return truth | {
             "purity": round(shares[0], 4),
             "coisolated": [str(ion.peptide) for ion in ions[1:]],
             "coisolated_charges": [ion.charge for ion in ions[1:]],
             "coisolated_shares": shares[1:].round(4).tolist(),
         }
+
+    def _add_reporters(self, first_scan: int, ions: F64) -> None:
+        """Give a pick's MS2 scans the reporters of all that its window passed. `ions` are by channel."""
+        kit, scans = self._experiment.kit, self.instrument.scans
+        for row, kind in enumerate(self._experiment.scan_types, first_scan - 1):
+            if kit and kind.shows_reporters:
+                scans[row] = with_reporters(scans[row], kit, ions, self._rng)

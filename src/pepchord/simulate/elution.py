@@ -1,4 +1,4 @@
-"""The ions that elute in each run of one sample: their isotope envelopes, amounts and times."""
+"""The ions that elute in each run of a study: their isotope envelopes, amounts and times."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from pepchord.chemistry.masses import RESIDUE_FORMULAS, atom_counts, mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.kernels.arrays import F64, I64
+from pepchord.simulate.amounts import SampleAmounts
 from pepchord.simulate.experiment import Experiment
+from pepchord.simulate.labelling import labelled
 from pepchord.simulate.sample import Precursor
+from pepchord.simulate.study import injections
 
 _ISOTOPES = 8
 _ISOTOPE_SPACING_DA = 1.0029
@@ -29,7 +32,7 @@ _MEDIAN_APEX_IONS = 600.0
 _MEDIAN_WIDTH_S = 3.0  # the standard deviation of the rising side of an elution peak
 _TAILING = 1.5  # how much wider the falling side is
 MARGIN_S = 30.0  # recorded before and after the gradient
-_RATIOS = (0.25, 0.5, 2.0, 4.0)
+_BAD_SIGNAL, _BAD_BROADENING = 0.25, 2.0  # of a bad run's areas, and of its peak widths
 _JITTER_S = 1.0
 _AMOUNT_SCATTER, _LOADING_SCATTER = 0.08, 0.3  # standard deviations of natural logarithms
 
@@ -44,7 +47,9 @@ class Elution:
     apex_s: F64
     width_s: F64
     apex_ions: F64  # how many an MS1 scan at the apex counts, over all isotopes
-    ratio: F64  # the protein's amount in this run over that in the first, apart from loading
+    ratio: F64  # the protein's amount in this run over that in the first condition, apart from scatter
+    channel_shares: F64  # (ions, channels): how the peptide's amount divides among the run's samples
+    condition_ratios: F64  # (ions, conditions): as `ratio`, for each condition
 
     def counts_at(self, time_s: float) -> tuple[I64, F64]:
         """The ions that are eluting at a time, and the expected count of each of their isotopes."""
@@ -61,34 +66,38 @@ class Elution:
 
 
 def elutions(ions: list[Precursor], experiment: Experiment, rng: np.random.Generator) -> Iterator[Elution]:
-    """One for each run. Every second run is of a second condition, in which some proteins differ."""
+    """One for each run. It has a row for each of the ions in its first labelled form, then in its second."""
     peptide = np.unique([str(ion.peptide) for ion in ions], return_inverse=True)[1]
     protein = np.unique([ion.protein or ion.peptide.sequence for ion in ions], return_inverse=True)[1]
-    charge = np.array([[ion.charge] for ion in ions])
-    mz = np.array([[mz_of(ion.peptide.mass_da, ion.charge)] for ion in ions])
     # `abundance` is what automatic gain control leaves of the sample's range, and an MS1 scan sees all of it.
     amount = np.array([ion.abundance for ion in ions]) ** 2.5 * rng.lognormal(0, 0.8, len(ions))
-    first = Elution(
-        ions,
-        mz + np.arange(_ISOTOPES) * _ISOTOPE_SPACING_DA / charge,
-        np.array([_envelope(ion.peptide) for ion in ions]),
-        MARGIN_S + np.array([ion.retention_time_s for ion in ions]),
-        _MEDIAN_WIDTH_S * rng.lognormal(0, 0.2, len(ions))[peptide],
-        _MEDIAN_APEX_IONS * amount,
-        np.ones(len(ions)),
-    )
-    lot = rng.random(len(ions))
-    ratio = np.where(lot < experiment.changed_share, rng.choice(_RATIOS, len(ions)), 1.0)
-    ratio[lot > 1 - experiment.vanished_share] = 0.0
-    for run in range(experiment.runs):
-        own_ratio = ratio[protein] if run % 2 else first.ratio
+    width_s = _MEDIAN_WIDTH_S * rng.lognormal(0, 0.2, len(ions))[peptide]
+    apex_s = MARGIN_S + np.array([ion.retention_time_s for ion in ions])
+    amounts = SampleAmounts(experiment, peptide, protein, rng)
+
+    forms = [replace(ion, peptide=labelled(ion.peptide, rules)) for rules in experiment.forms for ion in ions]
+    source = np.arange(len(forms)) % len(ions)
+    charge = np.array([[ion.charge] for ion in forms])
+    mz = np.array([[mz_of(ion.peptide.mass_da, ion.charge)] for ion in forms])
+    envelope = np.array([_envelope(ion.peptide) for ion in forms])
+    for number, run in enumerate(injections(experiment), 1):
         scatter = rng.lognormal(0, _AMOUNT_SCATTER, len(ions)) * rng.lognormal(0, _LOADING_SCATTER)
-        drift_s = _drift_s(first.apex_s, experiment.gradient_length_s, rng)
-        yield replace(
-            first,
-            apex_s=first.apex_s + drift_s + rng.normal(0, _JITTER_S, len(ions))[peptide],
-            apex_ions=first.apex_ions * own_ratio * scatter,
-            ratio=own_ratio,
+        drift_s = _drift_s(apex_s, experiment.gradient_length_s, rng)
+        own_apex_s = apex_s + drift_s + rng.normal(0, _JITTER_S, len(ions))[peptide]
+        signal, broadening = (_BAD_SIGNAL, _BAD_BROADENING) if number == experiment.bad_run else (1.0, 1.0)
+        by_channel, ratios = amounts.of(run) * signal / broadening, amounts.ratios(run)
+        total = by_channel.sum(axis=1, keepdims=True)
+        by_form = total if experiment.kit else by_channel
+        yield Elution(
+            ions=forms,
+            mz=mz + np.arange(_ISOTOPES) * _ISOTOPE_SPACING_DA / charge,
+            envelope=envelope,
+            apex_s=own_apex_s[source],
+            width_s=width_s[source] * broadening,
+            apex_ions=(_MEDIAN_APEX_IONS * amount * by_form.T * scatter).ravel(),
+            ratio=ratios.mean(axis=1) if experiment.kit else ratios.T.ravel(),
+            channel_shares=(by_channel / total.clip(1e-12))[source],
+            condition_ratios=amounts.condition_ratios[source],
         )
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from pepchord.chemistry.enzymes import Enzyme
+from pepchord.chemistry.isobaric import KITS, Kit
+from pepchord.chemistry.labels import LABELLINGS
 from pepchord.errors import InputError, unknown_name
 from pepchord.kinds.links.crosslinkers import find_crosslinker
 from pepchord.spectra.scan import Activation
@@ -30,6 +32,10 @@ class ScanType(NamedTuple):
     activation: Activation
     high_resolution: bool
     coverage: float | None = None
+
+    @property
+    def shows_reporters(self) -> bool:
+        return self.high_resolution and self.activation in (Activation.HCD, Activation.ETHCD)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +71,14 @@ class Experiment:
     isolation_width_mz: float = 2.0
     changed_share: float = 0.2
     vanished_share: float = 0.0
+    bad_run: int | None = None
+
+    samples: int | None = None
+    conditions: int = 2
+    repeats: int = 1
+    fractions: int = 1
+    labels: str | None = None
+    bridge: bool = False
 
     isotope_pick_share: float = 0.08
     precursor_error_ppm: float = 2.5
@@ -74,11 +88,14 @@ class Experiment:
 
     def __post_init__(self) -> None:
         self._check_ranges()
+        self._check_study()
         Enzyme.parse(self.enzyme)
         if self.crosslinker is not None:
             find_crosslinker(self.crosslinker)
             if self.has_ms1:
-                raise InputError("Cross-links are simulated without MS1 scans", "Leave out --ms1 and --runs.")
+                raise InputError(
+                    "Cross-links are simulated without MS1 scans", "Leave out --ms1, --runs and --samples."
+                )
         if self.ms3 not in MS3_MODES:
             raise unknown_name("MS3 mode", self.ms3, MS3_MODES)
         if self.coverage and len(self.coverage) != len(self.activations):
@@ -87,6 +104,19 @@ class Experiment:
             raise InputError("There is no activation", "Give at least one, such as cid.")
         if self.ms3 != "none" and all(kind.activation.uses_electrons for kind in self.scan_types):
             raise InputError("MS3 needs a collisional MS2", "Add cid or hcd to the activations.")
+
+    def _check_study(self) -> None:
+        is_designed = self.labels or (self.conditions, self.repeats, self.fractions) != (2, 1, 1)
+        if is_designed and self.samples is None:
+            raise InputError("A study needs its number of samples", "Add --samples 3, for example.")
+        if self.samples and self.runs > 1:
+            raise InputError("The samples of a study decide its number of runs", "Leave out --runs.")
+        if self.labels not in (None, *KITS, *LABELLINGS):
+            raise unknown_name("label", str(self.labels), (*KITS, *LABELLINGS))
+        if self.bridge and not self.labels:
+            raise InputError("A bridge sample needs a channel", "Add --labels, or leave out --bridge.")
+        if self.kit and not any(kind.shows_reporters for kind in self.scan_types):
+            raise InputError("No activation gives reporter ions", "Add --activation hcd.")
 
     def _check_ranges(self) -> None:
         limits = {name: (0.0, 1.0) for name in vars(self) if name.endswith("_share")} | {
@@ -98,6 +128,11 @@ class Experiment:
             "signal": (0.001, 1000),
             "ms3_children": (1, 5),
             "runs": (1, 1000),
+            "bad_run": (1, 1000),
+            "samples": (1, 500),
+            "conditions": (1, 26),
+            "repeats": (1, 10),
+            "fractions": (1, 100),
             "gradient_s": (30, 10**5),
             "isolation_width_mz": (0.4, 25),
             "vanished_share": (0, 0.9),
@@ -121,7 +156,22 @@ class Experiment:
 
     @property
     def has_ms1(self) -> bool:
-        return self.ms1 or self.runs > 1
+        return self.ms1 or self.runs > 1 or self.samples is not None
+
+    @property
+    def kit(self) -> Kit | None:
+        return KITS.get(self.labels or "")
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.kit.channels if self.kit else tuple(LABELLINGS.get(self.labels or "", ()))
+
+    @property
+    def forms(self) -> list[tuple[str, ...]]:
+        """The labels of each form that a peptide has in an MS1 scan. Isobaric channels are all one form."""
+        if self.kit:
+            return [(f"{self.kit.label}@K,N-term",)]
+        return list(LABELLINGS[self.labels].values()) if self.labels else [()]
 
     @property
     def sample_ions(self) -> int:

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from spectrum_files import MZ, SAMPLES, array, encoded, mgf, mzml, precursor, saved, spectrum, term
 
+from pepchord.chemistry.isobaric import KITS
 from pepchord.errors import InputError
 from pepchord.formats.spectra.load import load_runs
 from pepchord.formats.text import zstd
-from pepchord.quantities.reporters import KITS, reporter_intensities
+from pepchord.quantities.reporters import reporter_intensities
 from pepchord.settings import Settings
 
 _ODD_VALUES = (
