@@ -20,13 +20,17 @@ from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 
 _KERNEL = """
+import sys
 import numpy as np
-from pepchord.kernels.jit import kernel
+from pepchord.kernels.jit import awaits_caching, kernel
 
 @kernel
 def doubled(values):
     return values * 2
 
+if "--awaits" in sys.argv:
+    print(awaits_caching(doubled))
+    sys.exit()
 print(doubled(np.arange(3)).sum(), doubled(1.5), sum(doubled.stats.cache_hits.values()))
 """
 
@@ -78,6 +82,27 @@ def test_kernels_are_cached_from_a_read_only_install_and_compiling_is_announced_
 
     printed, [notice] = run(tmp_path / "__pycache__")
     assert (printed, "NUMBA_CACHE_DIR" in notice) == ("6 3.0 0", True)
+
+
+def test_a_warmed_folder_is_used_once_it_is_read_only_but_not_by_another_processor(tmp_path):
+    # Root may write anywhere, so Numba's own test of a folder is made to fail.
+    read_only = (
+        "import sys, numba.core.caching\n"
+        "def refuse(locator): raise PermissionError\n"
+        "if '--read-only' in sys.argv: numba.core.caching._CacheLocator.ensure_cache_path = refuse\n"
+    )
+    (tmp_path / "module.py").write_text(read_only + _KERNEL)
+
+    def run(*flags, **variables):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "warmed"), **variables}
+        command = [sys.executable, tmp_path / "module.py", *flags]
+        return subprocess.run(
+            command, capture_output=True, text=True, env=environment, check=True
+        ).stdout.strip()
+
+    assert run() == "6 3.0 0"
+    assert run("--read-only") == "6 3.0 2"
+    assert (run("--awaits"), run("--awaits", NUMBA_CPU_NAME="generic")) == ("False", "True")
 
 
 def test_compiling_ahead_makes_the_very_kernels_that_a_search_calls():

@@ -4,6 +4,10 @@ import difflib
 from collections.abc import Iterable
 from os import PathLike
 
+# The share of their letters that two names have in common. One wrong letter in three gives 0.67.
+_CLOSE = 0.66
+_MOST_LISTED = 16
+
 
 class InputError(ValueError):
     """Bad input, told as `file, place: problem. Remedy.`"""
@@ -25,10 +29,11 @@ class InputError(ValueError):
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest valid one."""
+    """The error for an unknown name. It suggests a valid one only if that is close, or begins with the name."""
     spelling = {choice.lower(): choice for choice in valid}
-    nearest = difflib.get_close_matches(name.lower(), spelling, n=1, cutoff=0.0)
-    remedy = f"Did you mean {spelling[nearest[0]]!r}?"
-    if len(spelling) <= 12:
-        remedy += f" The choices are {', '.join(spelling.values())}."
-    return InputError(f"Unknown {kind} {name!r}", remedy)
+    close = difflib.get_close_matches(name.lower(), spelling, n=1, cutoff=_CLOSE)
+    close += sorted((choice for choice in spelling if name and choice.startswith(name.lower())), key=len)
+    remedies = [f"Did you mean {spelling[close[0]]!r}?"] if close else []
+    if len(spelling) <= _MOST_LISTED:
+        remedies.append(f"The choices are {', '.join(spelling.values())}.")
+    return InputError(f"Unknown {kind} {name!r}", " ".join(remedies) or "Check its spelling in the manual.")

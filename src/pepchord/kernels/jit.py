@@ -7,7 +7,8 @@ import pickle
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,7 +22,7 @@ if not numba.__version__.startswith(f"{NUMBA_SERIES}."):
         f'Run: pip install "numba=={NUMBA_SERIES}.*"'
     )
 
-from numba.core.caching import FunctionCache, NullCache  # noqa: E402
+from numba.core import caching  # noqa: E402
 from numba.core.runtime import rtsys  # noqa: E402
 
 from pepchord.kernels.compiler import Kernel  # noqa: E402
@@ -37,7 +38,8 @@ _IMPORT = re.compile(rb"^from pepchord\.([\w.]+) import", re.MULTILINE)
 def source_digest(path: Path) -> str:
     """A digest of a module and of every pepchord module that it imports from, however indirectly."""
     source = path.read_bytes()
-    imported = (_PACKAGE / f"{name.decode().replace('.', '/')}.py" for name in _IMPORT.findall(source))
+    names = (name.decode().replace(".", "/") for name in _IMPORT.findall(source))
+    imported = (_PACKAGE / file for name in names for file in (f"{name}.py", f"{name}/__init__.py"))
     digests = "".join(source_digest(other) for other in imported if other.exists())
     return hashlib.sha256(source + digests.encode()).hexdigest()
 
@@ -53,12 +55,39 @@ def _announce(can_keep: bool) -> None:
     )
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba chooses the place: NUMBA_CACHE_DIR, else the install folder, else the user's cache folder."""
+class _ReadOnlyLocator(caching.InTreeCacheLocator):  # type: ignore[misc]
+    """The last resort, where no folder is writable. Compiled code may still lie there to be read."""
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> Any:
+        return cls(function, file) if Path(file).exists() else None
+
+
+class _Locating(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba writes to the first writable of NUMBA_CACHE_DIR, the install folder and the user's cache folder."""
+
+    _impl_class = _Locating
 
     def __init__(self, function: Callable[..., Any], is_linked: bool) -> None:
         super().__init__(function)
         self._is_linked = is_linked
+
+    @cached_property
+    def _folders(self) -> list[Path]:
+        """Where code is read from: the folders that Numba passed over as read-only, and then the one that it chose.
+
+        A container or a shared install is read-only, but holds the code that `warm-up` compiled.
+        """
+        locators = [caching.UserProvidedCacheLocator] * bool(numba.config.CACHE_DIR)
+        locators += [caching.InTreeCacheLocator, caching.UserWideCacheLocator]
+        passed_over = takewhile(lambda locator: locator is not type(self._impl.locator), locators)
+        file = self._py_func.__code__.co_filename
+        folders = [locator(self._py_func, file).get_cache_path() for locator in passed_over]
+        return [Path(folder) for folder in (*folders, self._cache_path)]
 
     # Numba watches only a kernel's own file, so after an update of a kernel that it calls, or of a
     # constant that it reads, it would go on running the old code.
@@ -67,12 +96,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return (super()._index_key(signature, codegen), self._is_linked), digest
 
     # Numba lists the files of a kernel in an index, from which two processes that save at once drop each other's.
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _file_name(self, signature: Any, codegen: Any) -> str:
         name = hashlib.sha256(repr((signature, self._is_linked, codegen.magic_tuple())).encode()).hexdigest()
-        return Path(self._cache_path, f"{self._impl.filename_base}.{name[:16]}.nbc")
+        return f"{self._impl.filename_base}.{name[:16]}.nbc"
 
     def stored_keys(self) -> Iterator[Any]:
-        for path in Path(self._cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*.nbc"):
+        pattern = f"{glob.escape(self._impl.filename_base)}.*.nbc"
+        for path in (path for folder in self._folders for path in folder.glob(pattern)):
             with suppress(*_UNREADABLE), path.open("rb") as file:
                 if pickle.load(file) == numba.__version__:
                     yield pickle.load(file)
@@ -80,14 +110,23 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own method first imports its whole compiler, and SciPy. Machine code needs only the runtime.
         rtsys.initialize(context)
-        key, code = self._index_key(signature, context.codegen()), None
-        with suppress(*_UNREADABLE), self._path(signature, context.codegen()).open("rb") as file:
-            if pickle.load(file) == numba.__version__ and pickle.load(file) == key:
-                code = pickle.load(file)
-        if code is not None:
-            return self._impl.rebuild(context, code)
-        _announce(can_keep=True)
+        key, name = (
+            self._index_key(signature, context.codegen()),
+            self._file_name(signature, context.codegen()),
+        )
+        for folder in self._folders:
+            code = None
+            with suppress(*_UNREADABLE), (folder / name).open("rb") as file:
+                if pickle.load(file) == numba.__version__ and pickle.load(file) == key:
+                    code = pickle.load(file)
+            if code is not None:
+                return self._impl.rebuild(context, code)
+        _announce(self.can_keep)
         return None
+
+    @property
+    def can_keep(self) -> bool:
+        return not isinstance(self._impl.locator, _ReadOnlyLocator)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._impl.check_cachable(compiled):
@@ -98,23 +137,18 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             )
             with suppress(OSError):  # a full disk costs the next search a compilation, and no more
                 self._impl.locator.ensure_cache_path()
-                with self._cache_file._open_for_write(str(self._path(signature, compiled.codegen))) as file:
+                path = Path(self._cache_path, self._file_name(signature, compiled.codegen))
+                with self._cache_file._open_for_write(str(path)) as file:
                     file.writelines(map(self._cache_file._dump, parts))
-
-
-class _NoCache(NullCache):  # type: ignore[misc]
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce(can_keep=False)
 
 
 def _compile(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     compiled = Kernel(function, {"nogil": True, "error_model": "numpy", **options})
-    try:
+    # Numba raises this for a function without a source file, which cannot be cached.
+    with suppress(RuntimeError):
         compiled._cache, compiled.linked._cache = _Cache(function, False), _Cache(function, True)
-    except RuntimeError:  # no folder is writable
-        compiled._cache = compiled.linked._cache = _NoCache()
     return cast(Function, compiled)
 
 
@@ -134,9 +168,12 @@ def inline(function: Function) -> Function:
 
 
 def awaits_caching(compiled: Any) -> bool:
-    """Whether a kernel has a cache on disk that does not hold its current code yet."""
+    """Whether a kernel has a cache on disk that does not yet hold its current code for this kind of processor."""
     store = getattr(compiled, "_cache", None)
-    if not isinstance(store, _Cache):
+    if not isinstance(store, _Cache) or not store.can_keep:
         return False
-    digest = source_digest(Path(compiled.py_func.__code__.co_filename))
-    return all(stored != digest for _, stored in store.stored_keys())
+    wanted = (
+        compiled.targetctx.codegen().magic_tuple(),
+        source_digest(Path(compiled.py_func.__code__.co_filename)),
+    )
+    return all((processor, digest) != wanted for ((_, processor, _), _), digest in store.stored_keys())
