@@ -176,7 +176,7 @@ def _labels_of(simulation: Simulation, scans: Sequence[Scan]) -> pl.DataFrame:
 
 
 def published(size: int) -> Iterator[Row]:
-    simulation = acquire(Experiment.from_preset("savitski", seed=2005, precursors=size))
+    simulation = acquire(Experiment.from_mapping({"preset": "savitski", "seed": 2005, "precursors": size}))
     by_number = {scan.number: scan for scan in simulation.scans}
     is_full = pl.Series(
         _has_full_information(label, [by_number[number] for number in numbers])
@@ -238,7 +238,9 @@ def _has_full_information(label: str, scans: Sequence[Scan]) -> bool:
 
 def table_1(copies: int) -> Iterator[Row]:
     simulation = acquire(
-        Experiment.from_preset("savitski", seed=2005, peptides=TABLE_1, precursors=7 * copies)
+        Experiment.from_mapping(
+            {"preset": "savitski", "seed": 2005, "peptides": TABLE_1, "precursors": 7 * copies}
+        )
     )
     settings = Settings(variable=("Oxidation@M", "Methyl@E"))
     tables = [

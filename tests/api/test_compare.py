@@ -39,6 +39,20 @@ def test_counts_use_the_corrected_estimate_for_every_result(tmp_path):
     ]
 
 
+def test_a_short_list_is_counted_as_its_search_counted_it(tmp_path):
+    folder = result(tmp_path / "a", 20, 20, q_value=pl.when(pl.col("scan") < 20).then(0.001).otherwise(0.5))
+    renamed = (folder / "psms.tsv").replace(tmp_path / "joint.tsv")
+    assert compare(renamed).counts.filter(fdr=0.01)["matches"].item() == 20
+
+
+def test_the_e_values_of_any_engine_let_a_short_list_reach_a_low_rate(tmp_path):
+    clear, doubtful = (
+        result(tmp_path / name, 20, 20, e_value=pl.when(pl.col("scan") < 20).then(e_value).otherwise(1.0))
+        for name, e_value in (("clear", 1e-9), ("doubtful", 0.5))
+    )
+    assert compare([clear, doubtful]).counts.filter(fdr=0.01)["matches"].to_list() == [20, 0]
+
+
 def test_a_spectrum_counts_once(tmp_path):
     folder = result(tmp_path / "a", 400, 40, scan=pl.col("scan") // 2)
     assert compare([folder]).counts.filter(fdr=0.01)["matches"].item() == 200

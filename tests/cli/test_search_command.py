@@ -23,6 +23,8 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo") / "out"
     done = pepchord("demo", "--out", str(folder), cwd=folder.parent)
     assert done.returncode == 0, done.stderr
+    stages = [line for line in done.stderr.splitlines() if not line.startswith("Compiling")]
+    assert len(stages) == len(set(stages)) > 3
     return folder, done.stdout
 
 

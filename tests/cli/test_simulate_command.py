@@ -1,16 +1,15 @@
 from dataclasses import fields
-from inspect import signature
 
 from typer.testing import CliRunner
 
 from pepchord.api.simulating import read_truth
 from pepchord.cli.app import app
-from pepchord.cli.simulate import simulate
+from pepchord.cli.simulate import SIMULATE_FLAGS
 from pepchord.simulate.experiment import Experiment
 
 
 def test_every_field_of_an_experiment_has_a_flag():
-    flags = set(signature(simulate).parameters) - {"out", "fasta", "preset", "overwrite"}
+    flags = {flag.keyword for flag in SIMULATE_FLAGS} - {"fasta", "preset", "overwrite"}
     assert flags == {field.name for field in fields(Experiment)}
 
 

@@ -14,7 +14,7 @@ from pepchord.simulate.molecules import LOSS_DA
 
 
 def run(preset=None, **fields):
-    return acquire(Experiment.from_preset(preset, **{"precursors": 150, "proteins": 100, **fields}))
+    return acquire(Experiment.from_mapping({"preset": preset, "precursors": 150, "proteins": 100, **fields}))
 
 
 def precursors(simulation):

@@ -1,5 +1,6 @@
 """A simulated run of CID/ETD pairs, searched jointly and scan by scan."""
 
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -30,19 +31,11 @@ def demo(
         check_out(folder, overwrite, ("psms.tsv", "summary.json"))
     with progress.stage("Simulating CID/ETD pairs"):
         files = simulate(out / "input", enzyme="lys-n", overwrite=overwrite)
-    single, joint = (
-        search(
-            files.run,
-            files.fasta,
-            folder,
-            enzyme="lys-n",
-            method=method,
-            threads=threads,
-            overwrite=overwrite,
-            progress=progress,
-        ).psms
-        for method, folder in (("single", out / "single"), ("joint", out))
-    )
+    searched = partial(search, files.run, files.fasta, enzyme="lys-n", threads=threads, overwrite=overwrite)
+    # The two searches have the same stages, which are shown for the second only.
+    with progress.stage("Searching each scan alone, to compare"):
+        single = searched(out / "single", method="single").psms
+    joint = searched(out, progress=progress).psms
     ways = {
         f"single, {name.upper()} scan": single.filter(pl.col("activations").list.contains(name))
         for name in ("cid", "etd")

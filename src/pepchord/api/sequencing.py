@@ -12,7 +12,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from pepchord.api.arguments import Paths, paths_of, settings_of, thread_count
-from pepchord.api.comparing import _rated_targets
+from pepchord.confidence.rated_results import rated_targets
 from pepchord.database.proteome import Proteome
 from pepchord.denovo.settings import SHARED_SETTINGS, DenovoSettings
 from pepchord.errors import unknown_name
@@ -64,7 +64,7 @@ def denovo(
         check_spared(Path(out), [] if search_result is None else [Path(search_result)])
         check_out(Path(out), overwrite, ("denovo.tsv", "summary.json"))
     proteins = read_fasta(fasta_paths) if fasta_paths else None
-    identified = None if search_result is None else _rated_targets(Path(search_result))[0]
+    identified = None if search_result is None else rated_targets(Path(search_result))[0]
 
     # Our own threads share out the work, and BLAS rounds differently on more than one.
     with threadpool_limits(1):

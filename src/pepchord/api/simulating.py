@@ -66,7 +66,7 @@ def simulate(
     **experiment: Any,
 ) -> SimulatedFiles:
     """Write run.mzML, proteins.fasta and truth.tsv. Other keywords are the fields of `Experiment`."""
-    plan = Experiment.from_preset(preset, **experiment)
+    plan = Experiment.from_mapping({"preset": preset, **experiment})
     runs, tables = [f"{run.name}.mzML" for run in injections(plan)], _tables_of(plan)
     paths = [Path(out, name) for name in (*runs, _FASTA, _TRUTH, *tables, *([_IONS] if plan.has_ms1 else []))]
     for path in paths:

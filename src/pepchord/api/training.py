@@ -9,7 +9,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from pepchord.api.arguments import Paths, paths_of
-from pepchord.api.comparing import _rated_targets
+from pepchord.confidence.rated_results import rated_targets
 from pepchord.errors import InputError
 from pepchord.formats.identifications import match_to_run, read_identifications, read_mascot_scans
 from pepchord.formats.output.folder import check_out, check_spared, drafted
@@ -93,7 +93,7 @@ def _check_usable(run: Run) -> None:
 def _confident(path: Path, fdr: float | None, min_score: float | None, notes: list[str]) -> pl.DataFrame:
     """The best match of each spectrum, where it is a target that passes; best first. A note says by what."""
     if min_score is None:
-        level, (targets, basis) = fdr or _USUAL_FDR, _rated_targets(path, keeps_own=True)
+        level, (targets, basis) = fdr or _USUAL_FDR, rated_targets(path)
         kept, rule = targets.filter(pl.col("q_value") <= level), f"at {100 * level:g}% FDR, judged by {basis}"
     else:
         targets = read_identifications(path).filter(pl.col("rank") == 1, ~pl.col("is_decoy"))

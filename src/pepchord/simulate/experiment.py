@@ -1,7 +1,7 @@
 """What to simulate: the sample, and how the instrument records it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
 from pepchord.chemistry.enzymes import Enzyme
@@ -148,11 +148,16 @@ class Experiment:
                     raise InputError(f"{name} is {value}", f"It must be from {low} to {high}.")
 
     @classmethod
-    def from_preset(cls, preset: str | None = None, **fields: Any) -> Self:
-        """The preset supplies values for whatever is not given."""
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        """An experiment by the names of its fields. A `preset` supplies values for whatever is not given."""
+        given = dict(values)
+        preset = given.pop("preset", None)
         if preset is not None and preset not in PRESETS:
             raise unknown_name("preset", preset, PRESETS)
-        return cls(**{**PRESETS.get(preset or "", {}), **fields})
+        names = [field.name for field in fields(cls)]
+        for name in given.keys() - names:
+            raise unknown_name("setting", name, names)
+        return cls(**{**PRESETS.get(preset or "", {}), **given})
 
     @property
     def has_ms1(self) -> bool:

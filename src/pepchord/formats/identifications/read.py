@@ -50,6 +50,16 @@ def read_identifications(path: Path) -> pl.DataFrame:
     raise InputError("This is not a search result that pepchord knows", f"Give {_KNOWN}.", path)
 
 
+def is_own_result(path: Path) -> bool:
+    """Whether a result is a folder or a table that pepchord wrote, under any name."""
+    if path.is_dir():
+        return True
+    with open_text(path) as file:
+        if file.read(_HEAD_CHARACTERS).lstrip().startswith("<"):
+            return False
+    return find_header(path, lambda keys: keys >= _OWN_KEYS and not is_engine_header(keys)) is not None
+
+
 def _read_own(path: Path) -> pl.DataFrame:
     psms = read_tsv(path, PSMS.schema, filled=("is_decoy", "score"))
     if missing := [name for name in ("run", "scan", "charge", "proteins", "pep") if name not in psms.columns]:
