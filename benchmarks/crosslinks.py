@@ -135,7 +135,7 @@ def ms3_rows(data: Path) -> _Rows:
         settings = Settings.from_mapping(options | {"ms3": name != "MS2 alone"})
         [run] = load_runs(paths, settings, SILENT, 1)
         run = _without_ms2_peaks(run) if name == "MS3 alone" else run
-        links = _table(search_runs([run], [], settings, workers, SILENT), "links")
+        links = _table(search_runs([run], settings, workers), "links")
         is_own = pl.all_horizontal(pl.col("^proteins_[ab]$").list.contains(proteins.accessions[0]))
         counts = (
             accepted(links, claim).select(is_own.sum(), trapped=(~is_own).sum()).row(0) for claim in _CLAIMS

@@ -20,7 +20,6 @@ from pepchord.formats.fasta import DECOY_PREFIX, read_fasta
 from pepchord.formats.spectra.load import load_runs
 from pepchord.learning.rescoring import shipped_weights
 from pepchord.pipeline.search import search_runs
-from pepchord.progress import SILENT
 from pepchord.results import Results
 from pepchord.settings import Settings
 
@@ -56,9 +55,7 @@ class Sample(NamedTuple):
         options = self.options | more
         settings = Settings.from_mapping(options)
         runs = load_runs(self.spectra, settings, ms1=settings.ms1)
-        return lambda proteins: search_runs(
-            runs, [], settings, Database(proteins, threads, **options).workers, SILENT
-        )
+        return lambda proteins: search_runs(runs, settings, Database(proteins, threads, **options).workers)
 
 
 @cache

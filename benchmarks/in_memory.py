@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pepchord.database.proteome import Proteome
 from pepchord.execution.workers import Workers
 from pepchord.formats.decoy_entries import is_decoy_accession
 from pepchord.formats.fasta import Proteins
 from pepchord.formats.spectra.load import build_run
+from pepchord.pipeline.plan import search_space
 from pepchord.pipeline.search import search_runs
-from pepchord.progress import SILENT
 from pepchord.results import Results
-from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
 from pepchord.spectra.scan import Scan
 
@@ -32,13 +30,11 @@ class Database:
     def __init__(self, proteins: Proteins | Mapping[str, str], threads: int = 1, **options: Any) -> None:
         proteins = proteins if isinstance(proteins, Proteins) else proteins_of(proteins)
         self.options = options
-        self.workers = Workers(SearchSpace(Proteome(proteins, Settings.from_mapping(options))), threads)
+        self.workers = Workers(search_space(proteins, Settings.from_mapping(options)), threads)
 
     def search(self, scans: Iterable[Scan], **options: Any) -> Results:
         settings = Settings.from_mapping(self.options | options)
-        return search_runs(
-            [build_run("run", Path("run"), scans, settings)], [], settings, self.workers, SILENT
-        )
+        return search_runs([build_run("run", Path("run"), scans, settings)], settings, self.workers)
 
 
 def accepted(table: pl.DataFrame, q_value: float = 0.01) -> pl.DataFrame:

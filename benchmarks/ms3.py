@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -19,7 +20,9 @@ from pepchord.execution.workers import Workers
 from pepchord.formats.identifications import read_identifications
 from pepchord.formats.spectra.load import build_run
 from pepchord.learning.model_fitting import fit_models
-from pepchord.pipeline.methods import METHODS, Request
+from pepchord.pipeline.methods import METHODS
+from pepchord.pipeline.plan import Plan
+from pepchord.pipeline.run_stages import learn
 from pepchord.progress import SILENT
 from pepchord.published.ms3_methods import MS3_METHODS, Levels
 from pepchord.settings import Settings
@@ -114,14 +117,15 @@ def _count(known: KnownRun, settings: Settings, workers: Workers) -> tuple[int, 
     """Right and wrong targets at the FDR. A part of the true sequence is right: an MS3 alone can say no more."""
     run = build_run(known.name, Path(known.name), known.scans, settings)
     with (
-        patch("pepchord.pipeline.closed_search.shipped_networks", lambda: known.networks),
+        patch("pepchord.pipeline.run_stages.shipped_networks", lambda: known.networks),
         patch(
             "pepchord.learning.adaptation.fit_models", fit_models if known.adapts_models else lambda *_: {}
         ),
     ):
-        scored = METHODS[settings.method](Request([run], settings, known.models, workers, SILENT))
+        method, plan = METHODS[settings.method], replace(Plan.of(settings), models=known.models)
+        scored = method.search(learn(method.regroup(run), plan, workers, SILENT), plan.kinds, run)
     accepted = best_of(scored.matches, ["group"]).filter(pl.col("q_value") <= _FDR, ~pl.col("is_decoy"))
-    scans = scored.runs[0].scans["scan"].gather(accepted["scan_rows"].list.first())
+    scans = scored.run.scans["scan"].gather(accepted["scan_rows"].list.first())
     right = sum(
         _plain_sequence(sequence) in _plain_sequence(known.truth[scan])
         for scan, sequence in zip(scans, accepted["sequence"], strict=True)

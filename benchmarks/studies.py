@@ -21,6 +21,7 @@ from unittest.mock import patch
 import numpy as np
 import polars as pl
 import psutil
+from pepchord.pipeline.run_search import Searched
 from threadpoolctl import threadpool_limits
 
 from pepchord.api import search, simulate
@@ -30,11 +31,11 @@ from pepchord.execution.run_cache import file_digest
 from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.load import load_runs
+from pepchord.pipeline.plan import Plan
+from pepchord.pipeline.pooling import pool
 from pepchord.pipeline.result_tables import results_of
-from pepchord.pipeline.run_search import Searched
-from pepchord.pipeline.search import search_loaded
-from pepchord.pipeline.stored_run import RunFile, RunStore, packed_run
-from pepchord.pipeline.study import pooled_study
+from pepchord.pipeline.search import search_run
+from pepchord.pipeline.stored_run import RunFile, RunStore, noting_copies, packed_run
 from pepchord.progress import SILENT
 from pepchord.results.parts import parted
 from pepchord.search.space import SearchSpace
@@ -153,7 +154,7 @@ def packed_runs(one: Searched, proteome: Proteome, count: int) -> Iterator[tuple
 def pooling(path: Path, fasta: Path, run_count: int, spectra: int, out: Path) -> dict[str, float]:
     settings = Settings(self_training=False)
     with closing(Workers(SearchSpace(Proteome(read_fasta([fasta]), settings)), 1)) as workers:
-        small = search_loaded(load_runs([path], settings, ms1=True), settings, workers, SILENT)
+        small = search_run(load_runs([path], settings, ms1=True)[0], Plan.of(settings), workers, SILENT)
     one = repeated(small, round(spectra / small.runs[0].scans.height))
     run: Run = one.runs[0]
     fasta = large_database(out.with_name("large.fasta"))
@@ -164,7 +165,9 @@ def pooling(path: Path, fasta: Path, run_count: int, spectra: int, out: Path) ->
         client_s += time.process_time() - started_s
     started_s = time.process_time()
     with patch("pepchord.pipeline.stored_run.load_run", return_value=(run, [])), threadpool_limits(1):
-        results = results_of(pooled_study(stored, settings, SILENT), proteome, [fasta], settings, SILENT)
+        results = results_of(
+            pool(noting_copies(stored), settings, SILENT), proteome, [fasta], settings, SILENT
+        )
         save_results(results, out, False, SILENT)
     return {
         "client_s": client_s + time.process_time() - started_s,

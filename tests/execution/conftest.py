@@ -10,7 +10,7 @@ import pytest
 
 from pepchord.api import search, simulate
 from pepchord.database.proteome import Proteome
-from pepchord.pipeline import study as run_by_run
+from pepchord.pipeline import each_run
 from pepchord.progress import Progress
 from pepchord.search.searcher import Searcher
 
@@ -85,13 +85,13 @@ def several(tmp_path_factory):
 @pytest.fixture
 def reads(monkeypatch):
     """The names of the runs that this process read in order to search them one by one."""
-    names, load_run = [], run_by_run.load_run
+    names, load_run = [], each_run.load_run
 
     def recorded(path, name, settings):
         names.append(name)
         return load_run(path, name, settings)
 
-    monkeypatch.setattr(run_by_run, "load_run", recorded)
+    monkeypatch.setattr(each_run, "load_run", recorded)
     return names
 
 

@@ -12,8 +12,7 @@ from pepchord.api import simulate
 from pepchord.execution import cluster
 from pepchord.execution import workers as jobs
 from pepchord.execution.memory import Budget
-from pepchord.pipeline import stored_run
-from pepchord.pipeline import study as run_by_run
+from pepchord.pipeline import each_run, stored_run
 
 distributed = pytest.importorskip("distributed")
 
@@ -66,8 +65,8 @@ def test_workers_read_their_own_runs_and_the_tables_are_those_of_one_machine(
 def test_a_run_that_the_workers_see_otherwise_is_read_by_the_client(
     several, client, tmp_path, monkeypatch, watcher
 ):
-    digest, progress = run_by_run.file_digest, watcher()
-    for module in (run_by_run, stored_run):
+    digest, progress = each_run.file_digest, watcher()
+    for module in (each_run, stored_run):
         monkeypatch.setattr(
             module, "file_digest", lambda path: b"other" if path == several.runs[1] else digest(path)
         )

@@ -109,7 +109,7 @@ def test_small_searches_can_run_side_by_side(space, job, limit_index, most_pepti
     def search(part):
         return workers.search([Job(job.precursors, part, job.searcher)], lambda _done: None)[0]
 
-    parts = workers.map(search, job.table.iter_slices(50))
+    parts = list(workers.map_runs(search, job.table.iter_slices(50)))
     assert pl.concat(parts).equals(search(job.table))
 
 

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from pepchord import InputError
 from pepchord.api import search
-from pepchord.pipeline import study as run_by_run
+from pepchord.pipeline import each_run
 from pepchord.results import parts
 from pepchord.results.parts import PartedTable
 
@@ -61,7 +61,7 @@ def test_a_run_is_searched_again_if_anything_that_decides_it_differs(
     def again(**options):
         search(run, fasta, run_cache=cache, **several.options, **options)
 
-    monkeypatch.setattr(run_by_run, "load_run", stop)
+    monkeypatch.setattr(each_run, "load_run", stop)
     again()
     if change in ("spectra", "fasta"):
         with Path(run if change == "spectra" else fasta).open("a") as file:
@@ -75,8 +75,7 @@ def test_a_run_is_searched_again_if_anything_that_decides_it_differs(
 
 
 def test_a_stopped_study_goes_on_with_its_unfinished_runs(several, tmp_path, reads, monkeypatch):
-    monkeypatch.setattr(run_by_run, "_MOST_RUNS_READ_TOGETHER", 2)
-    load_run = run_by_run.load_run
+    load_run = each_run.load_run
 
     def fail_at_the_last(path, name, settings):
         if path == several.runs[2]:
@@ -84,7 +83,7 @@ def test_a_stopped_study_goes_on_with_its_unfinished_runs(several, tmp_path, rea
         return load_run(path, name, settings)
 
     with monkeypatch.context() as patch, pytest.raises(InputError, match="Stopped"):
-        patch.setattr(run_by_run, "load_run", fail_at_the_last)
+        patch.setattr(each_run, "load_run", fail_at_the_last)
         several.search(tmp_path / "out")
     reads.clear()
     assert several.search(tmp_path / "out", resume=True, threads=2) == several.tables

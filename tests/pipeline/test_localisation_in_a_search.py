@@ -14,7 +14,6 @@ from pepchord.formats.fasta import Proteins
 from pepchord.formats.spectra.load import build_run
 from pepchord.localisation import localise as localisation
 from pepchord.pipeline.search import search_runs
-from pepchord.progress import SILENT
 from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire
@@ -31,7 +30,7 @@ def search(scans, proteins=PROTEIN, threads=1, **options):
         names, names, tuple(proteins.values()), np.zeros(count, bool), np.zeros(count, np.int32), ()
     )
     workers = Workers(SearchSpace(Proteome(fasta, settings)), threads)
-    return search_runs([build_run("run", Path("run"), scans, settings)], [], settings, workers, SILENT)
+    return search_runs([build_run("run", Path("run"), scans, settings)], settings, workers)
 
 
 def scan_of(number, precursor, activation="hcd", shown=None, without_bonds=()):

@@ -94,7 +94,7 @@ def _search(
     """The best target of each precursor, once for each of its scans."""
     with closing(Workers(SearchSpace(Proteome(proteins, settings)), threads)) as workers:
         workers.reserve(sum(run.scans.height for run in runs))
-        results = search_runs(runs, (), settings, workers, progress)
+        results = search_runs(runs, settings, workers, progress)
     rows = results.scans.select("run", "group", "row")
     return results.psms.filter(~pl.col("is_decoy")).join(rows, on=["run", "group"]).drop("group")
 

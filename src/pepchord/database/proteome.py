@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.occupancy import is_methionine_loss, without_methionine_loss
-from pepchord.chemistry.rules import parse_rule
+from pepchord.chemistry.rules import ModificationRule, parse_rule
 from pepchord.database.digest import (
     HAS_DECOY,
     HEAVIEST_DA,
@@ -40,9 +40,13 @@ def joined_residues(sequences: Sequence[str]) -> U8:
 class Proteome:
     """Protein i is `residues[offsets[i] + 1:offsets[i + 1]]`, with a PROTEIN_END on each side."""
 
-    def __init__(self, proteins: Proteins, settings: Settings) -> None:
+    def __init__(
+        self, proteins: Proteins, settings: Settings, variable: Sequence[ModificationRule] | None = None
+    ) -> None:
+        """`variable` replaces the variable modifications of the settings."""
+        variable = settings.variable_rules if variable is None else variable
         self.proteins = proteins
-        self.variants = Variants(settings.fixed_rules, settings.variable_rules, settings.max_variable)
+        self.variants = Variants(settings.fixed_rules, tuple(variable), settings.max_variable)
         self.offsets = offsets_of([len(sequence) + 1 for sequence in proteins.sequences])
         if self.offsets[-1] >= _MAX_RESIDUES:
             raise InputError(f"The database has over {_MAX_RESIDUES:,} residues", "Search a smaller one.")

@@ -16,7 +16,7 @@ import polars as pl
 from pepchord.database.cache import index_key
 from pepchord.execution.checkpoints import Checkpoints, Finished, code_digest, fingerprint
 from pepchord.execution.cluster import MOST_BATCHES_AT_ONCE, Cluster, Host
-from pepchord.execution.memory import Budget, memory_bytes
+from pepchord.execution.memory import Budget, memory_bytes, reading_processes
 from pepchord.execution.slices import IndexSliceCache, Slicer
 from pepchord.kernels.arrays import I64
 from pepchord.search.jobs import Job
@@ -33,7 +33,6 @@ _SMALLEST_BATCH = 25
 # A closed search is so quick that making each batch's tables takes a tenth of its time. So a long one takes batches
 # this many times as large, while it still has enough of them to keep the threads level.
 _CLOSED_FACTOR, _FEWEST_LARGE_BATCHES = 3, 4
-_BATCHES_IN_A_PILOT = 3
 _USUAL_WIDTH_DA = 8.0
 _MOST_RUNS_AT_ONCE = 8
 
@@ -124,10 +123,9 @@ class Workers:
         """Start no more batches, and do not wait for those that are running."""
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-        """Apply a function that makes small searches to as many items at once as keep the workers busy."""
-        width = max(self.batches_at_once // (2 * _BATCHES_IN_A_PILOT), 1)
-        return list(on_threads(function, items, min(width, 2 * self.threads)))
+    @property
+    def reading_processes(self) -> int:
+        return reading_processes(self.threads, self._resources.limit_bytes)
 
     def map_runs(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Search several runs at once, so that the serial steps of one overlap with the batches of another."""

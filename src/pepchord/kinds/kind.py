@@ -1,8 +1,31 @@
-"""What a kind of search tells the rest of pepchord."""
+"""What a kind of search tells the rest of pepchord. docs/architecture.md shows how to add one."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
 
-from pepchord.settings import Settings
+import polars as pl
+
+from pepchord.chemistry.rules import ModificationRule
+from pepchord.errors import InputError
+from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.search.competition import Offer, winners
+from pepchord.search.searcher import Searcher
+from pepchord.search.space import SearchSpace
+from pepchord.settings import METHODS_WITH_MS1, Settings
+from pepchord.spectra.run import Run
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a kind keeps of a run.
+
+    `matches` are those that stand for their groups. Where a match has several chains, it is there as its first
+    chain, with a `chain_count` above 1, and `chains` has a row for each of them.
+    """
+
+    matches: pl.DataFrame
+    chains: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 @dataclass(frozen=True)
@@ -11,6 +34,55 @@ class Kind:
 
     settings: Settings
 
+    # Whether its matches carry a mass shift. Such a search is slow, and most of its precursors fit no plain peptide.
+    has_shifts: ClassVar[bool] = False
+
+    # Before the search.
+
     @property
     def is_asked_for(self) -> bool:
         raise NotImplementedError
+
+    def read_inputs(self) -> object:
+        """Refuse settings that make no sense, and return what else decides the search, such as a file's content."""
+        return None
+
+    @property
+    def variable_rules(self) -> tuple[ModificationRule, ...]:
+        """Variable modifications that the closed search should try too."""
+        return ()
+
+    # For each run.
+
+    def closed_searcher(self, usual: Searcher, space: SearchSpace) -> Searcher:
+        """The searcher that learns from the run, and then makes the closed search."""
+        return usual
+
+    def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
+        """Search the run. `earlier` are the offers of the kinds before it, starting with the closed search's."""
+        return []
+
+    def keep(self, run: PreparedRun, competed: pl.DataFrame) -> Found:
+        """`competed` has the matches of its offers, with the columns that `search.competition.compete` adds."""
+        return Found(winners(competed))
+
+    @property
+    def remnants_da(self) -> tuple[float, ...]:
+        """What a fragment may keep of a shift, if it keeps neither all of it nor nothing."""
+        return ()
+
+    # For the study.
+
+    def hint(self, runs: Sequence[Run]) -> str | None:
+        """After a search without this kind that identified little: why the user should ask for it."""
+        return None
+
+
+def require_own_method(settings: Settings, sought: str) -> None:
+    if settings.method not in METHODS_WITH_MS1:
+        raise InputError(f"--method {settings.method} cannot find {sought}", "Use joint or single.")
+
+
+def require_accurate_precursors(settings: Settings, sought: str) -> None:
+    if settings.tolerance and settings.tolerance.width_da(3000.0) > 0.301:
+        raise InputError(f"{sought} need accurate precursors", "Give a tolerance of at most 100ppm.")

@@ -3,53 +3,53 @@
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
-from pepchord.chemistry.glycans import composition_of
 from pepchord.chemistry.tolerance import Tolerance
+from pepchord.execution.memory import reading_processes
 from pepchord.formats.fasta import Proteins
-from pepchord.kinds.glycans.oxonium import oxonium_share
+from pepchord.formats.spectra.load import load_runs
+from pepchord.kinds.registry import KINDS
 from pepchord.learning.auto_settings import SURVEYED, SettingsSurvey, survey_settings
 from pepchord.learning.seen_proteins import seen_proteins
-from pepchord.models.ion_models import MassError, Models
+from pepchord.models.ion_models import MassError
+from pepchord.pipeline.plan import Plan, Request
 from pepchord.progress import Progress
 from pepchord.results import Results
-from pepchord.scoring.precursors import Precursors
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
-from pepchord.spectra.run import Run
 from pepchord.tables.summary import searchable_runs
+
+Item = TypeVar("Item")
 
 # A search has identified little if it accepts less than this share of its precursors.
 _LITTLE_SHARE = 1 / 3
 _FEWEST_PRECURSORS = 20
-_GLYCOPEPTIDE_SHARE = 0.2
+_MOST_SURVEYED_RUNS = 8
 _STAGE = "Surveying the settings"
 _FLAGS = {"isotope_errors": "isotope-error"}
 
 
-def choose_settings(
-    runs: Sequence[Run],
-    proteins: Proteins,
-    settings: Settings,
-    given: Collection[str],
-    models: Models,
-    progress: Progress,
-    threads: int,
-) -> SettingsSurvey:
-    """The survey of `--auto`. The settings that the user has `given` are kept."""
-    # The searches for shifts and cross-links would take far too long without an enzyme's specificity.
-    kept = {*given, *["specificity"] * (not _is_closed(settings))}
+def choose_settings(request: Request, proteins: Proteins, progress: Progress) -> SettingsSurvey | None:
+    """The survey of `--auto`, if that was asked for. The settings that the user has given are kept."""
+    settings, threads = request.plan.settings, request.threads
+    if not settings.auto:
+        return None
+    paths = request.runs if settings.join_runs else _surveyed(request.runs)
+    processes = reading_processes(threads, request.resources.limit_bytes)
+    runs = searchable_runs(
+        load_runs(paths, settings, progress, threads, ms1=settings.ms1, processes=processes)
+    )
+    # A search for shifts would take far too long without an enzyme's specificity.
+    kept = {*request.given, *["specificity"] * request.plan.has_shifts}
     with progress.stage(_STAGE):
-        return survey_settings(
-            searchable_runs(runs),
-            proteins,
-            replace(settings, auto=False),
-            models,
-            kept,
-            True,
-            threads=threads,
-        )
+        start = replace(settings, auto=False)
+        return survey_settings(runs, proteins, start, request.plan.models, kept, True, threads=threads)
+
+
+def _surveyed(runs: Sequence[Item]) -> Sequence[Item]:
+    """A few runs from all over a study, which are enough to tell its settings."""
+    return runs[:: (len(runs) - 1) // _MOST_SURVEYED_RUNS + 1]
 
 
 def record_choice(summary: dict[str, Any], survey: SettingsSurvey, given: Collection[str]) -> None:
@@ -65,7 +65,7 @@ def record_choice(summary: dict[str, Any], survey: SettingsSurvey, given: Collec
 
 
 def suggest_settings(
-    results: Results, proteins: Proteins, models: Models, progress: Progress, threads: int
+    results: Results, proteins: Proteins, plan: Plan, threads: int, progress: Progress
 ) -> None:
     """If the search identified little, add to its summary the settings that would identify more."""
     summary, settings = results.summary, results.settings
@@ -74,24 +74,19 @@ def suggest_settings(
         precursors >= _FEWEST_PRECURSORS and summary["identified"]["matches"] < _LITTLE_SHARE * precursors
     )
     is_surveyed = "auto" in summary and not summary["auto"]["kept"]
-    if is_surveyed or not (is_little and settings.suggestions and _is_closed(settings)):
+    # The other kinds give few matches at best, and their survey would take longer than the search.
+    is_plain = len(plan.kinds) == 1
+    if is_surveyed or not (is_little and settings.suggestions and is_plain):
         return
-    runs = searchable_runs(results.runs)
-    # Glycopeptides give few matches at best, and a survey with many glycans takes longer than the search.
-    if sum(composition_of(rule.modification.name) is not None for rule in settings.variable_rules) > 1:
-        return
-    share = max(oxonium_share(Precursors(run, settings.charges)) for run in runs)
-    if share >= _GLYCOPEPTIDE_SHARE:
-        advice = f"{share:.0%} of a run's scans show oxonium ions: try --preset n-glyco or --preset o-glyco."
-        summary["notes"].append(advice)
-        summary["advice"].append(advice)
+    runs = _surveyed(searchable_runs(results.runs))
+    for hint in filter(None, (kind(settings).hint(runs) for kind in KINDS)):
+        summary["notes"].append(hint)
+        summary["advice"].append(hint)
     with progress.stage(_STAGE):
-        window, is_seen = (
-            _measured_window(summary, settings),
-            seen_proteins(results.psms, precursors, proteins),
-        )
+        psms = results.lazy("psms").select("e_value", "proteins", "is_decoy").collect()
+        window, is_seen = _measured_window(summary, settings), seen_proteins(psms, precursors, proteins)
         survey = survey_settings(
-            runs, proteins, settings, models, window=window, threads=threads, is_seen=is_seen
+            runs, proteins, settings, plan.models, window=window, threads=threads, is_seen=is_seen
         )
     summary["suggested"] = described = _described(survey, summary)
     if survey.changes:
@@ -103,10 +98,6 @@ def suggest_settings(
         advice = "On a sample, no other common enzyme, label or modification identified more."
     summary["notes"].append(advice)
     summary["advice"].append(advice)
-
-
-def _is_closed(settings: Settings) -> bool:
-    return not (settings.has_shifts or settings.linker or settings.glycans)
 
 
 def _measured_window(summary: Mapping[str, Any], settings: Settings) -> PrecursorWindow | None:

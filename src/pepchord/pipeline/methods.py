@@ -1,110 +1,104 @@
-"""The methods of a search. Each turns runs into scored matches."""
+"""The methods of a search, which `--method` chooses among. Each turns one run into scored matches."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from itertools import islice
 
 import polars as pl
 
 from pepchord.confidence.tables import best_of
-from pepchord.execution.workers import Workers
-from pepchord.kinds.glycans.search import with_glycopeptides
-from pepchord.kinds.open.search import with_shifted_matches
-from pepchord.learning.adaptation import Adaptation
-from pepchord.learning.rescoring import Rescored, raw_score, rescore
-from pepchord.models.ion_models import Models
-from pepchord.pipeline.closed_search import match_runs
-from pepchord.progress import Progress
+from pepchord.kinds.kind import Found, Kind
+from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.learning.rescoring import raw_score, rescore
 from pepchord.published import kim
 from pepchord.published.levels import down_to
 from pepchord.published.ms3_methods import MS3_METHODS, Levels, Ms3Method, ms3_notes
 from pepchord.published.pairs import as_reported
-from pepchord.settings import Settings
+from pepchord.search.competition import Offer, compete
 from pepchord.spectra.run import Run
 
 
 @dataclass(frozen=True)
-class Request:
-    runs: Sequence[Run]
-    settings: Settings
-    models: Models
-    workers: Workers
-    progress: Progress
+class Scored:
+    """`run` is grouped as the method saw it. `matches` and `chains` are as in `Found`, with a `score`.
+
+    `columns` names the method's own columns that belong in psms.tsv. `precursor_count` is given where the method has
+    split the groups, so that they no longer count the precursors.
+    """
+
+    run: Run
+    matches: pl.DataFrame
+    chains: pl.DataFrame = field(default_factory=pl.DataFrame)
+    notes: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    precursor_count: int | None = None
 
 
 @dataclass(frozen=True)
-class Scored:
-    """`runs` are grouped as the method saw them. `matches` is the match table, with a `score`.
+class Method:
+    """`search` gets the run after `regroup` and learning, the kinds of search, and the run as it was grouped before."""
 
-    `columns` names those of the method's own that belong in psms.tsv. `summary` overrides entries of summary.json.
-    """
-
-    runs: Sequence[Run]
-    adaptations: Sequence[Adaptation]
-    matches: pl.DataFrame
-    notes: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()
-    summary: Mapping[str, Any] = field(default_factory=dict)
+    regroup: Callable[[Run], Run]
+    search: Callable[[PreparedRun, Sequence[Kind], Run], Scored]
 
 
-def joint(request: Request) -> Scored:
-    matches, adaptations = match_runs(
-        request.runs, request.settings, request.models, request.workers, request.progress
+def _joint(run: PreparedRun, kinds: Sequence[Kind], _as_read: Run) -> Scored:
+    found = _kept_by_each_kind(run, kinds)
+    matches = pl.concat([each.matches for each in found], how="diagonal").sort("group", maintain_order=True)
+    chain_count = matches.get_column("chain_count", default=None)
+    matches = matches.with_columns(
+        chain_count=pl.lit(chain_count, pl.Int8).fill_null(1),
+        precursor=pl.col("group").rle_id().cast(pl.Int64),
     )
-    if request.settings.has_shifts:
-        searchers = [each.searchers for each in adaptations]
-        matches = with_shifted_matches(
-            matches, request.runs, searchers, request.settings, request.workers, request.progress
-        )
-    if request.settings.glycans:
-        matches = with_glycopeptides(
-            matches, request.runs, adaptations, request.settings, request.workers, request.progress
-        )
-    matches = matches.with_columns(precursor=pl.struct("run", "group").rle_id().cast(pl.Int64))
-    rescored = Rescored(raw_score(matches), None)
-    if request.settings.rescoring:
-        with request.progress.stage("Rescoring"):
-            rescored = rescore(matches)
-    notes = (rescored.note,) if rescored.note else ()
-    return Scored(request.runs, adaptations, matches.with_columns(score=rescored.score), notes)
+    score, note = raw_score(matches).copy(), None
+    if run.settings.rescoring:
+        # The features describe one chain, and would misjudge a match of several.
+        is_single = (matches["chain_count"] == 1).to_numpy()
+        with run.progress.stage("Rescoring"):
+            score[is_single], note = rescore(matches.filter(is_single))
+    chains = pl.concat([each.chains for each in found], how="diagonal")
+    return Scored(run.run, matches.with_columns(score=score), chains, (note,) if note else ())
 
 
-def single(request: Request) -> Scored:
-    return joint(replace(request, runs=[kim.ungrouped(run) for run in request.runs]))
+def _kept_by_each_kind(run: PreparedRun, kinds: Sequence[Kind]) -> list[Found]:
+    offers: list[Offer] = []
+    counts: list[int] = []
+    for kind in kinds:
+        own = kind.offers(run, offers)
+        offers, counts = [*offers, *own], [*counts, len(own)]
+    competed = iter(compete(offers, run.searchers[0].feature_bits))
+    return [
+        kind.keep(run, pl.concat(islice(competed, count), how="diagonal"))
+        for kind, count in zip(kinds, counts, strict=True)
+        if count
+    ]
 
 
-def _paired(combine: Callable[[pl.DataFrame], pl.DataFrame]) -> Callable[[Request], Scored]:
-    def method(request: Request) -> Scored:
-        scored = single(request)
-        best = kim.with_pairs(best_of(scored.matches, ["run", "group"]), request.runs, scored.runs)
-        matches = combine(kim.confident(best) if request.settings.as_published else best)
-        # The runs as searched have a group for each scan, so the precursors are counted in those as read.
-        precursors = sum(run.scans["group"].drop_nulls().n_unique() for run in request.runs)
-        return replace(scored, matches=matches, summary={"precursors": precursors})
-
-    return method
+def _paired(
+    combine: Callable[[pl.DataFrame], pl.DataFrame], run: PreparedRun, kinds: Sequence[Kind], as_read: Run
+) -> Scored:
+    scored = _joint(run, kinds, as_read)
+    best = kim.with_pairs(best_of(scored.matches, ["group"]), [as_read], [scored.run])
+    matches = combine(kim.confident(best) if run.settings.as_published else best)
+    return replace(scored, matches=matches, precursor_count=as_read.scans["group"].drop_nulls().n_unique())
 
 
-def _by_level(published: Ms3Method) -> Callable[[Request], Scored]:
-    def method(request: Request) -> Scored:
-        runs, settings = [down_to(run, 3) for run in request.runs], replace(request.settings, rescoring=False)
-        _, adaptations = match_runs(runs, settings, request.models, request.workers, request.progress)
-        levels = Levels(settings, request.workers, request.progress)
-        matches = pl.concat(
-            map(partial(published.score, levels), runs, (each.searchers for each in adaptations))
-        )
-        best = best_of(matches, ["run", "group"])
-        reported = [as_reported(run, best) for run in runs]
-        return Scored(reported, adaptations, best, ms3_notes(runs, best), published.columns)
-
-    return method
+def _by_level(published: Ms3Method, run: PreparedRun, _kinds: Sequence[Kind], _as_read: Run) -> Scored:
+    levels = Levels(replace(run.settings, rescoring=False), run.workers, run.progress)
+    best = best_of(published.score(levels, run.run, run.searchers), ["group"])
+    return Scored(
+        as_reported(run.run, best), best, notes=ms3_notes([run.run], best), columns=published.columns
+    )
 
 
-METHODS: dict[str, Callable[[Request], Scored]] = {
-    "joint": joint,
-    "single": single,
-    "intersection": _paired(kim.intersection),
-    "union": _paired(kim.union),
-    **{name: _by_level(published) for name, published in MS3_METHODS.items()},
+METHODS: dict[str, Method] = {
+    "joint": Method(lambda run: run, _joint),
+    "single": Method(kim.ungrouped, _joint),
+    "intersection": Method(kim.ungrouped, partial(_paired, kim.intersection)),
+    "union": Method(kim.ungrouped, partial(_paired, kim.union)),
+    **{
+        name: Method(lambda run: down_to(run, 3), partial(_by_level, published))
+        for name, published in MS3_METHODS.items()
+    },
 }

@@ -1,47 +1,71 @@
-"""A database search of runs that have been read."""
+"""The order of a search's stages. Every search is a study of one or more runs, whatever its kinds."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from contextlib import closing
 
+from pepchord.confidence.entrapment import with_entrapment
 from pepchord.execution.workers import Workers
-from pepchord.models.ion_models import models_for
-from pepchord.pipeline.methods import Request
-from pepchord.pipeline.ms1 import trace_features
+from pepchord.formats.fasta import read_fasta
+from pepchord.pipeline.auto import choose_settings, record_choice, suggest_settings
+from pepchord.pipeline.each_run import check_searched, for_each_run
+from pepchord.pipeline.methods import METHODS
+from pepchord.pipeline.plan import Plan, Request, search_space
 from pepchord.pipeline.pooling import pool
 from pepchord.pipeline.result_tables import results_of
-from pepchord.pipeline.run_search import is_run_by_run, search_together
+from pepchord.pipeline.run_stages import as_searched, learn, localise_sites, search_what_is_left, trace_ms1
 from pepchord.pipeline.searched import Searched
 from pepchord.progress import SILENT, Progress
-from pepchord.quantities.label_free import check_quantifiable
 from pepchord.results import Results
-from pepchord.settings import METHODS_WITH_MS1, Settings
+from pepchord.settings import Settings
 from pepchord.spectra.run import Run
-from pepchord.tables.summary import searchable_runs
+from pepchord.tables.summary import is_searchable
+
+
+def search_study(request: Request, progress: Progress) -> Results:
+    fasta, plan = [*request.fasta, *request.traps], request.plan
+    proteins = read_fasta(fasta, plan.settings.decoy_mark)
+    if survey := choose_settings(request, proteins, progress):
+        plan = Plan.of(survey.chosen)
+    with progress.stage("Digesting proteins"):
+        space = search_space(proteins, plan.settings)
+
+    with closing(Workers(space, request.threads, request.resources)) as workers:
+        each_run = for_each_run(search_run, request.runs, plan, workers, request.run_cache, progress)
+    del workers  # frees the index, so that the later stages fit into the memory that the search had
+
+    searched = pool(each_run, plan.settings, progress)  # one rescoring and one FDR for all the runs
+    del each_run
+    check_searched(searched.runs, plan.settings)
+    results = results_of(searched, space.proteome, fasta, plan.settings, progress)
+    del searched, space
+    if request.traps:
+        results = with_entrapment(results, proteins, len(request.fasta))
+    if survey:
+        record_choice(results.summary, survey, request.given)
+    suggest_settings(results, proteins, plan, request.threads, progress)
+    return results
+
+
+def search_run(run: Run, plan: Plan, workers: Workers, progress: Progress) -> Searched:
+    """All the stages that need a run's peaks. They may take place on any worker, and what they leave is cached."""
+    run = trace_ms1(run, plan.settings, progress)
+    if not is_searchable(run):
+        return Searched([[run]])
+    method = METHODS[plan.settings.method]
+    prepared = learn(method.regroup(run), plan, workers, progress)
+    scored = method.search(
+        prepared, plan.kinds, run
+    )  # the kinds search and compete, and the winners are rescored
+    matches, peaks_by_rank = search_what_is_left(scored, prepared, plan.kinds)
+    matches, site_candidates = localise_sites(matches, peaks_by_rank, prepared)
+    return as_searched(matches, site_candidates, scored, prepared)
 
 
 def search_runs(
-    runs: Sequence[Run], fasta: Sequence[Path], settings: Settings, workers: Workers, progress: Progress
+    runs: Sequence[Run], settings: Settings, workers: Workers, progress: Progress = SILENT
 ) -> Results:
-    """`fasta` only names the database in the summary."""
-    searched = search_loaded(runs, settings, workers, progress)
-    return results_of(searched, workers.space.proteome, fasta, settings, progress)
-
-
-def search_loaded(runs: Sequence[Run], settings: Settings, workers: Workers, progress: Progress) -> Searched:
-    if settings.ms1 and settings.method in METHODS_WITH_MS1:
-        runs = trace_features(runs, workers.threads, progress)
-    if settings.quantify:
-        check_quantifiable(runs)
-    searchable_runs(runs)  # refuses the search if no run has a scan to search
-    models = models_for(settings.model)
-    if len(runs) == 1 or not is_run_by_run(settings):
-        return search_together(Request(runs, settings, models, workers, progress))
-    with progress.stage("Searching the runs", len(runs)) as advance:
-
-        def search(run: Run) -> Searched:
-            searched = search_together(Request([run], settings, models, workers, SILENT))
-            advance(1)
-            return searched
-
-        each_run = list(workers.map_runs(search, runs))
-    return pool(each_run, settings, progress)
+    """The identifications alone, for runs and a database that are in memory already."""
+    plan = Plan.of(settings)
+    searched = pool([search_run(run, plan, workers, progress) for run in runs], settings, progress)
+    check_searched(searched.runs, settings)
+    return results_of(searched, workers.space.proteome, (), settings, progress)

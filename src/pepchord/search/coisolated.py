@@ -11,11 +11,10 @@ from pepchord.kernels.arrays import Bool
 from pepchord.progress import Progress
 from pepchord.results.matches import MATCH_SCHEMA, FdrClass, Source, peptides_in
 from pepchord.scoring.precursors import Precursors
-from pepchord.search.jobs import Job, JobRunner, jobs_by_fold, run_jobs
-from pepchord.search.precursor_hypotheses import hypotheses_of, with_priors
+from pepchord.search.jobs import JobRunner, jobs_by_fold, run_jobs
+from pepchord.search.precursor_hypotheses import with_priors
 from pepchord.search.remaining_peaks import without_peptides
 from pepchord.search.searcher import Searcher
-from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
 MOST_PEPTIDES = 4  # of one group
@@ -25,44 +24,35 @@ _SAME_ION_PPM = 30.0
 _SAME_BOND_DA = 0.02
 # A peptide with this share of another's bonds is a variant of it, and lives on the peaks that it left.
 _NEAR_COPY_SHARE = 0.5
-_GROUP = ("run", "group")
 
 
 def find_coisolated(
-    best: pl.DataFrame,
-    runs: Sequence[Run],
-    searchers: Sequence[Sequence[Searcher]],
-    settings: Settings,
+    first: pl.DataFrame,
+    run: Run,
+    hypotheses: pl.DataFrame,
+    searchers: Sequence[Searcher],
+    remnants_da: Sequence[float],
     workers: JobRunner,
     progress: Progress,
-) -> tuple[pl.DataFrame, dict[tuple[str, int], Run]]:
-    """The further matches, and the peaks that were left for them, as runs by name and `peptide_rank`.
+) -> tuple[pl.DataFrame, list[Run]]:
+    """The further matches of a run, which are plain peptides, and the peaks that were left for each `peptide_rank`.
 
-    `best` has each group's first match, with its `score`. `searchers` are by run, then by fold.
+    `first` has a row for each chain of each group's first match, with its `score`. `searchers` are by fold.
+    `remnants_da` are as `without_peptides` takes them.
     """
-    by_run = {run.name: own for run, own in zip(runs, searchers, strict=True) if run.isolated is not None}
-    left = {(run.name, 1): run for run in runs}
-    hypotheses = {name: hypotheses_of(Precursors(left[name, 1], settings.charges)) for name in by_run}
-    latest = best.filter(pl.col("score") >= _LEAST_SCORE).select(*MATCH_SCHEMA)
+    scorers, rules = [each.scorer for each in searchers], workers.space.proteome.variants.variable
+    left = [run]
+    latest = first.filter(pl.col("score") >= _LEAST_SCORE).select(*MATCH_SCHEMA)
     earlier, further = latest, latest.clear()
     for rank in range(2, MOST_PEPTIDES + 1):
-        jobs: list[Job] = []
-        for name in (name for name in by_run if name in latest["run"]):
-            matches, scorers = latest.filter(run=name), [searcher.scorer for searcher in by_run[name]]
-            left[name, rank] = without_peptides(
-                left[name, rank - 1], matches, scorers, settings.variable_rules
-            )
-            hypotheses[name] = _unexplained(hypotheses[name], matches).with_columns(
-                pl.col("peptide_rank") + 1
-            )
-            jobs += jobs_by_fold(
-                Precursors(left[name, rank], settings.charges), hypotheses[name], by_run[name]
-            )
-        if not jobs:
+        hypotheses = _unexplained(hypotheses, latest.filter(chain=0)).with_columns(pl.col("peptide_rank") + 1)
+        if hypotheses.is_empty():
             break
+        left.append(without_peptides(left[-1], latest, scorers, rules, remnants_da))
+        jobs = jobs_by_fold(Precursors(left[-1], (1,)), hypotheses, searchers)
         matches = run_jobs(f"Searching for peptide {rank} of each scan", jobs, workers, progress)
         matches = matches.filter(~is_near_copy(matches, earlier)).sort("e_value", maintain_order=True)
-        matches = matches.unique(_GROUP, keep="first", maintain_order=True)
+        matches = matches.unique("group", keep="first", maintain_order=True)
         latest = matches.filter(-pl.col("e_value").log() >= _LEAST_SCORE)
         earlier, further = pl.concat([earlier, latest]), pl.concat([further, matches])
     return further.with_columns(fdr_class=pl.lit(FdrClass.COISOLATED.value)), left
@@ -70,7 +60,8 @@ def find_coisolated(
 
 def _unexplained(hypotheses: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFrame:
     """The hypotheses of the matches' groups, without those that are the matched ion or one of its isotopes."""
-    ions = matches.select("group", ion_charge="charge", ion_da="peptide_mass_da")
+    ion_da = pl.col("peptide_mass_da") + pl.col("mass_shift_da").fill_null(0)
+    ions = matches.select("group", ion_charge="charge", ion_da=ion_da)
     offset_da = pl.col("mass_da") - pl.col("ion_da")
     isotope = (offset_da / ISOTOPE_STEP_DA).round().clip(0, 3)
     is_same_mass = (offset_da - isotope * ISOTOPE_STEP_DA).abs() < _SAME_ION_PPM * 1e-6 * pl.col("ion_da")
@@ -84,8 +75,8 @@ def _unexplained(hypotheses: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFram
 
 def is_near_copy(matches: pl.DataFrame, earlier: pl.DataFrame) -> Bool:
     """Whether each match has most of its bonds where an earlier peptide of its group has one, from either end."""
-    pairs = matches.select(*_GROUP, match=pl.int_range(pl.len())).join(
-        earlier.select(*_GROUP, other=pl.int_range(pl.len())), on=_GROUP
+    pairs = matches.select("group", match=pl.int_range(pl.len())).join(
+        earlier.select("group", other=pl.int_range(pl.len())), on="group"
     )
     own, others = peptides_in(matches), peptides_in(earlier)
     is_copy = np.zeros(matches.height, np.bool_)

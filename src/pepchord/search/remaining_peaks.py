@@ -26,28 +26,45 @@ _ISOTOPES = 4
 
 
 def without_peptides(
-    run: Run, matches: pl.DataFrame, scorers: Sequence[Scorer], rules: Sequence[ModificationRule]
+    run: Run,
+    matches: pl.DataFrame,
+    scorers: Sequence[Scorer],
+    rules: Sequence[ModificationRule],
+    remnants_da: Sequence[float],
 ) -> Run:
     """The run with only those peaks that each group's match leaves. Other groups have no peaks.
 
-    `scorers` are by fold, and `rules` are the search's variable modifications.
+    `matches` has a row for each chain. `scorers` are by fold, and `rules` are the search's variable modifications.
+    A shifted chain explains the fragments that carry its whole shift, none of it, or one of `remnants_da`.
     """
     precursors, store = Precursors(run, (1,)), PeakStore()
     starts, counts = np.zeros((2, run.scans.height), np.int64)
     for (fold, _), part in matches.group_by(fold_of(len(scorers)), "fine_grid"):
-        for batch in part.iter_slices(_BATCH_SIZE):
-            rows, peaks = _remaining(precursors, batch, scorers[fold], rules)
+        part = part.with_columns(batch=(pl.col("group").rank("dense") - 1) // _BATCH_SIZE)
+        for batch in part.sort("group", maintain_order=True).partition_by("batch"):
+            rows, peaks = _remaining(precursors, _forms(batch, remnants_da), scorers[fold], rules)
             starts[rows], counts[rows] = store.append(peaks), np.diff(peaks.offsets)
     return replace(run, peaks=StoredPeaks(store, starts, counts))
 
 
+def _forms(chains: pl.DataFrame, remnants_da: Sequence[float]) -> pl.DataFrame:
+    """A row for each chain and each mass `carried_da` that its fragments may have on the residue of its shift."""
+    is_placed = pl.col("shift_position").is_not_null()
+    carried_da = pl.when(is_placed).then(pl.concat_list("mass_shift_da", 0.0, *remnants_da)).otherwise([0.0])
+    return chains.with_columns(carried_da=carried_da).explode("carried_da")
+
+
 def _remaining(
-    precursors: Precursors, matches: pl.DataFrame, scorer: Scorer, rules: Sequence[ModificationRule]
+    precursors: Precursors, forms: pl.DataFrame, scorer: Scorer, rules: Sequence[ModificationRule]
 ) -> tuple[I64, Peaks]:
     """The rows of the matches' scans in the run's table, and the peaks that each has left."""
-    spectra = precursors.fetch(matches)
+    spectra = precursors.fetch(forms.unique("group", keep="first", maintain_order=True))
     prepared = scorer.prepare(spectra)
-    peptides = batch_of(peptides_in(matches), np.arange(matches.height), scorer.labiles, scorer.most, rules)
+    peptides = batch_of(
+        peptides_in(forms), forms["group"].rle_id().to_numpy(), scorer.labiles, scorer.most, rules
+    )
+    shifted_residue = forms["shift_position"].fill_null(1).to_numpy() - 1
+    peptides.residue_da[np.arange(forms.height), shifted_residue] += forms["carried_da"].to_numpy()
     peak = explained_peaks(prepared.arrays, peptides, explain(prepared, peptides))["peak"].to_numpy()
     fragments, scan_charges = prepared.fragments, prepared.scan_charges
     # The precursor that did not break is the peptide's too.

@@ -1,9 +1,70 @@
-"""The search for glycopeptides, as the pipeline sees it."""
+"""The two searches for glycopeptides, as the pipeline sees them."""
 
-from pepchord.kinds.kind import Kind
+from collections.abc import Sequence
+from functools import cached_property
+
+import polars as pl
+
+from pepchord.chemistry.glycans import composition_of
+from pepchord.kinds.glycans.lists import read_glycans
+from pepchord.kinds.glycans.n_glycans import Glycan
+from pepchord.kinds.glycans.o_glycans import OGlycanSearcher, glycan_rules
+from pepchord.kinds.glycans.oxonium import oxonium_share
+from pepchord.kinds.glycans.search import find_glycopeptides, with_chosen_glycans
+from pepchord.kinds.kind import Found, Kind, require_accurate_precursors, require_own_method
+from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.scoring.precursors import Precursors
+from pepchord.search.competition import Offer, winners
+from pepchord.search.searcher import Searcher
+from pepchord.search.space import SearchSpace
+from pepchord.spectra.run import Run
+
+_NOTABLE_OXONIUM_SHARE = 0.2
 
 
-class Glycans(Kind):
+class NGlycans(Kind):
+    """One glycan from a list, as a shift on a sequon."""
+
+    has_shifts = True
+
     @property
     def is_asked_for(self) -> bool:
         return bool(self.settings.glycans)
+
+    @cached_property
+    def glycans(self) -> tuple[Glycan, ...]:
+        """Once read, they travel with this object, so a worker needs no access to the list's file."""
+        return read_glycans(self.settings.glycans)
+
+    def read_inputs(self) -> tuple[Glycan, ...]:
+        require_own_method(self.settings, "N-glycopeptides")
+        require_accurate_precursors(self.settings, "N-glycans")
+        return self.glycans
+
+    def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
+        return [Offer(find_glycopeptides(run, self.glycans))]
+
+    def keep(self, run: PreparedRun, competed: pl.DataFrame) -> Found:
+        return Found(with_chosen_glycans(winners(competed), run, self.glycans))
+
+    @property
+    def remnants_da(self) -> tuple[float, ...]:
+        return (Glycan(1).mass_da,)  # the innermost HexNAc
+
+    def hint(self, runs: Sequence[Run]) -> str | None:
+        share = max(oxonium_share(Precursors(run, self.settings.charges)) for run in runs)
+        if share < _NOTABLE_OXONIUM_SHARE:
+            return None
+        return f"{share:.0%} of a run's scans show oxonium ions: try --preset n-glyco or --preset o-glyco."
+
+
+class OGlycans(Kind):
+    """Several small glycans as variable modifications. They belong to the closed search, which this makes faster."""
+
+    @property
+    def is_asked_for(self) -> bool:
+        rules = self.settings.variable_rules
+        return sum(composition_of(rule.modification.name) is not None for rule in rules) > 1
+
+    def closed_searcher(self, usual: Searcher, space: SearchSpace) -> Searcher:
+        return OGlycanSearcher(**vars(usual)) if glycan_rules(space.proteome.variants).any() else usual

@@ -10,37 +10,32 @@ import polars as pl
 
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
+from pepchord.kinds.links.crosslinkers import Crosslinker
 from pepchord.kinds.links.searcher import ChainWindow, LinkSearcher, best_links
 from pepchord.kinds.links.space import ChainSpace
-from pepchord.learning.adaptation import FOLDS, USUAL_TOLERANCE, Adaptation, calibrated_window
+from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.learning.adaptation import FOLDS, calibrated_window
 from pepchord.learning.model_fitting import ADAPTING, FEWEST_SCANS, fit_models
 from pepchord.learning.training_psms import TrainingPsms
-from pepchord.models.ion_models import MAX_IONS, IonModel, MassError, Models
+from pepchord.models.ion_models import MAX_IONS, IonModel, Models
 from pepchord.results.matches import peptides_in
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import JobRunner, jobs_by_fold
 from pepchord.search.searcher import Searcher
-from pepchord.settings import Settings
 from pepchord.spectra.folds import fold_of
 
 _SAMPLE_SIZE = 500
 _USUAL_DA = 3000.0
 _CONFIDENT_E_VALUE = 0.002
-_UNMEASURED_ERROR = MassError(scale_da=0.0, scale_ppm=5.0)
 _HIGHER_CHARGES = (("y", 4), ("b", 4), ("y", 5))
 
 
-def adapt_to_links(
-    precursors: Precursors,
-    hypotheses: pl.DataFrame,
-    linear: Adaptation,
-    settings: Settings,
-    workers: JobRunner,
-) -> Adaptation:
-    """A LinkSearcher for each fold. `linear` is what the search for single peptides learned from the run."""
-    starts = tuple(_link_searcher(each, linear, settings, workers) for each in linear.searchers)
-    if not settings.self_training:
-        return Adaptation(starts)
+def link_searchers(run: PreparedRun, hypotheses: pl.DataFrame, linker: Crosslinker) -> list[LinkSearcher]:
+    """A searcher for each fold."""
+    precursors, workers = run.precursors, run.workers
+    starts = [_link_searcher(each, run, linker) for each in run.searchers]
+    if not run.settings.self_training:
+        return starts
     stride = max(hypotheses["group"].n_unique() // _SAMPLE_SIZE, 1)
     sample = hypotheses.filter(pl.col("group").rank("dense") % stride == 0)
     found = best_links(
@@ -53,29 +48,22 @@ def adapt_to_links(
     # Another charge of a pair may lie in another fold.
     training_sets = [confident.filter(~is_held_out.any().over("pair")) for is_held_out in in_fold]
     if min(chains.height for chains in training_sets) < FEWEST_SCANS:
-        return Adaptation(starts)
-    searchers = (
+        return starts
+    return [
         _fitted(start, chains, precursors, workers)
         for start, chains in zip(starts, training_sets, strict=True)
-    )
-    return Adaptation(tuple(searchers), confident.height // 2)
+    ]
 
 
-def _link_searcher(
-    start: Searcher, linear: Adaptation, settings: Settings, workers: JobRunner
-) -> LinkSearcher:
-    assert settings.linker
-    window = ChainWindow(settings.tolerance or USUAL_TOLERANCE, settings.isotope_errors, _UNMEASURED_ERROR)
-    if linear.learned_from and start.window.error and start.window.tolerance.ppm:
-        window = replace(window, tolerance=start.window.tolerance, error=start.window.error)
+def _link_searcher(start: Searcher, run: PreparedRun, linker: Crosslinker) -> LinkSearcher:
+    (tolerance, error), fixed = run.accuracy(start), run.settings.fixed_rules
+    window = ChainWindow(tolerance, run.settings.isotope_errors, error)
     models = {
         kind: with_higher_charges(model) if kind.high_resolution else model
         for kind, model in start.scorer.models.items()
     }
-    scorer = ChainSpace.of(workers.space, settings.linker, settings.fixed_rules).scorer(models)
-    return LinkSearcher(
-        scorer, window, start.networks, None, linker=settings.linker, fixed=settings.fixed_rules
-    )
+    scorer = ChainSpace.of(run.workers.space, linker, fixed).scorer(models)
+    return LinkSearcher(scorer, window, start.networks, None, linker=linker, fixed=fixed)
 
 
 def with_higher_charges(model: IonModel) -> IonModel:

@@ -1,9 +1,50 @@
 """The search for cross-links, as the pipeline sees it."""
 
-from pepchord.kinds.kind import Kind
+from collections.abc import Sequence
+
+import polars as pl
+
+from pepchord.chemistry.rules import ModificationRule
+from pepchord.errors import InputError
+from pepchord.kinds.kind import Found, Kind, require_accurate_precursors, require_own_method
+from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinker
+from pepchord.kinds.links.search import find_links, kept_links
+from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.search.competition import Offer
 
 
 class Links(Kind):
+    has_shifts = True
+
     @property
     def is_asked_for(self) -> bool:
         return self.settings.crosslinker is not None
+
+    @property
+    def linker(self) -> Crosslinker:
+        return find_crosslinker(self.settings.crosslinker)
+
+    def read_inputs(self) -> Crosslinker:
+        require_own_method(self.settings, "cross-links")
+        require_accurate_precursors(self.settings, "Cross-links")
+        if self.settings.open or self.settings.glycans:
+            raise InputError(
+                "--crosslinker cannot be combined with --open or N-glycans, since an unknown shift or an unlisted "
+                "glycan would pass for a link's second chain",
+                "Search twice. Known shifts can be added with --mass-offset.",
+            )
+        return self.linker
+
+    @property
+    def variable_rules(self) -> tuple[ModificationRule, ...]:
+        return self.linker.single_peptide_rules
+
+    def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
+        return [Offer(find_links(run, self.linker))]
+
+    def keep(self, run: PreparedRun, competed: pl.DataFrame) -> Found:
+        return kept_links(competed)
+
+    @property
+    def remnants_da(self) -> tuple[float, ...]:
+        return self.linker.stubs_da

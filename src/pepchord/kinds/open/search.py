@@ -1,32 +1,26 @@
-"""What `--open` and `--mass-offset` add to a closed search.
+"""The search of one run for shifted peptides. It makes up to four offers:
 
-Each group is searched in several ways, each with a prior, by which its E-values are divided:
-
-    closed    the matches that the closed search has found already
     near      the precursor's mass is wrong: any mass in the isolation window, and no shift on any fragment
     open      any shift in the range
     listed    a shift from the user's list
     common    a shift that the first searches found several times, in other folds
 
-The likeliest match stands for the group. It then goes in the FDR class of unshifted, common or rare shifts. Near
-matches count as common, since wrong precursors are as frequent as any shift.
+Each match goes in the FDR class of common or of rare shifts. Near matches count as common, since wrong precursors are
+as frequent as any shift.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.kinds.open.shift_peaks import is_common, peak_width_da, with_common_shifts
-from pepchord.progress import Progress
-from pepchord.results.matches import MATCH_FEATURES, FdrClass, Source
-from pepchord.scoring.precursors import Precursors
-from pepchord.search.jobs import Job, JobRunner, jobs_by_fold, run_jobs
-from pepchord.search.precursor_hypotheses import hypotheses_of, window_hypotheses, with_priors
-from pepchord.search.searcher import Searcher
+from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.results.matches import MATCH_SCHEMA, FdrClass, Source
+from pepchord.search.competition import Offer, compete
+from pepchord.search.jobs import Job, jobs_by_fold, run_jobs
+from pepchord.search.precursor_hypotheses import window_hypotheses, with_priors
 from pepchord.search.shift_searchers import (
     EsterSearcher,
     OffsetSearcher,
@@ -35,12 +29,10 @@ from pepchord.search.shift_searchers import (
     ShiftWindow,
 )
 from pepchord.search.windows import usual_error_da
-from pepchord.settings import Settings
 from pepchord.spectra.folds import fold_of
-from pepchord.spectra.run import Run
 
-# The closed search has what is left of the prior.
-_PRIORS = {"near": 0.1, "open": 0.1, "listed": 0.1, "common": 0.1}
+# The prior odds of each of the four offers, against the closed search.
+_ODDS = 1 / 7
 # How an offset may behave, the prior of that, and the lightest such offset. Sulfate and phosphate are light esters.
 _OFFSET_SEARCHES = ((OffsetSearcher, 0.7, -np.inf), (EsterSearcher, 0.3, 79.0))
 # A group is not searched again if the closed search explains it this well, at the monoisotopic mass.
@@ -48,93 +40,55 @@ _SETTLED_E_VALUE = 1e-6
 _CONFIDENT_E_VALUE = 0.02
 # A shift would make up for any precursor mass, so only hypotheses nearly as likely as the best are worth a search.
 _LEAST_PRIOR_SHARE = 0.7
-_GROUP = ("run", "group")
-_SEARCH, _SHIFT = pl.col("search"), pl.col("mass_shift_da")
+_SCHEMA = MATCH_SCHEMA | {"shift_probability": pl.Float64(), "position_bits": pl.Float64()}
 
 
-@dataclass(frozen=True)
-class _RunToSearch:
-    precursors: Precursors
-    table: pl.DataFrame
-    searchers: Sequence[Searcher]  # by fold
+def shifted_offers(run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
+    """The matches have `shift_probability`, that the shift is on the right residue, and `usual_error_da`."""
+    settings, hypotheses, found = run.settings, _unsettled(run, earlier[0].matches), {}
 
-
-def with_shifted_matches(
-    closed: pl.DataFrame,
-    runs: Sequence[Run],
-    searchers: Sequence[Sequence[Searcher]],
-    settings: Settings,
-    workers: JobRunner,
-    progress: Progress,
-) -> pl.DataFrame:
-    """The closed search's match table, with a shifted match instead wherever that is likelier.
-
-    `searchers` are those of the closed search, by run and fold. The table gains `shift_probability`, that the
-    shift is on the right residue, and `usual_error_da`, the run's usual precursor error at that mass.
-    """
-    is_exact = (pl.col("isotope_error") == 0) & (pl.col("source") != Source.WINDOW.value)
-    settled = closed.filter(is_exact, pl.col("e_value") <= _SETTLED_E_VALUE)
-    unsettled = [_unsettled(run, settings, own, settled) for run, own in zip(runs, searchers, strict=True)]
-    names = ["near", "open", "common"] * settings.open + ["listed"] * bool(settings.mass_offsets)
-    closed_prior = 1 - sum(_PRIORS[name] for name in names)
-    found = [
-        closed.with_columns(
-            search=pl.lit("closed"),
-            e_value=pl.col("e_value") / closed_prior,
-            prior_bits=pl.col("prior_bits") + np.log2(closed_prior),
-            shift_probability=pl.lit(None, pl.Float64),
-            position_bits=0.0,  # log2 of the prior of the shift's position
-        )
-    ]
-
-    def search(name: str, stage: str, make_jobs: Callable[[_RunToSearch], list[Job]]) -> None:
-        jobs = [
-            Job(job.precursors, job.table.with_columns(pl.col("prior") * _PRIORS[name]), job.searcher)
-            for run in unsettled
-            for job in make_jobs(run)
-        ]
+    def search(stage: str, jobs: list[Job], is_measured: bool = False) -> pl.DataFrame:
+        matches = pl.DataFrame(schema=_SCHEMA)
         if jobs:
-            matches = run_jobs(stage, jobs, workers, progress).drop("offsets_da", strict=False)
-            found.append(matches.with_columns(search=pl.lit(name)))
-
-    def likeliest() -> pl.DataFrame:
-        return _likeliest(
-            _with_errors_and_shifts(pl.concat(found, how="diagonal"), unsettled), searchers[0][0]
-        )
+            matches = pl.concat([matches, run_jobs(stage, jobs, run.workers, run.progress)], how="diagonal")
+        matches = matches.select(*_SCHEMA).rename({"position_bits": "further_bits"})
+        return _with_errors(matches.with_columns(pl.col("further_bits").fill_null(0)), run, is_measured)
 
     if settings.open:
-        search("near", "Searching near the precursors", _near_jobs)
-        search("open", "Open search", partial(_jobs, OpenSearcher, settings.min_shift, settings.max_shift))
+        found["near"] = search("Searching near the precursors", _near_jobs(run, hypotheses), is_measured=True)
+        jobs = _jobs(OpenSearcher, settings.min_shift, settings.max_shift, run, hypotheses)
+        found["open"] = search("Open search", jobs)
     if settings.mass_offsets:
         offsets_da = pl.lit(settings.mass_offsets, pl.List(pl.Float64))
-        search("listed", "Searching the mass offsets", partial(_offset_jobs, offsets_da))
-    confident = likeliest().filter(_SEARCH.is_in(["open", "listed"]), pl.col("e_value") <= _CONFIDENT_E_VALUE)
+        found["listed"] = search("Searching the mass offsets", _offset_jobs(offsets_da, run, hypotheses))
+    confident = _confident(run, earlier, found)
     if settings.open:
-        unsettled = [replace(run, table=with_common_shifts(run.table, confident)) for run in unsettled]
-        search("common", "Searching the common shifts", partial(_offset_jobs, pl.col("common_da")))
-    return _classified(with_common_shifts(likeliest(), confident), peak_width_da(confident))
+        jobs = _offset_jobs(pl.col("common_da"), run, with_common_shifts(hypotheses, confident))
+        found["common"] = search("Searching the common shifts", jobs, is_measured=True)
+    return [Offer(_classified(matches, name, confident), _ODDS) for name, matches in found.items()]
 
 
-def _unsettled(
-    run: Run, settings: Settings, searchers: Sequence[Searcher], settled: pl.DataFrame
-) -> _RunToSearch:
+def _unsettled(run: PreparedRun, closed: pl.DataFrame) -> pl.DataFrame:
     """The likeliest precursor hypotheses of the groups that are still in doubt."""
-    precursors, prior = Precursors(run, settings.charges), pl.col("prior")
-    table = hypotheses_of(precursors).filter(pl.col("source") != Source.WINDOW.value)
-    table = table.filter(prior >= _LEAST_PRIOR_SHARE * prior.max().over("group"))
-    table = table.join(settled, on=_GROUP, how="anti", maintain_order="left")
-    return _RunToSearch(precursors, with_priors(table), searchers)
+    is_exact = (pl.col("isotope_error") == 0) & (pl.col("source") != Source.WINDOW.value)
+    settled = closed.filter(is_exact, pl.col("e_value") <= _SETTLED_E_VALUE)
+    likely = run.likely_hypotheses(_LEAST_PRIOR_SHARE)
+    return with_priors(likely.join(settled, on="group", how="anti", maintain_order="left"))
 
 
-def _near_jobs(run: _RunToSearch) -> list[Job]:
+def _near_jobs(run: PreparedRun, hypotheses: pl.DataFrame) -> list[Job]:
     """With MS1 scans, or an ion trap's tolerance, the closed search has covered the isolation window already."""
-    if run.precursors.run.isolated is not None or run.searchers[0].window.tolerance.da >= 1:
+    if run.run.isolated is not None or run.searchers[0].window.tolerance.da >= 1:
         return []
-    table = window_hypotheses(run.precursors).join(run.table, on="group", how="semi", maintain_order="left")
-    return jobs_by_fold(run.precursors, table, run.searchers)
+    windows = window_hypotheses(run.precursors).join(
+        hypotheses, on="group", how="semi", maintain_order="left"
+    )
+    return jobs_by_fold(run.precursors, windows, run.searchers)
 
 
-def _jobs(kind: type[ShiftSearcher], lowest_da: float, highest_da: float, run: _RunToSearch) -> list[Job]:
+def _jobs(
+    kind: type[ShiftSearcher], lowest_da: float, highest_da: float, run: PreparedRun, hypotheses: pl.DataFrame
+) -> list[Job]:
     searchers = [
         kind(
             each.scorer,
@@ -146,62 +100,51 @@ def _jobs(kind: type[ShiftSearcher], lowest_da: float, highest_da: float, run: _
         )
         for each in run.searchers
     ]
-    return jobs_by_fold(run.precursors, run.table, searchers)
+    return jobs_by_fold(run.precursors, hypotheses, searchers)
 
 
-def _offset_jobs(offsets_da: pl.Expr, run: _RunToSearch) -> list[Job]:
+def _offset_jobs(offsets_da: pl.Expr, run: PreparedRun, hypotheses: pl.DataFrame) -> list[Job]:
     jobs = []
     for kind, share, lightest_da in _OFFSET_SEARCHES:
         kept_da = offsets_da.list.filter(pl.element() >= lightest_da)
-        table = run.table.with_columns(pl.col("prior") * share, offsets_da=kept_da).drop(
-            "common_da", strict=False
-        )
-        table = table.filter(pl.col("offsets_da").list.len() > 0)
+        table = hypotheses.with_columns(pl.col("prior") * share, offsets_da=kept_da)
+        table = table.filter(pl.col("offsets_da").list.len() > 0).drop("common_da", strict=False)
         if table.height:
             every_da = table["offsets_da"].explode().to_numpy()
-            jobs += _jobs(kind, every_da.min(), every_da.max(), replace(run, table=table))
+            jobs += _jobs(kind, every_da.min(), every_da.max(), run, table)
     return jobs
 
 
-def _with_errors_and_shifts(matches: pl.DataFrame, runs: Sequence[_RunToSearch]) -> pl.DataFrame:
-    """Add `usual_error_da`. Near and common matches get as their shift what the calibrated precursor leaves over."""
+def _with_errors(matches: pl.DataFrame, run: PreparedRun, is_measured: bool) -> pl.DataFrame:
+    """Add `usual_error_da`. If `is_measured`, the shift becomes what the calibrated precursor leaves over."""
     stated_da = (pl.col("precursor_mz") - PROTON_DA) * pl.col("charge")
-    matches = matches.with_columns(mass_da=pl.when(_SEARCH == "near").then(stated_da).otherwise("mass_da"))
+    is_near = pl.col("source") == Source.WINDOW.value
+    matches = matches.with_columns(mass_da=pl.when(is_near).then(stated_da).otherwise("mass_da"))
     centre_da, error_da = np.zeros((2, matches.height))
-    for run in runs:
-        for fold, searcher in enumerate(run.searchers):
-            is_own = (pl.col("run") == run.precursors.run.name) & (fold_of(len(run.searchers)) == fold)
-            rows = matches.select(is_own).to_series().to_numpy()
-            windows = searcher.window.around(matches["mass_da"].to_numpy()[rows])
-            centre_da[rows], error_da[rows] = windows.centre_da, usual_error_da(windows)
-    residual_da = pl.Series(centre_da) - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
-    return matches.with_columns(
-        mass_shift_da=pl.when(_SEARCH.is_in(["near", "common"])).then(residual_da).otherwise(_SHIFT),
-        usual_error_da=error_da,
-    )
+    folds = matches.select(fold_of(len(run.searchers))).to_series().to_numpy()
+    for fold, searcher in enumerate(run.searchers):
+        windows = searcher.window.around(matches["mass_da"].to_numpy()[folds == fold])
+        centre_da[folds == fold], error_da[folds == fold] = windows.centre_da, usual_error_da(windows)
+    if is_measured:
+        explained_da = pl.col("peptide_mass_da") + pl.col("isotope_error") * ISOTOPE_STEP_DA
+        matches = matches.with_columns(mass_shift_da=pl.Series(centre_da) - explained_da)
+    return matches.with_columns(usual_error_da=error_da)
 
 
-def _likeliest(matches: pl.DataFrame, searcher: Searcher) -> pl.DataFrame:
-    """For each group its likeliest shifted match, or all its closed ones if one of those is likelier.
-
-    They are compared by likelihood ratio and prior. The p-values of two nearly perfect matches would both be at
-    their floor, and could not tell a deamidation from an isotope error.
-    """
-    features = matches.select(MATCH_FEATURES).to_numpy()
-    bits = pl.col("ladder_score") + pl.col("position_bits").fill_null(0) + pl.col("prior_bits")
-    bits += pl.Series((features * searcher.feature_bits).sum(axis=1)) - pl.col("candidates").log(2)
-    matches = matches.with_columns(bits=bits).sort(*_GROUP, -pl.col("bits"), maintain_order=True)
-    is_closed = _SEARCH == "closed"
-    is_kept = pl.when(is_closed.first()).then(is_closed).otherwise(pl.int_range(pl.len()) == 0)
-    return matches.filter(is_kept.over(_GROUP)).drop("bits")
+def _confident(run: PreparedRun, earlier: Sequence[Offer], found: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """The shifted matches that lead their groups so far, and are unlikely to be chance."""
+    offers = [*earlier, *(Offer(matches, _ODDS) for matches in found.values())]
+    competed = compete(offers, run.searchers[0].feature_bits)[len(earlier) :]
+    shifted = pl.concat(each for name, each in zip(found, competed, strict=True) if name != "near")
+    confident = shifted.filter("wins", pl.col("e_value") <= _CONFIDENT_E_VALUE)
+    return confident.sort("e_value", maintain_order=True).unique("group", keep="first", maintain_order=True)
 
 
-def _classified(matches: pl.DataFrame, width_da: float) -> pl.DataFrame:
+def _classified(matches: pl.DataFrame, offer: str, confident: pl.DataFrame) -> pl.DataFrame:
+    recurs = is_common(with_common_shifts(matches, confident), peak_width_da(confident))
     fdr_class = (
-        pl.when(_SEARCH == "closed")
-        .then("fdr_class")
-        .when(_SEARCH.is_in(["near", "common"]) | is_common(matches, width_da))
+        pl.when(recurs | (offer in ("near", "common")))
         .then(pl.lit(FdrClass.COMMON_SHIFT.value))
         .otherwise(pl.lit(FdrClass.RARE_SHIFT.value))
     )
-    return matches.with_columns(fdr_class=fdr_class).drop("search", "common_da", "position_bits")
+    return matches.with_columns(fdr_class=fdr_class)

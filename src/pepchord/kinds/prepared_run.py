@@ -1,0 +1,54 @@
+"""A run as the kinds of search get it: read, traced and learned from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from pepchord.chemistry.tolerance import Tolerance
+from pepchord.learning.adaptation import USUAL_TOLERANCE, Adaptation
+from pepchord.models.ion_models import MassError
+from pepchord.progress import Progress
+from pepchord.results.matches import Source
+from pepchord.scoring.precursors import Precursors
+from pepchord.search.jobs import JobRunner
+from pepchord.search.precursor_hypotheses import hypotheses_of
+from pepchord.search.searcher import Searcher
+from pepchord.settings import Settings
+from pepchord.spectra.run import Run
+
+_USUAL_ERROR = MassError(scale_da=0.0, scale_ppm=5.0)
+
+
+@dataclass(frozen=True)
+class PreparedRun:
+    precursors: Precursors
+    adaptation: Adaptation
+    settings: Settings
+    workers: JobRunner
+    progress: Progress
+
+    @property
+    def run(self) -> Run:
+        return self.precursors.run
+
+    @property
+    def searchers(self) -> tuple[Searcher, ...]:
+        """The closed search of each fold."""
+        return self.adaptation.searchers
+
+    @cached_property
+    def hypotheses(self) -> pl.DataFrame:
+        return hypotheses_of(self.precursors)
+
+    def likely_hypotheses(self, least_ratio: float) -> pl.DataFrame:
+        """The hypotheses that have a measured mass, and at least this share of the prior of their group's best."""
+        measured, prior = self.hypotheses.filter(pl.col("source") != Source.WINDOW.value), pl.col("prior")
+        return measured.filter(prior >= least_ratio * prior.max().over("group"))
+
+    def accuracy(self, searcher: Searcher) -> tuple[Tolerance, MassError]:
+        """For a kind that needs accurate precursors: what the run's plain peptides showed, or else usual values."""
+        window = searcher.window
+        if self.adaptation.learned_from and window.error and window.tolerance.ppm:
+            return window.tolerance, window.error
+        return self.settings.tolerance or USUAL_TOLERANCE, _USUAL_ERROR
