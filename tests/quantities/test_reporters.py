@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from pepchord.chemistry.isobaric import KITS, kit_for
+from pepchord.chemistry.modifications import find_modification
 from pepchord.errors import InputError
 from pepchord.formats.spectra.load import build_run, load_runs
 from pepchord.quantities.reporters import reporter_intensities, reporter_notes
@@ -32,10 +33,19 @@ def test_reporter_masses(kit, channel, mz):
     assert KITS[kit].mz[KITS[kit].channels.index(channel)] == pytest.approx(mz, abs=6e-5)
 
 
+def kit_name(name, *labels):
+    kit = kit_for(name, map(find_modification, labels))
+    return kit and kit.name
+
+
 def test_the_kit_follows_the_name_or_else_the_label():
-    assert kit_for("TMT-10plex", ["TMTpro"]).name == "tmt10"
-    assert kit_for(None, ["Carbamidomethyl", "TMTpro"]).name == "tmtpro18"
-    assert kit_for(None, ["Oxidation"]) is kit_for("none", ["TMTpro"]) is None
+    assert kit_name("TMT-10plex", "TMTpro") == "tmt10"
+    assert kit_name(None, "Carbamidomethyl", "TMTpro") == "tmtpro18"
+    assert kit_name(None, "Oxidation", "+229.05") is kit_name("none", "TMTpro") is None
+    labels = ("+229.16", "+304.2071", "+304.2054", "+144.102", "TMT", "+224.1525", "TMTpro_zero", "TMT2plex")
+    assert [kit_name(None, label) for label in labels] == [
+        *("tmt11", "tmtpro18", "itraq8", "itraq4", "tmt0", "tmt0", "tmtpro0", "tmt2")
+    ]
     with pytest.raises(InputError, match="itraq8"):
         kit_for("itrak8", [])
 
@@ -124,3 +134,44 @@ def test_a_taller_peak_that_is_farther_off_is_not_taken():
     peaks = dict.fromkeys(KITS["tmt11"].mz, 10.0) | {mz + 0.002: 900.0 for mz in KITS["tmt11"].mz}
     run = build_run("run", Path("run"), [scan(1, 500.0, peaks)], Settings())
     assert set(channels_of(run, "tmt11").values()) == {10.0}
+
+
+def shifted_run(kit, errors_mz, channels=None):
+    """Channel k is 100 k high. Every scan also has the immonium ions of arginine and lysine."""
+    heights = {
+        name: 100.0 * k
+        for k, name in enumerate(KITS[kit].channels, 1)
+        if channels is None or name in channels
+    }
+    mz = dict(zip(KITS[kit].channels, KITS[kit].mz, strict=True))
+    others = {129.1135: 5e3, 129.1022: 5e3, 115.0866: 5e3}
+    scans = [
+        scan(
+            number, 500.0 + number, {mz[name] + error_mz: height for name, height in heights.items()} | others
+        )
+        for number, error_mz in enumerate(errors_mz, 1)
+    ]
+    return build_run("run", Path("run"), scans, Settings()), heights
+
+
+@pytest.mark.parametrize("kit", ["tmt6", "tmt10", "tmt11", "tmtpro18", "tmtpro35", "itraq4", "tmt0"])
+@pytest.mark.parametrize("error_mz", [-0.0063, -0.004, 0.004, 0.02])
+def test_reporters_that_are_far_off_keep_their_channels(kit, error_mz):
+    run, heights = shifted_run(kit, [error_mz] * 3)
+    assert channels_of(run, kit) == heights
+    assert reporter_notes([run], KITS[kit]) == [
+        f"run: its reporters are {error_mz * 1000:+.1f} mDa off, which was corrected."
+    ]
+
+
+def test_an_error_that_drifts_is_followed(monkeypatch):
+    monkeypatch.setattr("pepchord.quantities.reporters._BATCH_SCANS", 10)
+    run, heights = shifted_run("tmt11", np.linspace(-0.005, 0.005, 80))
+    found = reporter_intensities(run, KITS["tmt11"]).drop("group", "reporter_scan")
+    assert set(found.rows()) == {tuple(heights.values())}
+
+
+def test_a_note_tells_of_reporters_that_are_in_doubt_or_missing():
+    only_n, _ = shifted_run("tmt11", [0.0035] * 3, ("127N", "128N", "129N"))
+    assert "may be swapped" in reporter_notes([only_n], KITS["tmt11"])[0]
+    assert "few scans have reporters" in reporter_notes([shifted_run("tmt11", [0.06])[0]], KITS["tmt11"])[0]

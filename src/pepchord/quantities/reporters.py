@@ -1,6 +1,6 @@
-"""The reporter ions of isobaric labels. Intensities are raw: not corrected for isotopic impurity."""
+"""The reporter ions of isobaric labels. Their intensities are read raw, for each group of scans."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import polars as pl
 
 from pepchord.chemistry.isobaric import KITS, Kit, kit_for
 from pepchord.kernels.arrays import F64, I64, Bool
+from pepchord.quantities.reporter_errors import LARGEST_ERROR_MZ, ReporterError, reporter_error
 from pepchord.settings import Settings
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
@@ -18,20 +19,24 @@ _TOLERANCE_MZ, _LOW_RESOLUTION_TOLERANCE_MZ = 0.01, 0.3
 _CLOSE_TOLERANCE_MZ = 0.003  # under half the 6.3 mDa between an N and a C channel
 _LEAST_SPLIT_SHARE = 0.1  # of scans with both a plain channel and the deuterated one 2.9 mDa above it
 _SIDE_LOBE_SHARE = 0.05  # an Orbitrap shows small false peaks beside a tall one
-_BATCH_SCANS = 2048
+_BATCH_SCANS = 1024  # each batch is calibrated anew, since the error may drift
 _ALL_TMTPRO = KITS["tmtpro35"]
 
 
 class _Calibration(NamedTuple):
     """What a sample of a run's scans shows of its reporters."""
 
-    error_mz: float
+    error: ReporterError | None
     has_deuterated: bool
+
+    @property
+    def error_mz(self) -> float:
+        return self.error.mz if self.error else 0.0
 
 
 def reporter_kit(settings: Settings) -> Kit | None:
     rules = (*settings.fixed_rules, *settings.variable_rules)
-    return kit_for(settings.reporters, (rule.modification.name for rule in rules))
+    return kit_for(settings.reporters, (rule.modification for rule in rules))
 
 
 def reporter_intensities(run: Run, kit: Kit) -> pl.DataFrame:
@@ -51,8 +56,10 @@ def reporter_intensities(run: Run, kit: Kit) -> pl.DataFrame:
     intensities = np.zeros((len(rows), len(names)))
     for start in range(0, len(rows), _BATCH_SCANS):
         batch = slice(start, start + _BATCH_SCANS)
-        found, _ = _channel_peaks(run.peaks(rows[batch]), is_sharp[batch], present, calibration.error_mz)
-        intensities[batch] = found[:, columns]
+        peaks = run.peaks(rows[batch])
+        own = reporter_error(peaks, _pattern(kit), calibration.error_mz) if is_sharp[batch].all() else None
+        error_mz = own.mz if own else calibration.error_mz
+        intensities[batch] = _channel_heights(peaks, is_sharp[batch], present, error_mz)[:, columns]
     best = (
         sources.with_columns(
             pl.Series(name, column) for name, column in zip(names, intensities.T, strict=True)
@@ -66,37 +73,55 @@ def reporter_intensities(run: Run, kit: Kit) -> pl.DataFrame:
 
 
 def reporter_notes(runs: Sequence[Run], kit: Kit | None) -> list[str]:
-    """A note for each run in which the deuterated channels of TMTpro are not as the kit has them."""
-    if kit is None or not _is_tmtpro(kit):
-        return []
-    is_expected = "127D" in kit.channels
-    problem = (
-        "no peaks of deuterated channels were seen apart from the others. Either the kit is not "
-        f"{kit.name}, or the resolution is too low and each peak mixes two samples."
-        if is_expected
-        else "it has deuterated TMTpro channels, which are not reported. Give --reporters tmtpro32 or tmtpro35."
-    )
-    seen = (_calibrate(run, _sources(run.scans, kit), kit).has_deuterated for run in runs)
-    return [
-        f"{run.name}: {problem}" for run, is_seen in zip(runs, seen, strict=True) if is_seen != is_expected
-    ]
+    """A note for each run whose reporters are missing, far from their m/z, or not those of the kit."""
+    return [f"{run.name}: {problem}" for run in runs for problem in _problems(run, kit)] if kit else []
 
 
-def _is_tmtpro(kit: Kit) -> bool:
-    return kit.name.startswith("tmtpro")
+def _problems(run: Run, kit: Kit) -> Iterator[str]:
+    sources = _sources(run.scans, kit)
+    if sources.is_empty():
+        yield (
+            f"no scan can show the reporters of {kit.name}. The scans start above them, are ETD or ECD, or have too "
+            "low a resolution to part N from C channels; for six channels, give --reporters tmt6."
+        )
+        return
+    error, has_deuterated = _calibrate(run, sources, kit)
+    if error is None and sources["high_resolution"].any():
+        yield (
+            f"few scans have reporters of {kit.name} within {LARGEST_ERROR_MZ * 1000:.0f} mDa of their m/z. "
+            "Check the label, and the calibration of the instrument."
+        )
+    if error is None:
+        return
+    # Where the pattern leaves a doubt, an instrument that is well calibrated settles it.
+    if abs(error.mz) > _CLOSE_TOLERANCE_MZ / (2 if error.is_ambiguous else 1):
+        doubt = (
+            " Another error fits as well, so N and C channels may be swapped." if error.is_ambiguous else ""
+        )
+        yield f"its reporters are {error.mz * 1000:+.1f} mDa off, which was corrected.{doubt}"
+    if has_deuterated and "127D" not in kit.channels:
+        yield "it has deuterated TMTpro channels, which are not reported. Give --reporters tmtpro32 or tmtpro35."
+    if "127D" in kit.channels and not has_deuterated:
+        yield (
+            "no peaks of deuterated channels were seen apart from the others. Either the kit is not "
+            f"{kit.name}, or the resolution is too low and each peak mixes two samples."
+        )
+
+
+def _pattern(kit: Kit) -> Kit:
+    """All the channels that the kit's label can give. The user may have named fewer than the scans have."""
+    if kit.label == _ALL_TMTPRO.label:
+        return _ALL_TMTPRO
+    return KITS["tmt11"] if kit.name == "tmt10" else kit
 
 
 def _calibrate(run: Run, sources: pl.DataFrame, kit: Kit) -> _Calibration:
     peaks = run.peaks(sample_of(sources.filter("high_resolution")["row"].to_numpy()))
+    error = reporter_error(peaks, _pattern(kit))
+    if error is None or kit.label != _ALL_TMTPRO.label:
+        return _Calibration(error, False)
     is_sharp = np.ones(len(peaks.offsets) - 1, bool)
-    _, errors_mz = _channel_peaks(peaks, is_sharp, kit, 0.0)
-    # Of TMTpro's channels, only 126 and 127N have no deuterated one beside them.
-    errors_mz = errors_mz[:, :2] if _is_tmtpro(kit) else errors_mz
-    error_mz = 0.0 if np.isnan(errors_mz).all() else float(np.nanmedian(errors_mz))
-    has_deuterated = _is_tmtpro(kit) and _has_deuterated(
-        _channel_peaks(peaks, is_sharp, _ALL_TMTPRO, error_mz)[0]
-    )
-    return _Calibration(error_mz, has_deuterated)
+    return _Calibration(error, _has_deuterated(_channel_heights(peaks, is_sharp, _ALL_TMTPRO, error.mz)))
 
 
 def _has_deuterated(intensities: F64) -> bool:
@@ -131,8 +156,8 @@ def _sources(scans: pl.DataFrame, kit: Kit) -> pl.DataFrame:
     )
 
 
-def _channel_peaks(peaks: Peaks, is_sharp: Bool, kit: Kit, error_mz: float) -> tuple[F64, F64]:
-    """The intensity and the m/z error (NaN for none) of each channel's peak: (scans, channels).
+def _channel_heights(peaks: Peaks, is_sharp: Bool, kit: Kit, error_mz: float) -> F64:
+    """The intensity of each channel's peak, or 0: (scans, channels).
 
     A peak belongs to the nearest channel, and a channel takes its nearest peak. In an ion trap the m/z is
     too rough for that, and a channel takes its tallest.
@@ -147,10 +172,6 @@ def _channel_peaks(peaks: Peaks, is_sharp: Bool, kit: Kit, error_mz: float) -> t
     order = np.argsort(np.where(is_sharp[scan], np.abs(off_mz), -intensity), kind="stable")
     order = order[(np.abs(off_mz) <= np.where(is_sharp[scan], sharp_mz, _LOW_RESOLUTION_TOLERANCE_MZ))[order]]
     best = order[np.unique((scan * len(channel_mz) + channel)[order], return_index=True)[1]]
-    shape = (len(is_sharp), len(channel_mz))
-    intensities, errors_mz = np.zeros(shape), np.full(shape, np.nan)
-    intensities[scan[best], channel[best]], errors_mz[scan[best], channel[best]] = (
-        intensity[best],
-        off_mz[best],
-    )
-    return intensities, errors_mz
+    intensities = np.zeros((len(is_sharp), len(channel_mz)))
+    intensities[scan[best], channel[best]] = intensity[best]
+    return intensities
