@@ -25,7 +25,6 @@ from pepchord.confidence.sites import in_proteins, sites_of
 from pepchord.confidence.tables import best_of, peptides_of
 from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.rescoring import rescore
-from pepchord.results.parts import parted
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.simulate.ground_truth import plain_sequence
@@ -72,19 +71,19 @@ def short_run(large: LargeRun, size: int, absent: int, seed: int) -> dict[str, p
     part = part.with_columns(precursor=pl.int_range(pl.len()))
     psms = best_of(part.with_columns(score=rescore(part).score), ["precursor"])
     psms = psms.with_columns(rank=pl.int_range(pl.len()))
-    peptides = peptides_of(parted(psms)).collect()
+    peptides = peptides_of(psms.lazy()).collect()
     described = dict.fromkeys(psms["proteins"].explode(), ("", ""))
     rows = psms.select(match="row", place=pl.int_range(pl.len()))
     candidates = large.site_candidates.cast({"match": pl.Int64}).join(rows, on="match", maintain_order="left")
     sequence = plain_sequence(pl.col("peptide"))
     is_true_protein = pl.element().is_in(present["true_protein"].implode())
     sites = sites_of(
-        parted(in_proteins(psms, candidates.with_columns(match="place").drop("place"))), parted(psms)
+        in_proteins(psms, candidates.with_columns(match="place").drop("place")).lazy(), psms.lazy()
     )
     return {
         "matches": psms.with_columns(is_right=sequence == pl.col("answer")),
         "peptides": peptides.with_columns(is_right=sequence.is_in(answers)),
-        "proteins": infer_proteins(parted(psms), parted(peptides), described, target_accession).with_columns(
+        "proteins": infer_proteins(psms.lazy(), peptides.lazy(), described, target_accession).with_columns(
             is_right=pl.col("proteins").list.eval(is_true_protein).list.any()
         ),
         # A site's q-value is about its peptide. A wrong place in it is the false localisation rate's concern.

@@ -37,7 +37,7 @@ from pepchord.pipeline.result_tables import results_of
 from pepchord.pipeline.search import search_run
 from pepchord.pipeline.stored_run import RunFile, RunStore, noting_copies, packed_run
 from pepchord.progress import SILENT
-from pepchord.results.parts import parted
+from pepchord.results.lazy import height_of
 from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
@@ -112,9 +112,9 @@ def repeated(searched: Searched, times: int) -> Searched:
     each_candidates = (candidates.with_columns(pl.col("match") + step * matches.height) for step in steps)
     return replace(
         searched,
-        runs_by_part=[[longer]],
-        matches=parted(pl.concat(each_matches)),
-        site_candidates=parted(pl.concat(each_candidates)),
+        runs=[longer],
+        matches=pl.concat(each_matches).lazy(),
+        site_candidates=pl.concat(each_candidates).lazy(),
     )
 
 
@@ -148,7 +148,7 @@ def packed_runs(one: Searched, proteome: Proteome, count: int) -> Iterator[tuple
     for number in range(count):
         name = f"run{number}"
         matches = redrawn(one.matches.collect(), proteome, number + 1).with_columns(run=pl.lit(name))
-        yield name, packed_run(replace(one, matches=parted(matches), learned={name: one.learned["run"]}), [])
+        yield name, packed_run(replace(one, matches=matches.lazy(), learned={name: one.learned["run"]}), [])
 
 
 def pooling(path: Path, fasta: Path, run_count: int, spectra: int, out: Path) -> dict[str, float]:
@@ -172,8 +172,8 @@ def pooling(path: Path, fasta: Path, run_count: int, spectra: int, out: Path) ->
     return {
         "client_s": client_s + time.process_time() - started_s,
         "spectra": run_count * run.scans.height,
-        "matches": run_count * one.matches.height,
-        "peptides": results.in_parts("peptides").height,
+        "matches": run_count * height_of(one.matches),
+        "peptides": height_of(results.lazy("peptides")),
     }
 
 

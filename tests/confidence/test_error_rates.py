@@ -10,7 +10,6 @@ from pepchord.confidence.qvalues import q_values
 from pepchord.formats.decoy_entries import target_accession
 from pepchord.learning.retention import retention_features, retention_log_ratio
 from pepchord.results.matches import chains_of
-from pepchord.results.parts import parted
 
 
 def test_q_values_equal_the_definition():
@@ -54,7 +53,7 @@ def proteins_from(*peptides):
     ).with_columns(q_value=0.0, e_value=0.0, pep=0.0, matches=1, fdr_class=pl.lit("primary"))
     described = dict.fromkeys(table["proteins"].explode(), ("", ""))
     return infer_proteins(
-        parted(table), parted(table.sort("score", descending=True)), described, target_accession
+        table.lazy(), table.sort("score", descending=True).lazy(), described, target_accession
     )
 
 

@@ -9,7 +9,6 @@ from pepchord.confidence.qvalues import expected_by_chance, q_values, q_values_o
 from pepchord.confidence.tables import best_of, peptides_of
 from pepchord.formats.decoy_entries import target_accession
 from pepchord.results.matches import MODIFICATION
-from pepchord.results.parts import parted
 
 
 def drawn(seed, right, wrong, shift=0.0, scale=1.0):
@@ -77,7 +76,7 @@ def test_classes_have_their_own_rates_but_co_isolated_peptides_are_pooled():
     psms = as_psms(pl.concat([first, second]), range(450), range(450))
     alone = np.sort(q_values_of(first, first))
     assert psms.filter(fdr_class="primary")["q_value"].sort().to_list() == pytest.approx(alone)
-    peptides, score = peptides_of(parted(psms)).collect(), psms["score"].to_numpy()
+    peptides, score = peptides_of(psms.lazy()).collect(), psms["score"].to_numpy()
     by_chance = expected_by_chance(score, first) + expected_by_chance(score, second)
     assert peptides["q_value"].to_list() == pytest.approx(
         q_values(score, psms["is_decoy"].to_numpy(), by_chance)
@@ -93,9 +92,9 @@ def test_peptides_and_proteins_have_error_rates_of_their_own():
         psms = as_psms(
             table, np.where(is_right, number // 4, number), np.where(is_right, number // 12, number)
         )
-        peptides = peptides_of(parted(psms)).collect()
+        peptides = peptides_of(psms.lazy()).collect()
         described = dict.fromkeys(psms["proteins"].explode(), ("", ""))
-        proteins = infer_proteins(parted(psms), parted(peptides), described, target_accession)
+        proteins = infer_proteins(psms.lazy(), peptides.lazy(), described, target_accession)
         passes = ~pl.col("is_decoy") & (pl.col("q_value") <= 0.05)
         is_wrong = pl.col("proteins").list.first().str.slice(1).cast(int) >= 2400
         shares.append([level.filter(passes).select(is_wrong.mean()).item() for level in (peptides, proteins)])

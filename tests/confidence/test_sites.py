@@ -5,7 +5,6 @@ import pytest
 from pepchord.confidence.qvalues import expected_by_chance
 from pepchord.confidence.sites import false_localisation_rates, in_proteins, sites_of
 from pepchord.results.identifications import SITES
-from pepchord.results.parts import parted
 
 
 def psm(scan, proteins=None, start=11, score=10.0, q_value=0.0, is_decoy=False):
@@ -34,7 +33,7 @@ def candidate(match, slot, probability, is_called=True):
 
 def sites(psms, candidates):
     ranked = pl.DataFrame(psms).with_row_index("rank")
-    return sites_of(parted(in_proteins(ranked, pl.DataFrame(candidates))), parted(ranked))
+    return sites_of(in_proteins(ranked, pl.DataFrame(candidates)).lazy(), ranked.lazy())
 
 
 def test_sites_have_protein_positions_and_termini():

@@ -10,8 +10,7 @@ from polars.testing import assert_frame_equal
 from pepchord import InputError
 from pepchord.api import search
 from pepchord.pipeline import each_run
-from pepchord.results import parts
-from pepchord.results.parts import PartedTable
+from pepchord.results import lazy
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +27,7 @@ def cache(filled, tmp_path):
 
 
 def test_a_study_that_grows_searches_only_its_new_run(several, cache, tmp_path, reads, watcher, monkeypatch):
-    monkeypatch.setattr(parts, "PART_ROWS", 40)  # so that the tables wait on disk in several parts
+    monkeypatch.setattr(lazy, "BATCH_ROWS", 40)  # so that the tables wait on disk in several parts
     progress = watcher()
     assert several.search(tmp_path / "out", run_cache=cache, progress=progress) == several.tables
     assert reads == [several.runs[2].stem]
@@ -36,12 +35,11 @@ def test_a_study_that_grows_searches_only_its_new_run(several, cache, tmp_path, 
 
 
 def test_a_large_table_is_loaded_only_when_a_program_uses_it(several, cache, tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "PART_ROWS", 40)
+    monkeypatch.setattr(lazy, "BATCH_ROWS", 40)
     options = {**several.options, "run_cache": cache, "formats": "parquet"}
-    with monkeypatch.context() as patch:
-        patch.setattr(PartedTable, "whole", property(lambda _: pytest.fail("A whole table was loaded")))
-        results = search(several.runs[:2], several.fasta, tmp_path / "out", **options)
-    assert len(results.in_parts("psms").readers) > 2
+    results = search(several.runs[:2], several.fasta, tmp_path / "out", **options)
+    for name in ("psms", "scans", "chimeras", "peptides", "matches", "features"):
+        assert isinstance(vars(results)[name], pl.LazyFrame)
     for name in ("psms", "scans", "chimeras", "peptides"):
         assert_frame_equal(getattr(results, name), pl.read_parquet(tmp_path / "out" / f"{name}.parquet"))
     assert results.matches["e_value"].equals(results.psms["e_value"])
@@ -92,7 +90,7 @@ def test_a_stopped_study_goes_on_with_its_unfinished_runs(several, tmp_path, rea
 
 
 def test_a_copy_and_a_run_with_nothing_to_search_are_noted(several, cache, tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "PART_ROWS", 40)  # so that one part has no match
+    monkeypatch.setattr(lazy, "BATCH_ROWS", 40)  # so that one part has no match
     copy, empty = shutil.copy(several.runs[0], tmp_path / "copy.mzML"), tmp_path / "empty.mgf"
     empty.write_text("BEGIN IONS\nPEPMASS=500\nEND IONS\n")
     options = {**several.options, "run_cache": cache}

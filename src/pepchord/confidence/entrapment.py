@@ -14,8 +14,8 @@ from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
 from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.results import Results
+from pepchord.results.lazy import Frame
 from pepchord.results.matches import FdrClass
-from pepchord.results.parts import PartedTable, parted
 
 _CLAIMS = (0.01, 0.05)
 # The tables of `Results` that have an error rate of their own, and their names in the summary.
@@ -37,10 +37,10 @@ def is_entrapment(traps: Set[str], column: str = "proteins") -> pl.Expr:
     return pl.col(column).list.eval(pl.element().is_in(list(traps))).list.all()
 
 
-def measure_entrapment(table: pl.DataFrame | PartedTable, size_ratio: float) -> list[dict[str, float]]:
+def measure_entrapment(table: Frame, size_ratio: float) -> list[dict[str, float]]:
     """For a table with `is_entrapment`, at each claimed q-value."""
     rows = []
-    targets = parted(table).filter(~pl.col("is_decoy"), pl.col("q_value") <= max(_CLAIMS))
+    targets = table.lazy().filter(~pl.col("is_decoy"), pl.col("q_value") <= max(_CLAIMS))
     marks = targets.select("q_value", "is_entrapment").collect()
     for claimed in _CLAIMS:
         accepted = marks.filter(pl.col("q_value") <= claimed)
@@ -65,7 +65,7 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
     trapped = is_entrapment(traps)
     ratio = float(trap_size / sample_size)
     marked = {
-        field: results.in_parts(field).with_columns(is_entrapment=trapped)
+        field: results.lazy(field).with_columns(is_entrapment=trapped)
         for field in _LEVELS
         if results.has(field)
     }
@@ -77,7 +77,7 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
     for field, name in LINK_LEVELS.items():
         if results.has(field):
             is_trapped = is_entrapment(traps, "proteins_a") | is_entrapment(traps, "proteins_b")
-            marked[field] = results.in_parts(field).with_columns(is_entrapment=is_trapped)
+            marked[field] = results.lazy(field).with_columns(is_entrapment=is_trapped)
             # A wrong link within a protein mostly has one right chain, and so cannot be trapped.
             between = marked[field].filter(pl.col("fdr_class") == FdrClass.BETWEEN.value)
             measured[f"{name}_between"] = measure_entrapment(between, ratio)

@@ -9,7 +9,7 @@ import polars as pl
 
 from pepchord.confidence.qvalues import q_values_of, scores_of
 from pepchord.results.identifications import PROTEINS
-from pepchord.results.parts import PartedTable, reduced
+from pepchord.results.lazy import reduced
 
 # Worse peptides would split true groups more often than they would tell their proteins apart.
 _PEPTIDE_Q_VALUE = 0.1
@@ -19,8 +19,8 @@ _CONFIRMING_PEP = 0.1
 
 
 def infer_proteins(
-    psms: PartedTable,
-    peptides: PartedTable,
+    psms: pl.LazyFrame,
+    peptides: pl.LazyFrame,
     describe: Mapping[str, tuple[str, str]],
     target_of: Callable[[str], str],
 ) -> pl.DataFrame:
@@ -58,7 +58,7 @@ def infer_proteins(
     return table.with_columns(q_value=q_values_of(table, scores_of(psms)))
 
 
-def _support(psms: PartedTable, sequences: pl.Series) -> pl.DataFrame:
+def _support(psms: pl.LazyFrame, sequences: pl.Series) -> pl.DataFrame:
     """For each `sequence`, the number of its `matches` and of its `confirming_scans`."""
     confirming = pl.col("scan_bits").list.eval(pl.element() >= _CONFIRMING_BITS).list.sum().clip(1)
     counts = psms.select(
@@ -66,9 +66,11 @@ def _support(psms: PartedTable, sequences: pl.Series) -> pl.DataFrame:
         matches=pl.lit(1, pl.Int64),
         confirming_scans=pl.when(pl.col("pep") <= _CONFIRMING_PEP).then(confirming),
     )
-    return reduced(
-        (part.filter(pl.col("sequence").is_in(sequences.implode())) for part in counts),
-        lambda part: part.group_by("sequence").sum(),
+    return (
+        counts.join(sequences.to_frame().lazy(), on="sequence", how="semi")
+        .group_by("sequence")
+        .sum()
+        .collect()
     )
 
 

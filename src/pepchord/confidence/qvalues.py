@@ -10,7 +10,6 @@ import polars as pl
 
 from pepchord.kernels.arrays import F64, Bool
 from pepchord.results.matches import FdrClass
-from pepchord.results.parts import PartedTable
 
 Q_VALUE_RULE = "(decoys + min(1, wrong matches expected by chance)) / targets"
 
@@ -54,7 +53,7 @@ def _equals_next(values: F64) -> Bool:
     return np.append(values[:-1] == values[1:], False)[: len(values)]
 
 
-def scores_of(matches: PartedTable) -> pl.DataFrame:
+def scores_of(matches: pl.LazyFrame) -> pl.DataFrame:
     """All that error rates need of some matches, in nine bytes for each."""
     return matches.select(pl.col("fdr_class").cast(pl.Enum(FdrClass)), "score", "is_decoy").collect()
 

@@ -6,7 +6,7 @@ import polars as pl
 from pepchord.confidence.qvalues import q_values_of, scores_of
 from pepchord.kernels.arrays import F64
 from pepchord.results.identifications import SITES, every_start
-from pepchord.results.parts import PartedTable, reduced
+from pepchord.results.lazy import reduced
 
 _SITE = ("protein", "position", "residue", "modification")
 # Among matches this good, the one that places a site best is reported for it.
@@ -18,12 +18,12 @@ ACCEPTED_Q_VALUE = 0.05
 _FAR_RESIDUES = 3
 
 
-def sites_of(placed: PartedTable, psms: PartedTable) -> pl.DataFrame:
+def sites_of(placed: pl.LazyFrame, psms: pl.LazyFrame) -> pl.DataFrame:
     """The called sites, best first. A peptide that several proteins share gives a row for each.
 
-    Each part of `placed` comes from `in_proteins`.
+    `placed` comes from `in_proteins`.
     """
-    if not placed.height:
+    if not placed.collect_schema():
         return pl.DataFrame(schema=SITES.schema)
     called = placed.filter(pl.col("is_called")).with_columns(matches=pl.lit(1, pl.Int64))
     sites = reduced(called, _best_of_each_site)

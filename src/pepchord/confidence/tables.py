@@ -8,8 +8,8 @@ import polars as pl
 from pepchord.confidence.mixture import posterior_error
 from pepchord.confidence.qvalues import q_values_of, scores_of
 from pepchord.results.identifications import PEPTIDES
+from pepchord.results.lazy import beside, categories_of
 from pepchord.results.matches import FdrClass, modification_names
-from pepchord.results.parts import PartedTable
 
 _OWN_CLASS = pl.col("fdr_class")
 # A peptide is the same finding whether the instrument aimed at it or isolated it with another.
@@ -28,18 +28,18 @@ def with_error_rates(best: pl.DataFrame) -> pl.DataFrame:
     return _with_error_rates(best, best, _OWN_CLASS)
 
 
-def peptides_of(psms: PartedTable) -> PartedTable:
+def peptides_of(psms: pl.LazyFrame) -> pl.LazyFrame:
     """A row for each modified peptide. Forms that differ only in where a modification sits count as one.
 
     `psms` come best first.
     """
-    form = pl.Series(psms.categories(_FORM).to_physical().to_numpy())
+    form = pl.Series(categories_of(psms, _FORM).to_physical().to_numpy())
     is_best = form.is_first_distinct()
     counts = np.bincount(form.to_numpy())[form.filter(is_best).to_numpy()]
     scores = scores_of(psms)
     rates = _with_error_rates(scores.filter(is_best), scores, _PEPTIDE_CLASS).select("q_value", "pep")
-    best = psms.beside(is_best.to_frame("is_best")).filter(pl.col("is_best"))
-    return best.beside(rates.with_columns(matches=counts)).select(*PEPTIDES.columns)
+    best = beside(psms, is_best.to_frame("is_best")).filter(pl.col("is_best"))
+    return beside(best, rates.with_columns(matches=counts)).select(*PEPTIDES.columns)
 
 
 def _with_error_rates(best: pl.DataFrame, psms: pl.DataFrame, fdr_class: pl.Expr) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """What a search found in each run, kept in one file for each, so that no run is searched twice.
 
-A file is a ZIP archive of Arrow tables and one JSON entry, followed by a checksum. Reading it runs no code.
+A file is a ZIP archive of Parquet tables and one JSON entry, followed by a checksum. Reading it runs no code.
 """
 
 import hashlib
@@ -17,8 +17,9 @@ from typing import Any
 import polars as pl
 
 from pepchord.progress import Progress
+from pepchord.results.spill import as_parquet
 
-_FORMAT = b"pepchord searched run, version 1"
+_FORMAT = b"pepchord searched run, version 2"
 _FACTS = "facts.json"
 _CHECKSUM_BYTES = 32
 
@@ -33,15 +34,15 @@ def pack(tables: Mapping[str, pl.DataFrame | None], facts: Mapping[str, Any]) ->
         )
         for name, table in tables.items():
             if table is not None and table.width:
-                archive.writestr(f"{name}.arrow", table.write_ipc(None, compression="lz4").getvalue())
+                archive.writestr(f"{name}.parquet", as_parquet(table))
     return packed.getvalue()
 
 
 def unpack(packed: bytes) -> tuple[dict[str, bytes], dict[str, Any]]:
-    """Each table as an Arrow file, and the facts."""
+    """Each table as a Parquet file, and the facts."""
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
-        names = [entry.removesuffix(".arrow") for entry in archive.namelist() if entry != _FACTS]
-        return {name: archive.read(f"{name}.arrow") for name in names}, json.loads(archive.read(_FACTS))
+        names = [entry.removesuffix(".parquet") for entry in archive.namelist() if entry != _FACTS]
+        return {name: archive.read(f"{name}.parquet") for name in names}, json.loads(archive.read(_FACTS))
 
 
 def file_digest(path: Path) -> bytes:

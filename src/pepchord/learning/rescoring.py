@@ -19,8 +19,8 @@ from pepchord.kernels.arrays import F32, F64, I64, Bool
 from pepchord.learning.rescoring_features import FEATURES, FIT_FEATURES, PLAUSIBILITY_FEATURES
 from pepchord.learning.retention import retention_features, retention_log_ratio
 from pepchord.models.logistic import fit_logistic
-from pepchord.results.part_store import PartStore, store_for
-from pepchord.results.parts import PartedTable, parted, resized
+from pepchord.results.lazy import Frame, batches, categories_of, split, values_of
+from pepchord.results.spill import InMemory, store_for
 from pepchord.spectra.folds import sequence_folds
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("rescoring_weights.json")
@@ -54,18 +54,18 @@ def shipped_weights() -> ShippedWeights:
     return ShippedWeights(stored["rerank_bits"], stored["log_odds"])
 
 
-def raw_score(matches: pl.DataFrame | PartedTable) -> F64:
-    return parted(matches).values(FIT_FEATURES["minus_ln_e_value"]).to_numpy()
+def raw_score(matches: Frame) -> F64:
+    return values_of(matches.lazy(), FIT_FEATURES["minus_ln_e_value"]).to_numpy()
 
 
-def rescore(matches: pl.DataFrame | PartedTable) -> Rescored:
+def rescore(matches: Frame) -> Rescored:
     """Scores for matches, several of which may share a `precursor` number, or the raw ones and the reason.
 
     Whether a fold is rescored is decided on the other folds. Choosing by the labels that are then reported
     would pick whichever ranking was lucky with its decoys. A fold that is not rescored gets its E-values
     as log-odds, so that all folds share a scale.
 
-    The matches of one run must lie in one part. With several parts, the features wait in a file.
+    The features of a large table wait in a file.
     """
     raw = raw_score(matches)
     if not len(raw):
@@ -109,9 +109,9 @@ def _is_best(score: F64, precursor: I64) -> Bool:
 class _FeatureMatrix:
     """A matrix of (matches, features), which is read in blocks of rows."""
 
-    def __init__(self, features: PartedTable, store: PartStore) -> None:
-        self.height, self.width = features.height, len(features.columns)
-        self._blocks = [store.keep_matrix(part.to_numpy()) for part in resized(features, _ROWS_AT_ONCE)]
+    def __init__(self, features: pl.LazyFrame, height: int, store: InMemory) -> None:
+        self.height, self.width = height, len(features.collect_schema())
+        self._blocks = [store.keep_matrix(part.to_numpy()) for part in batches(features, _ROWS_AT_ONCE)]
 
     def __len__(self) -> int:
         return self.height
@@ -152,26 +152,38 @@ def _numbered(sequences: pl.Series) -> tuple[I64, I64]:
     return place[category], fold[category]
 
 
+def _by_run(matches: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    """The matches of each run, with their `row`. Those of a study lie run after run, and are read so."""
+    runs, numbered = categories_of(matches, pl.col("run")), matches.with_row_index("row")
+    heights = runs.rle().struct.field("len")
+    if len(heights) == runs.n_unique():
+        return split(numbered, heights)
+    return iter(numbered.collect().partition_by("run"))
+
+
 class _Learner:
-    def __init__(self, table: pl.DataFrame | PartedTable) -> None:
-        matches = parted(table)
-        self.sequence, self.sequence_fold = _numbered(matches.categories(pl.col("sequence")))
-        features, store = matches.select(intercept=pl.lit(1.0, pl.Float32), **FEATURES), store_for(matches)()
-        self.fit = _FeatureMatrix(features.select(*FIT_FEATURES), store)
-        self.plausibility = _FeatureMatrix(features.select("intercept", *PLAUSIBILITY_FEATURES), store)
+    def __init__(self, table: Frame) -> None:
+        matches = table.lazy()
+        self.sequence, self.sequence_fold = _numbered(categories_of(matches, pl.col("sequence")))
+        features = matches.select(intercept=pl.lit(1.0, pl.Float32), **FEATURES)
+        height, store = len(self.sequence), store_for(len(self.sequence))
+        self.fit = _FeatureMatrix(features.select(*FIT_FEATURES), height, store)
+        self.plausibility = _FeatureMatrix(
+            features.select("intercept", *PLAUSIBILITY_FEATURES), height, store
+        )
         self.prior = np.array([shipped_weights().log_odds[name] for name in FIT_FEATURES])
         self.first_score = self.fit @ self.prior
-        self.precursor = matches.values("precursor").rank("dense").to_numpy()
-        self.is_decoy = matches.values("is_decoy").to_numpy()
+        self.precursor = values_of(matches, "precursor").rank("dense").to_numpy()
+        self.is_decoy = values_of(matches, "is_decoy").to_numpy()
         self.is_best = _is_best(self.first_score, self.precursor)
-        self.runs, first_row = [], 0
-        for part in matches.select("run", "sequence", "modifications", "retention_time_s"):
-            for run in part.with_row_index("row", first_row).partition_by("run"):
-                predictors = store.keep_matrix(retention_features(run).astype(np.float32))
-                self.runs.append(
-                    _RunTimes(run["row"].to_numpy(), run["retention_time_s"].to_numpy(), predictors)
-                )
-            first_row += part.height
+        self.runs = [
+            _RunTimes(
+                run["row"].to_numpy(),
+                run["retention_time_s"].to_numpy(),
+                store.keep_matrix(retention_features(run).astype(np.float32)),
+            )
+            for run in _by_run(matches.select("run", "sequence", "modifications", "retention_time_s"))
+        ]
 
     def folds(self) -> Iterator[tuple[Bool, Bool]]:
         """For each fold, the matches that it scores and those that it may learn from.

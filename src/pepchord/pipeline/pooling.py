@@ -3,9 +3,8 @@
 The matches stay where they are, in memory or in a file. Only their new scores, error rates and ranks are held here.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 import polars as pl
@@ -15,9 +14,8 @@ from pepchord.confidence.tables import with_error_rates
 from pepchord.learning.rescoring import Rescored, raw_score, rescore
 from pepchord.pipeline.searched import Searched
 from pepchord.progress import Progress
-from pepchord.results import parts
+from pepchord.results.lazy import beside, height_of, stacked, values_of
 from pepchord.results.matches import FdrClass
-from pepchord.results.parts import PartedTable, stacked
 from pepchord.settings import Settings
 
 
@@ -25,60 +23,38 @@ def pool(each_run: Sequence[Searched], settings: Settings, progress: Progress) -
     """Each group keeps the peptides that its own run chose. Only their scores and error rates change."""
     study = _joined(each_run)
     matches, notes = study.matches, study.method_notes
-    if len(study.learned) < 2 or not matches.height:
+    if len(study.learned) < 2 or not height_of(matches):
         return study
     if settings.rescoring:
         with progress.stage("Rescoring all the runs"):
             score, note = _rescored(matches)
-        matches, notes = matches.beside(pl.DataFrame({"score": score})), [note] if note else []
+        matches, notes = beside(matches, pl.DataFrame({"score": score})), [note] if note else []
     ranked = scores_of(matches).with_row_index("match").sort("score", descending=True, maintain_order=True)
     ranked = with_error_rates(ranked).select("match", "q_value", "pep").with_row_index("rank")
-    return replace(study, matches=matches.beside(ranked.sort("match").drop("match")), method_notes=notes)
+    return replace(study, matches=beside(matches, ranked.sort("match").drop("match")), method_notes=notes)
 
 
 def _joined(each_run: Sequence[Searched]) -> Searched:
-    groups = list(_in_parts(each_run))
     return replace(
         next((each for each in each_run if each.learned), each_run[0]),
-        runs_by_part=[[run for each in group for run in each.runs] for group in groups],
-        matches=stacked([[each.matches for each in group] for group in groups]),
-        site_candidates=stacked([list(_site_candidates(group)) for group in groups]),
-        chains=stacked([[each.chains for each in group] for group in groups]),
-        reporters=stacked([[each.reporters for each in group] for group in groups]),
+        runs=[run for each in each_run for run in each.runs],
+        parts=each_run,
+        matches=stacked(each.matches for each in each_run),
+        chains=stacked(each.chains for each in each_run),
         learned={name: learned for each in each_run for name, learned in each.learned.items()},
         reporter_notes=[note for each in each_run for note in each.reporter_notes],
     )
 
 
-def _in_parts(each_run: Sequence[Searched]) -> Iterator[list[Searched]]:
-    """Neighbouring runs whose matches together make one part. A run is never split."""
-    group: list[Searched] = []
-    height = 0
-    for searched in each_run:
-        if group and height + searched.matches.height > parts.PART_ROWS:
-            yield group
-            group, height = [], 0
-        group.append(searched)
-        height += searched.matches.height
-    yield group
-
-
-def _site_candidates(group: Sequence[Searched]) -> Iterator[PartedTable]:
-    first_rows = accumulate((each.matches.height for each in group), initial=0)
-    for each, first_row in zip(group, first_rows, strict=False):
-        if each.site_candidates.height:
-            yield each.site_candidates.with_columns(match=pl.col("match") + first_row)
-
-
-def _rescored(matches: PartedTable) -> Rescored:
+def _rescored(matches: pl.LazyFrame) -> Rescored:
     """The scores that the runs learn together, which a small run has too few matches to learn alone.
 
     A cross-link keeps its score. The further peptides of a group are rescored beside the first ones, as in one run.
     """
     linear, further = pl.col("fdr_class") != FdrClass.FIRST_CHAIN.value, pl.col("peptide_rank") > 1
-    is_linear, is_further = (matches.values(condition).to_numpy() for condition in (linear, further))
-    matches = matches.beside(pl.DataFrame({"precursor": np.arange(matches.height, dtype=np.uint32)}))
-    score = matches.values("score").to_numpy(writable=True)
+    is_linear, is_further = (values_of(matches, condition).to_numpy() for condition in (linear, further))
+    matches = beside(matches, pl.DataFrame({"precursor": np.arange(len(is_linear), dtype=np.uint32)}))
+    score = values_of(matches, "score").to_numpy(writable=True)
     score[is_linear & ~is_further], note = rescore(matches.filter(linear, ~further))
     if is_further.any():
         both = matches.filter(linear)

@@ -1,10 +1,10 @@
 """From the matches of all the runs to the tables of a result. Nothing here needs a peak.
 
-The matches are first described a few runs at a time, and put in order of score. Every other table is then made from
+The matches are first described run by run, and put in order of score. Every other table is then made from
 a few columns of that one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,9 +31,9 @@ from pepchord.progress import Progress
 from pepchord.quantities.label_free import with_amounts
 from pepchord.results import Results
 from pepchord.results.identifications import PSMS
+from pepchord.results.lazy import height_of, split, stacked
 from pepchord.results.matches import MATCH_SCHEMA, proforma_of
-from pepchord.results.part_store import RankSorter, store_for
-from pepchord.results.parts import PartedTable, chained, parted
+from pepchord.results.spill import in_rank_order, store_for
 from pepchord.settings import Settings
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
@@ -53,9 +53,9 @@ _IS_FIRST = pl.col("peptide_rank") == 1
 class _Described(NamedTuple):
     """`psms` has the first and the further peptides of each group, best first, with all that any table shows."""
 
-    psms: PartedTable
-    scans: PartedTable
-    site_candidates: PartedTable
+    psms: pl.LazyFrame
+    scans: pl.LazyFrame
+    site_candidates: pl.LazyFrame
     shifts: pl.DataFrame | None
 
 
@@ -82,8 +82,8 @@ def results_of(
         *site_notes(psms, settings),
     ]
     first, further = psms.filter(_IS_FIRST), psms.filter(~_IS_FIRST)
-    reporters = [name for name in searched.reporters.columns if name not in ("run", "group")]
-    counted = {"matches": first, "peptides": peptides, "proteins": parted(proteins), "sites": parted(sites)}
+    reporters = [name for name in searched.reporters.collect_schema() if name not in ("run", "group")]
+    counted = {"matches": first, "peptides": peptides, "proteins": proteins.lazy(), "sites": sites.lazy()}
     large: dict[str, Any] = {
         "psms": psm_table(first, [*columns, *reporters]),
         "matches": first.select(*MATCH_SCHEMA),
@@ -103,7 +103,7 @@ def results_of(
         summary=summary_of(settings, fasta, runs, learned, counted, notes) | dict(own_summary),
         settings=settings,
         protein_sequences=sequences,
-        runs=runs,
+        runs=tuple(runs),
         models={name: each.models for name, each in learned.items()},
     )
     if shifts is not None:
@@ -120,19 +120,23 @@ def results_of(
 
 def _described(searched: Searched, proteome: Proteome, settings: Settings) -> _Described:
     matches = with_glycan_q_values(searched.matches) if settings.glycans else searched.matches
-    respellings, store = respellings_of(matches, proteome), store_for(matches)()
-    sorter, scans, placed, shifts = RankSorter(range(matches.height), type(store)), [], [], None
-    for runs, psms, candidates, reporters in zip(
-        searched.runs_by_part, matches, searched.site_candidates, searched.reporters, strict=True
-    ):
-        psms = with_scans_and_proteins(respelt(psms, respellings), runs, proteome)
-        if settings.has_shifts:  # such a search takes all its runs together, so this is its only part
-            psms, shifts = with_shift_peaks(psms, proteome)
-        if settings.glycans:
-            psms = with_glycans(psms)
-        psms = with_reporters(psms.with_columns(peptide=proforma_of(psms)), reporters)
-        scans.append(store.keep(scans_of(parted(psms).filter(_IS_FIRST), runs)))
-        placed.append(store.keep(in_proteins(psms, candidates)))
-        sorter.add(psms)
-    ranked = chained([store.keep(part) for part in sorter.sorted_parts()])
-    return _Described(ranked, chained(scans), chained([each for each in placed if each.columns]), shifts)
+    parts = searched.parts or [searched]
+    heights = [height_of(part.matches) for part in parts]
+    respellings, store = respellings_of(matches, proteome), store_for(sum(heights))
+    scans, placed, shifts = [], [], None
+
+    def each_part() -> Iterator[pl.DataFrame]:
+        nonlocal shifts
+        for part, psms in zip(parts, split(matches, heights), strict=True):
+            psms = with_scans_and_proteins(respelt(psms, respellings), part.runs, proteome)
+            if settings.has_shifts:  # such a search takes all its runs together, so this is its only part
+                psms, shifts = with_shift_peaks(psms, proteome)
+            if settings.glycans:
+                psms = with_glycans(psms)
+            psms = with_reporters(psms.with_columns(peptide=proforma_of(psms)), part.reporters.collect())
+            scans.append(store.keep(scans_of(psms.lazy().filter(_IS_FIRST), part.runs)))
+            placed.append(store.keep(in_proteins(psms, part.site_candidates.collect())))
+            yield psms
+
+    ranked = stacked(map(store.keep, in_rank_order(each_part(), range(sum(heights)))))
+    return _Described(ranked, stacked(scans), stacked(placed), shifts)

@@ -24,7 +24,6 @@ from pepchord.published.ms3_methods import MS3_METHODS
 from pepchord.published.rank_scoring import with_rank_scoring
 from pepchord.quantities.reporters import reporter_intensities, reporter_kit, reporter_notes
 from pepchord.results.matches import MATCH_KEY
-from pepchord.results.parts import parted
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.coisolated import find_coisolated
 from pepchord.search.searcher import Searcher
@@ -104,11 +103,11 @@ def as_searched(
         reporters = reporter_intensities(run, kit).with_columns(run=pl.lit(run.name))
     models = models_to_json(adaptation.searchers[0].scorer.models)
     return Searched(
-        runs_by_part=[[run]],
-        matches=parted(matches.with_row_index("rank")),
-        site_candidates=parted(site_candidates),
-        chains=parted(scored.chains),
-        reporters=parted(reporters),
+        runs=[run],
+        matches=matches.with_row_index("rank").lazy(),
+        site_candidates=site_candidates.lazy(),
+        chains=scored.chains.lazy(),
+        reporters=reporters.lazy(),
         learned={run.name: Learned(describe_searcher(run, adaptation), models, adaptation.note)},
         reporter_notes=reporter_notes([run], kit),
         method_notes=scored.notes,

@@ -50,7 +50,7 @@ def search_run(run: Run, plan: Plan, workers: Workers, progress: Progress) -> Se
     """All the stages that need a run's peaks. They may take place on any worker, and what they leave is cached."""
     run = trace_ms1(run, plan.settings, progress)
     if not is_searchable(run):
-        return Searched([[run]])
+        return Searched([run])
     method = METHODS[plan.settings.method]
     prepared = learn(method.regroup(run), plan, workers, progress)
     scored = method.search(

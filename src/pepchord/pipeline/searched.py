@@ -6,11 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from pepchord.results.parts import PartedTable, parted
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import Learned
-
-_NO_TABLE = parted(pl.DataFrame())
 
 
 @dataclass(frozen=True)
@@ -21,21 +18,19 @@ class Searched:
     `site_candidates` are as `in_proteins` takes them. `chains` are those of the cross-links, and `reporters` the
     intensities of each group. A table that a search does not make has no column.
 
-    The tables go part for part with `runs_by_part`, and a site candidate points to a row of its own part.
+    A study that was pooled has the `parts` that it was made of, whose matches lie one after another in its own.
+    Its site candidates and reporters stay in those parts.
     `learned` is by the name of each run that was searched. `method_notes`, `columns` and `summary` are the method's.
     """
 
-    runs_by_part: Sequence[Sequence[Run]]
-    matches: PartedTable = _NO_TABLE
-    site_candidates: PartedTable = _NO_TABLE
-    chains: PartedTable = _NO_TABLE
-    reporters: PartedTable = _NO_TABLE
+    runs: Sequence[Run]
+    matches: pl.LazyFrame = field(default_factory=pl.LazyFrame)
+    site_candidates: pl.LazyFrame = field(default_factory=pl.LazyFrame)
+    chains: pl.LazyFrame = field(default_factory=pl.LazyFrame)
+    reporters: pl.LazyFrame = field(default_factory=pl.LazyFrame)
     learned: Mapping[str, Learned] = field(default_factory=dict)
     reporter_notes: Sequence[str] = ()
     method_notes: Sequence[str] = ()
     columns: Sequence[str] = ()
     summary: Mapping[str, Any] = field(default_factory=dict)
-
-    @property
-    def runs(self) -> tuple[Run, ...]:
-        return tuple(run for runs in self.runs_by_part for run in runs)
+    parts: Sequence["Searched"] = ()

@@ -43,13 +43,13 @@ def read_results(folder: Path) -> Results:
         remedy = "Give the --out folder of a search."
         raise InputError(f"The summary has no {missing[0]!r}", remedy, folder / "summary.json")
     declarations = declared_tables(settings)
-    tables = {
+    tables: dict[str, Any] = {
         name: _read_table(path, declared)
         for name, declared in declarations.items()
         if (path := folder / f"{name}.tsv").is_file()
     }
     tables["scans"] = tables["scans"].sort("run", "row")  # a spreadsheet may have reordered them
-    fields: dict[str, Any] = {name: tables.pop(name, None) for name in (*_ALWAYS, "chimeras")}
+    fields = {name: tables.pop(name, None) for name in (*_ALWAYS, "chimeras")}
     return Results(
         **fields,
         further_tables=tables,

@@ -14,8 +14,7 @@ from pepchord.execution.run_cache import file_digest, pack, unpack
 from pepchord.formats.spectra.load import load_run
 from pepchord.kernels.arrays import I64
 from pepchord.pipeline.searched import Searched
-from pepchord.results.part_store import FileStore
-from pepchord.results.parts import PartedTable
+from pepchord.results.spill import OnDisk
 from pepchord.settings import Settings
 from pepchord.spectra.identity import CopyFinder
 from pepchord.spectra.peaks import Peaks
@@ -56,15 +55,15 @@ class RunStore:
 
     def __init__(self, settings: Settings) -> None:
         # The runs outlive the tables of their matches, whose space is then freed.
-        self._settings, self._of_runs, self._of_matches = settings, FileStore(), FileStore()
-        self._collect = lru_cache(_RECENT_TABLES)(PartedTable.collect)
+        self._settings, self._of_runs, self._of_matches = settings, OnDisk(), OnDisk()
+        self._collect = lru_cache(_RECENT_TABLES)(lambda read: pl.read_parquet(read()))
 
     def keep(self, packed: bytes, file: RunFile) -> StoredRun:
         """The run's features are a large table that only amounts need, so they are left out without `quantify`."""
         tables, facts = unpack(packed)
         wanted = ("scans", "isolated", "survey", *["features"] * self._settings.quantify)
-        kept = {name: self._of_runs.keep_arrow(tables[name]) for name in wanted if name in tables}
-        fields: dict[str, Any] = {name: partial(self._collect, table) for name, table in kept.items()}
+        kept = {name: self._of_runs.keep_bytes(tables[name]) for name in wanted if name in tables}
+        fields: dict[str, Any] = {name: partial(self._collect, read) for name, read in kept.items()}
         again = _ReadAgain(file, self._settings)
         if read_survey := fields.get("survey"):
             fields["survey"] = partial(_survey, read_survey, again)
@@ -77,12 +76,10 @@ class RunStore:
             **fields,
         )
         found: dict[str, Any] = {name: facts[name] for name in _FACTS} | {
-            name: self._of_matches.keep_arrow(tables[name]) for name in _TABLES if name in tables
+            name: self._of_matches.keep_parquet(tables[name]) for name in _TABLES if name in tables
         }
         learned = {name: Learned(*each) for name, each in facts["learned"].items()}
-        return StoredRun(
-            Searched([[run]], learned=learned, **found), kept["scans"].height, facts["scan_hashes"]
-        )
+        return StoredRun(Searched([run], learned=learned, **found), run.scans.height, facts["scan_hashes"])
 
 
 def noting_copies(stored: Iterable[StoredRun]) -> list[Searched]:
@@ -91,7 +88,7 @@ def noting_copies(stored: Iterable[StoredRun]) -> list[Searched]:
     for searched, _, scan_hashes in stored:
         [run] = searched.runs
         fields: dict[str, Any] = vars(run) | {"notes": (*run.notes, *copies.notes(scan_hashes, run.name))}
-        noted.append(replace(searched, runs_by_part=[[_RunOnDisk(**fields)]]))
+        noted.append(replace(searched, runs=[_RunOnDisk(**fields)]))
     return noted
 
 

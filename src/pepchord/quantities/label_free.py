@@ -13,6 +13,7 @@ from pepchord.quantities.ions import IonAreas, ion_areas
 from pepchord.quantities.maxlfq import loading_factors, maxlfq
 from pepchord.results import Results
 from pepchord.results.identifications import PSM_TABLES, PSMS
+from pepchord.results.lazy import beside
 from pepchord.spectra.run import Run
 
 # The work of MaxLFQ grows with the square of the number of runs.
@@ -91,15 +92,16 @@ def accepted_matches(results: Results) -> pl.DataFrame:
     # A shift without a position is no part of the peptide's name, and would be mixed with the unshifted peptide.
     is_named = pl.col("mass_shift_da").is_null() | pl.col("shift_position").is_not_null()
     matches = pl.concat(
-        results.in_parts(psms)
-        .select(*PSMS.columns)
-        .beside(results.in_parts(matches).select("feature", "mass_shift_da", "shift_position"))
+        beside(
+            results.lazy(psms).select(*PSMS.columns),
+            results.lazy(matches).select("feature", "mass_shift_da", "shift_position"),
+        )
         .filter(passes, is_named)
         .collect()
         for psms, matches in PSM_TABLES.items()
         if results.has(psms) and results.has(matches)
     )
-    peptides = results.in_parts("peptides").filter(passes).select("sequence").collect()
+    peptides = results.lazy("peptides").filter(passes).select("sequence").collect()
     return matches.join(peptides, on="sequence", how="semi", maintain_order="left").sort(
         "pep", maintain_order=True
     )

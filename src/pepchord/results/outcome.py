@@ -8,8 +8,8 @@ import polars as pl
 
 from pepchord.results.declarations import Table
 from pepchord.results.identifications import identification_tables
+from pepchord.results.lazy import Frame
 from pepchord.results.matches import MATCH_SCHEMA
-from pepchord.results.parts import PartedTable, parted
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -40,8 +40,8 @@ class Results:
     `further_tables` are those that a kind of search or a later stage has added, by name. A table is written and
     shown if it is among the `declarations`.
 
-    A table may be given as a `PartedTable`, which is then loaded whole when its attribute is first used, as it is by
-    `dataclasses.replace`. The methods below load nothing.
+    A table may be given as a lazy frame, which is then loaded whole when its attribute is first used, as it is by
+    `dataclasses.replace`. `lazy`, `with_table` and `replacing` load nothing.
     """
 
     psms: pl.DataFrame
@@ -58,7 +58,7 @@ class Results:
     matches: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=MATCH_SCHEMA))
     chimeras: pl.DataFrame | None = None
     chimera_matches: pl.DataFrame | None = None
-    further_tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    further_tables: dict[str, Frame] = field(default_factory=dict)
     declarations: Mapping[str, Table] = field(default_factory=lambda: identification_tables({}))
 
     # A further table needs no line here: `table` gives any by its name.
@@ -79,7 +79,7 @@ class Results:
 
         def __getattribute__(self, name: str) -> Any:
             value = super().__getattribute__(name)
-            return value.whole if isinstance(value, PartedTable) else value
+            return self.table(name) if isinstance(value, pl.LazyFrame) else value
 
     @property
     def declared(self) -> list[Table]:
@@ -90,15 +90,18 @@ class Results:
         return self._held(name) is not None
 
     def table(self, name: str) -> pl.DataFrame:
-        return self.in_parts(name).whole
-
-    def in_parts(self, name: str) -> PartedTable:
-        return parted(self._held(name))
+        """Any of its tables, whole."""
+        holder = vars(self) if name in vars(self) else self.further_tables
+        if isinstance(table := holder[name], pl.LazyFrame):
+            table = holder[name] = table.collect()
+        return table
 
     def lazy(self, name: str) -> pl.LazyFrame:
-        return self.table(name).lazy()
+        """Any of its tables, of which a query reads only the rows and columns that it needs."""
+        table: Frame = self._held(name)
+        return table.lazy()
 
-    def with_table(self, declared: Table | str, rows: pl.DataFrame) -> "Results":
+    def with_table(self, declared: Table | str, rows: Frame) -> "Results":
         """With a new table, or with other rows for one that it has. A new one that has only a name is not written."""
         if isinstance(declared, Table):
             declarations = {**self.declarations, declared.name: declared}

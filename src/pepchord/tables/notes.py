@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from pepchord.database.proteome import Proteome
-from pepchord.results.parts import PartedTable
+from pepchord.results.lazy import values_of
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -21,8 +21,8 @@ def run_notes(runs: Sequence[Run], learning_notes: Mapping[str, str | None]) -> 
     ]
 
 
-def site_notes(psms: PartedTable, settings: Settings) -> list[str]:
-    if settings.merge_repeats and psms.values(pl.col("site_probability") < 1).any():
+def site_notes(psms: pl.LazyFrame, settings: Settings) -> list[str]:
+    if settings.merge_repeats and values_of(psms, pl.col("site_probability") < 1).any():
         return ["--merge-repeats also merges positional isomers that elute together: localise without it."]
     return []
 

@@ -9,7 +9,6 @@ from pepchord.database.proteome import Proteome
 from pepchord.formats.fasta import DECOY_PREFIX
 from pepchord.results.identifications import PSMS, SCANS
 from pepchord.results.matches import Source
-from pepchord.results.parts import PartedTable, reduced
 from pepchord.spectra.run import Run
 
 
@@ -44,7 +43,7 @@ def _with_columns_of_groups(matches: pl.DataFrame, groups: pl.DataFrame) -> pl.D
     )
 
 
-def psm_table(psms: PartedTable, own_columns: Sequence[str]) -> PartedTable:
+def psm_table(psms: pl.LazyFrame, own_columns: Sequence[str]) -> pl.LazyFrame:
     """The columns of psms.tsv. Where the MS1 scans gave the precursor, its m/z is theirs and not the file's."""
     has_ms1 = pl.col("purity").is_not_null()
     measured_mz = (
@@ -60,14 +59,13 @@ def with_reporters(psms: pl.DataFrame, reporters: pl.DataFrame) -> pl.DataFrame:
     return _with_columns_of_groups(psms, reporters)
 
 
-def without_values(further: PartedTable, reporter_columns: Sequence[str]) -> PartedTable:
+def without_values(further: pl.LazyFrame, reporter_columns: Sequence[str]) -> pl.LazyFrame:
     """The reporter columns of chimeras.tsv are empty, since a scan's reporters come mostly from its first peptide."""
-    return further.with_columns(
-        **{name: pl.lit(None, further.empty[name].dtype) for name in reporter_columns}
-    )
+    schema = further.collect_schema()
+    return further.with_columns(pl.lit(None, schema[name]).alias(name) for name in reporter_columns)
 
 
-def scans_of(psms: PartedTable, runs: Sequence[Run]) -> pl.DataFrame:
+def scans_of(psms: pl.LazyFrame, runs: Sequence[Run]) -> pl.DataFrame:
     """scans.tsv: every MSn scan, with what it adds to its group's match."""
     group_scans = psms.select(
         "run", "peptide", row=pl.col("scan_rows"), score=pl.col("scan_bits"), isolated=pl.col("scan_isolated")
@@ -84,12 +82,11 @@ def scans_of(psms: PartedTable, runs: Sequence[Run]) -> pl.DataFrame:
     return scans.join(explained, on=["run", "row"], how="left", maintain_order="left").select(*SCANS.columns)
 
 
-def protein_sequences_of(psms: PartedTable, proteome: Proteome) -> dict[str, tuple[str, str]]:
+def protein_sequences_of(psms: pl.LazyFrame, proteome: Proteome) -> dict[str, tuple[str, str]]:
     """The description and sequence of each protein that has a match, by accession."""
     proteins, sequences = proteome.proteins, {}
-    each = (part.explode("protein_numbers") for part in psms.select("protein_numbers", "is_swapped"))
-    used = reduced(each, lambda part: part.unique(maintain_order=True))
-    for number, is_swapped in used.iter_rows():
+    used = psms.select("protein_numbers", "is_swapped").explode("protein_numbers").unique(maintain_order=True)
+    for number, is_swapped in used.collect().iter_rows():
         accession = DECOY_PREFIX * is_swapped + proteins.accessions[number]
         sequences[accession] = proteins.descriptions[number], proteins.sequences[number]
     return sequences

@@ -10,7 +10,6 @@ from pepchord.published.levels import skipping
 from pepchord.published.ms3_methods import MS3_METHODS
 from pepchord.published.pairs import as_reported
 from pepchord.results import RESULTS_VERSION
-from pepchord.results.parts import parted
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.psms import scans_of
@@ -45,7 +44,7 @@ def rescoring_of(
     own = () if settings.method == "joint" else MS3_METHODS[settings.method].columns
     return Rescoring(
         psms.select(*_COLUMNS, *own),
-        scans_of(parted(psms), [run]),
+        scans_of(psms.lazy(), [run]),
         _summary(psms, run, settings, counts, notes),
     )
 

@@ -1,13 +1,13 @@
-"""The spelling of I and L is chosen once for each peptide, from all the matches, and then applied part by part."""
+"""The spelling of I and L is chosen once for each peptide, from all the matches, and then applied run by run."""
 
 import polars as pl
 
 from pepchord.database.proteome import Proteome
 from pepchord.database.twins import SUPPORTING_Q_VALUE, with_likeliest_spelling
-from pepchord.results.parts import PartedTable, reduced
+from pepchord.results.lazy import reduced
 
 
-def respellings_of(matches: PartedTable, proteome: Proteome) -> pl.DataFrame:
+def respellings_of(matches: pl.LazyFrame, proteome: Proteome) -> pl.DataFrame:
     """The peptides that get a `new_sequence` and `new_places`, by the columns that decide those."""
     key = ["sequence", "places", *["modifications"] * bool(proteome.modifiable_leucines.any())]
     supports = pl.col("q_value") <= SUPPORTING_Q_VALUE

@@ -13,7 +13,7 @@ from pepchord.errors import InputError
 from pepchord.learning.adaptation import Adaptation
 from pepchord.models.ion_models import ScanKind
 from pepchord.results import RESULTS_VERSION
-from pepchord.results.parts import PartedTable
+from pepchord.results.lazy import values_of
 from pepchord.scoring.ladders import fragment_tolerance
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
@@ -42,14 +42,14 @@ def summary_of(
     fasta: Sequence[Path],
     runs: Sequence[Run],
     learned: Mapping[str, Learned],
-    tables: Mapping[str, PartedTable],
+    tables: Mapping[str, pl.LazyFrame],
     notes: Sequence[str],
 ) -> dict[str, Any]:
     """`tables` are those with a q-value, by the name under which they are counted."""
     is_target = ~pl.col("is_decoy")
     targets = {name: table.filter(is_target).select("q_value").collect() for name, table in tables.items()}
     identified = {name: int((table["q_value"] <= settings.fdr).sum()) for name, table in targets.items()}
-    by_e_value = int(tables["matches"].values(is_target & (pl.col("e_value") <= NOTABLE_E_VALUE)).sum())
+    by_e_value = int(values_of(tables["matches"], is_target & (pl.col("e_value") <= NOTABLE_E_VALUE)).sum())
     next_steps = advice(targets, identified, by_e_value, settings.fdr)
     return {
         "format_version": RESULTS_VERSION,

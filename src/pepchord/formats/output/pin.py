@@ -12,13 +12,13 @@ from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.peptides import Peptide
 from pepchord.formats.output.matches import flanked_peptides, one_per_site
 from pepchord.results import Results
-from pepchord.results.parts import PartedTable
+from pepchord.results.lazy import batches, beside, categories_of, values_of
 
 
 def write_pin(results: Results, path: Path) -> None:
     """A row for each precursor. As the format asks, further proteins run on past the last column."""
-    psms, features = results.in_parts("psms"), results.in_parts("features")
-    head = psms.beside(_scan_numbers(psms).to_frame("ScanNr")).select(
+    psms, features = results.lazy("psms"), results.lazy("features")
+    head = beside(psms, _scan_numbers(psms).to_frame("ScanNr")).select(
         SpecId=_one_word(pl.format("{}_{}_{}_{}", "run", "scan", "charge", "group")),
         Label=pl.when("is_decoy").then(-1).otherwise(1),
         ScanNr=pl.col("ScanNr"),
@@ -26,23 +26,27 @@ def write_pin(results: Results, path: Path) -> None:
         CalcMass=pl.col("peptide_mass_da"),
     )
     proteins = pl.col("proteins").list.eval(_one_word(pl.element())).list.join("\t")
-    table = (
-        head.beside(features.select(*(_finite(features, name) for name in features.columns)))
-        .beside(results.in_parts("matches").select("sequence", "modifications"))
-        .beside(psms.select("flanks", Proteins=proteins))
-    )
+    names = features.collect_schema().names()
+    columns = [
+        head,
+        features.select(_finite(features, name) for name in names),
+        results.lazy("matches").select("sequence", "modifications"),
+        psms.select("flanks", Proteins=proteins),
+    ]
     with path.open("wb") as file:
-        for number, part in enumerate(table):
+        for number, part in enumerate(batches(pl.concat(columns, how="horizontal"))):
             peptides = flanked_peptides(part, part["flanks"], _notation).alias("Peptide")
-            part.select(*head.columns, *features.columns, peptides, "Proteins").write_csv(
+            part.select(*head.collect_schema(), *names, peptides, "Proteins").write_csv(
                 file, separator="\t", quote_style="never", include_header=not number
             )
 
 
-def _scan_numbers(psms: PartedTable) -> pl.Series:
+def _scan_numbers(psms: pl.LazyFrame) -> pl.Series:
     """Percolator and mokapot take rows with one ScanNr for one spectrum, so numbers that repeat are replaced."""
-    scan = psms.values("scan")
-    precursor = pl.DataFrame([psms.categories(pl.col("run")).rank("dense"), psms.values("group")]).to_struct()
+    scan = values_of(psms, "scan")
+    precursor = pl.DataFrame(
+        [categories_of(psms, pl.col("run")).rank("dense"), values_of(psms, "group")]
+    ).to_struct()
     return scan if scan.n_unique() == precursor.n_unique() else precursor.rank("dense")
 
 
@@ -59,10 +63,10 @@ def _one_word(text: pl.Expr) -> pl.Expr:
     return text.str.replace_all(r'[\s"]|^[=+@-]', "_")
 
 
-def _finite(features: PartedTable, name: str) -> pl.Expr:
+def _finite(features: pl.LazyFrame, name: str) -> pl.Expr:
     """A feature with 0 for missing values and its extremes for infinite ones, at which Percolator would stop."""
     feature = pl.col(name).cast(pl.Float64).fill_nan(None)
-    values = features.values(feature)
+    values = values_of(features, feature)
     finite = values.filter(values.is_finite())
     low, high = (pl.lit(end, pl.Float64).fill_null(0.0) for end in (finite.min(), finite.max()))
     return feature.clip(low, high).fill_null(0.0)

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import polars as pl
 from polars.exceptions import PolarsError
-from polars.io.plugins import register_io_source
 
 from pepchord.errors import InputError
 from pepchord.formats.delimited import REMEDY, Header, column_key, find_header, read_number, read_rows
 from pepchord.results.declarations import Table
-from pepchord.results.parts import PartedTable, parted
+from pepchord.results.lazy import Frame, batches
 
 _SEPARATOR, _ESCAPED_SEPARATOR = ";", "%3B"
 _ROWS_AT_ONCE = 20_000
@@ -23,17 +22,15 @@ _NEEDS_GUARD = r"^(?:\s*[=+@-]|')"
 _NUMBERS = r"^[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?(?:;[+-]?\d+\.?\d*)*$"
 
 
-def write_tsv(
-    table: pl.DataFrame | PartedTable, path: Path, verbatim: Collection[str] = (), separator: str = "\t"
-) -> None:
+def write_tsv(table: Frame, path: Path, verbatim: Collection[str] = (), separator: str = "\t") -> None:
     """Lists are joined by ";", nulls are empty, and tabs and line breaks within text become spaces.
 
     `verbatim` names columns that get no apostrophe: other programs parse them, and they hold no user's text.
     """
     # A column of amounts has its run's name, which is the user's text too.
-    header = _guarded(pl.Series(table.columns, dtype=pl.String)).to_list()
+    header = _guarded(pl.Series(table.collect_schema().names(), dtype=pl.String)).to_list()
     with path.open("wb") as file:
-        for number, part in enumerate(parted(table)):
+        for number, part in enumerate(batches(table)):
             cells = pl.DataFrame(
                 [column if column.name in verbatim else _as_cells(column) for column in part]
             )
@@ -41,11 +38,9 @@ def write_tsv(
             cells.write_csv(file, separator=separator, include_header=not number)
 
 
-def write_parquet(table: PartedTable, path: Path) -> None:
-    # Polars asks the source for a part only when it has room for it. No columns or rows are ever selected here.
-    source = register_io_source(lambda *_: (part.rechunk() for part in table), schema=table.empty.schema)
+def write_parquet(table: pl.LazyFrame, path: Path) -> None:
     with path.open("wb") as file:
-        source.sink_parquet(file)
+        table.sink_parquet(file)
 
 
 def read_tsv(

@@ -26,9 +26,9 @@ _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
 def write_results(results: Results, folder: Path) -> None:
     """Write the tables, summary.json and the formats that the settings ask for, into an existing folder."""
     for name in (table.name for table in results.declared):
-        write_tsv(results.in_parts(name), folder / f"{name}.tsv")
+        write_tsv(results.lazy(name), folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
-            write_parquet(results.in_parts(name), folder / f"{name}.parquet")
+            write_parquet(results.lazy(name), folder / f"{name}.parquet")
     if results.ion_amounts is not None:
         write_msstats(results.ion_amounts, folder / "msstats.tsv")
     if results.crosslinks is not None:

@@ -9,7 +9,7 @@ from pepchord.kinds.glycans.compositions import DECOY_SHIFTS_DA
 from pepchord.kinds.glycans.declarations import GLYCAN_SITES
 from pepchord.kinds.open.tables import as_modifications
 from pepchord.results import every_start
-from pepchord.results.parts import PartedTable, reduced
+from pepchord.results.lazy import beside, height_of, reduced, values_of
 
 _Q_VALUE = 0.01
 _IS_ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
@@ -32,7 +32,7 @@ def with_glycans(psms: pl.DataFrame) -> pl.DataFrame:
     return psms.with_columns(site_probability=pl.coalesce("shift_probability", "site_probability"))
 
 
-def glycan_sites_of(psms: PartedTable) -> pl.DataFrame:
+def glycan_sites_of(psms: pl.LazyFrame) -> pl.DataFrame:
     """A row for each composition on each site of each protein, from the accepted matches that name a glycan."""
     listed = ("glycan", "glycan_q_value", "site_probability", "q_value", "run", "scan", "peptide")
     accepted = psms.filter(_IS_ACCEPTED, pl.col("glycan").is_not_null()).select(
@@ -43,13 +43,10 @@ def glycan_sites_of(psms: PartedTable) -> pl.DataFrame:
         "shift_position",
         shared_with=pl.col("proteins"),
     )
-    placed = (
-        part.explode("proteins", "starts").with_columns(
-            protein="proteins",
-            position=pl.col("starts") + pl.col("shift_position") - 1,
-            matches=pl.lit(1, pl.Int64),
-        )
-        for part in accepted
+    placed = accepted.explode("proteins", "starts").with_columns(
+        protein="proteins",
+        position=pl.col("starts") + pl.col("shift_position") - 1,
+        matches=pl.lit(1, pl.Int64),
     )
     return (
         reduced(placed, _best_of_each_site)
@@ -67,32 +64,32 @@ def _best_of_each_site(placed: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def glycan_summary(psms: PartedTable) -> dict[str, int]:
+def glycan_summary(psms: pl.LazyFrame) -> dict[str, int]:
     """Counts of the glycopeptide matches whose peptide is accepted."""
     accepted = psms.filter(_IS_ACCEPTED, _IS_FOUND)
     return {
-        "matches": accepted.height,
-        "with_accepted_glycan": accepted.filter(pl.col("glycan_q_value") <= _Q_VALUE).height,
-        "with_unlisted_glycan": accepted.filter(pl.col("glycan").is_null()).height,
+        "matches": height_of(accepted),
+        "with_accepted_glycan": height_of(accepted.filter(pl.col("glycan_q_value") <= _Q_VALUE)),
+        "with_unlisted_glycan": height_of(accepted.filter(pl.col("glycan").is_null())),
     }
 
 
-def with_glycan_q_values(psms: PartedTable) -> PartedTable:
+def with_glycan_q_values(psms: pl.LazyFrame) -> pl.LazyFrame:
     """Add the share of wrong glycans among the accepted matches whose glycan is at least as probable.
 
     As for sites, it is counted from decoys, and is never put below what the probabilities themselves expect.
     """
     found = psms.filter(_IS_FOUND)
     accepted = found.filter(_IS_ACCEPTED)
-    accepted = accepted if accepted.values(pl.col("glycan").is_not_null()).any() else found
-    decoys = accepted.values("decoy_probabilities").explode().drop_nulls().to_numpy()
-    called, probability = (each.values("glycan_probability") for each in (accepted, psms))
+    accepted = accepted if values_of(accepted, pl.col("glycan").is_not_null()).any() else found
+    decoys = values_of(accepted, "decoy_probabilities").explode().drop_nulls().to_numpy()
+    called, probability = (values_of(each, "glycan_probability") for each in (accepted, psms))
     rate = false_localisation_rates(
         probability.drop_nulls().to_numpy(),
         called.drop_nulls().to_numpy(),
         decoys,
         np.full(len(decoys), 1 / len(DECOY_SHIFTS_DA)),
     )
-    q_value = np.full(psms.height, np.nan)
+    q_value = np.full(len(probability), np.nan)
     q_value[probability.is_not_null().to_numpy()] = rate
-    return psms.beside(pl.Series("glycan_q_value", q_value, nan_to_null=True).to_frame())
+    return beside(psms, pl.Series("glycan_q_value", q_value, nan_to_null=True).to_frame())

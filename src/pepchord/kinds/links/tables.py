@@ -8,8 +8,8 @@ from pepchord.kinds.links.crosslinkers import Crosslinker
 from pepchord.kinds.links.declarations import CROSSLINKS, LINKS, PROTEIN_PAIRS, TABLES
 from pepchord.kinds.links.error_rates import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
 from pepchord.results import Results
+from pepchord.results.lazy import beside
 from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
-from pepchord.results.parts import PartedTable, parted
 from pepchord.tables.psms import protein_sequences_of, with_scans_and_proteins
 from pepchord.tables.spelling import respellings_of, respelt
 
@@ -61,14 +61,14 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
         LINK_LEVELS[name]: table.filter(~pl.col("is_decoy"), pl.col("q_value") <= limit).height
         for name, table in tables.items()
     }
-    first_matches = results.in_parts("matches")
+    first_matches = results.lazy("matches")
     linked = first_matches.filter(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value).select("run", "group")
     for table in TABLES:
         results = results.with_table(table, tables[table.name])
     return results.with_table("link_matches", chains.select(*LINK_MATCH_SCHEMA)).replacing(
-        psms=results.in_parts("psms").beside(_link_types(first_matches, linker)),
-        scans=_with_chains(results.in_parts("scans").collect(), chains, linked.collect()),
-        protein_sequences=results.protein_sequences | protein_sequences_of(parted(chains), proteome),
+        psms=beside(results.lazy("psms"), _link_types(first_matches, linker)),
+        scans=_with_chains(results.scans, chains, linked.collect()),
+        protein_sequences=results.protein_sequences | protein_sequences_of(chains.lazy(), proteome),
         summary=results.summary | {"identified": results.summary["identified"] | counts},
     )
 
@@ -81,7 +81,7 @@ def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl
     offset = pl.when(is_moved).then((index - 1 + inner // 2) % inner + 1).otherwise(index)
     is_own_ms3 = pl.col("scan_isolated").list.eval(pl.element().str.contains("^", literal=True)).list.sum()
     # The E-value stands in for the q-value, by which a peptide's I or L is chosen among its proteins.
-    respellings = respellings_of(parted(chains.with_columns(q_value="link_e_value")), proteome)
+    respellings = respellings_of(chains.lazy().with_columns(q_value="link_e_value"), proteome)
     chains = with_scans_and_proteins(respelt(chains, respellings), results.runs, proteome)
     chains = chains.drop("q_value", strict=False)
     return chains.with_columns(
@@ -93,7 +93,7 @@ def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl
     )
 
 
-def _link_types(matches: PartedTable, linker: Crosslinker) -> PartedTable:
+def _link_types(matches: pl.LazyFrame, linker: Crosslinker) -> pl.LazyFrame:
     """The columns that psms.tsv gains. A bridge with no second site to reach is a mono-link that lost water."""
 
     def carries(names: list[str]) -> pl.Expr:
