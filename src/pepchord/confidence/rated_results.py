@@ -32,7 +32,7 @@ def rated_targets(path: Path) -> tuple[pl.DataFrame, str]:
         .filter(spectrum.is_first_distinct())
     )
     if is_own_result(path) and not best["q_value"].has_nulls():
-        return best.filter(~pl.col("is_decoy")), "its q-values"
+        return best.filter(~pl.col("is_decoy")), "decoys" if best["is_decoy"].any() else "its q-values"
     q_value, basis = _error_rates(best, path)
     return best.with_columns(q_value=q_value).filter(~pl.col("is_decoy")), basis
 

@@ -1,7 +1,7 @@
 """Protein sequences in FASTA."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from pepchord.errors import InputError
 from pepchord.formats.decoy_entries import find_decoys, target_accession
+from pepchord.formats.protein_headers import is_contaminant_accession
 from pepchord.formats.text import open_text
 from pepchord.kernels.arrays import I32, Bool
 
@@ -37,10 +38,17 @@ class Proteins:
     source: I32
     notes: tuple[str, ...] = ()
     targets: Mapping[str, str] = field(default_factory=dict)  # of the decoys that mirror one, by accession
+    listed_contaminants: frozenset[str] = (
+        frozenset()
+    )  # the accessions of the entries of a file of contaminants
 
     def target_of(self, decoy: str) -> str:
         """The accession of the target that a decoy mirrors, whether the file or the search made it."""
         return self.targets.get(decoy) or target_accession(decoy)
+
+    def is_contaminant(self, accession: str) -> bool:
+        """Whether a target is in a file of contaminants, or is marked as one."""
+        return accession in self.listed_contaminants or is_contaminant_accession(accession)
 
 
 class _Entry(NamedTuple):
@@ -50,8 +58,13 @@ class _Entry(NamedTuple):
     source: int
 
 
-def read_fasta(paths: Sequence[Path], decoy_mark: str | None = None) -> Proteins:
-    """The proteins of all the files, in order, each under an accession of its own."""
+def read_fasta(
+    paths: Sequence[Path], decoy_mark: str | None = None, contaminants: Collection[Path] = ()
+) -> Proteins:
+    """The proteins of all the files, in order, each under an accession of its own.
+
+    `contaminants` are those of the `paths` whose proteins are contaminants, even if another file has them too.
+    """
     if not paths:
         raise InputError("No FASTA file was given", "Name one with --fasta.")
     read = [entry for source, path in enumerate(paths) for entry in _read_file(Path(path), source)]
@@ -71,6 +84,7 @@ def read_fasta(paths: Sequence[Path], decoy_mark: str | None = None) -> Proteins
         )
     sequences = tuple(entry.sequence for entry in entries)
     decoys = find_decoys(accessions, sequences, decoy_mark)
+    listed = {(entry.accession, entry.sequence) for entry in filled if paths[entry.source] in contaminants}
     return Proteins(
         accessions=tuple(accessions),
         descriptions=tuple(entry.description for entry in entries),
@@ -79,6 +93,11 @@ def read_fasta(paths: Sequence[Path], decoy_mark: str | None = None) -> Proteins
         source=np.array([entry.source for entry in entries], np.int32),
         notes=(*notes, *decoys.notes),
         targets=decoys.targets,
+        listed_contaminants=frozenset(
+            name
+            for name, entry in zip(accessions, entries, strict=True)
+            if (entry.accession, entry.sequence) in listed
+        ),
     )
 
 
