@@ -6,7 +6,15 @@ from pepchord.results.declarations import NUMBER, Column, Table
 
 
 def test_each_kind_of_number_keeps_the_digits_that_it_means():
-    names = ["precursor_mz", "peptide_mass_da", "precursor_error_ppm", "retention_time_s", "score", "e_value_a", "area"]
+    names = [
+        "precursor_mz",
+        "peptide_mass_da",
+        "precursor_error_ppm",
+        "retention_time_s",
+        "score",
+        "e_value_a",
+        "area",
+    ]
     row = rounded(pl.DataFrame(dict.fromkeys(names, 1234.56789012))).row(0)
     assert row == (1234.56789, 1234.56789, 1234.57, 1234.57, 1234.568, 1235.0, 1234.57)
 
