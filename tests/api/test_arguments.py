@@ -81,3 +81,11 @@ def test_lists_may_be_typed_as_text(tmp_path):
 def test_a_setting_that_another_makes_idle_gets_a_note(tmp_path):
     _, notes = settings(tmp_path, "", iterate_link=True, enzyme="none", specificity="semi")
     assert [note.split()[1] for note in notes] == ["--iterate-link", "--specificity"]
+
+
+def test_the_two_classes_of_immunopeptides_combine_to_the_wider_range(tmp_path):
+    one, notes = settings(tmp_path, "", preset="immunopeptide")
+    assert (one.protease.name, one.min_length, one.max_length, one.charges[0]) == ("none", 8, 15, 1)
+    assert not one.fixed_rules and not notes
+    both, _ = settings(tmp_path, "", preset=["immunopeptide", "immunopeptide-class-2"])
+    assert (both.min_length, both.max_length, both.charges) == (8, 25, (1, 2, 3, 4, 5))

@@ -4,24 +4,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "Spectrum",
     "compare",
     "demo",
     "denovo",
+    "digest",
     "inspect",
     "plot",
+    "read_results",
+    "read_spectra",
     "rescore",
     "search",
     "simulate",
     "train",
     "view",
     "warm_up",
+    "write_csv",
 ]
 
 if TYPE_CHECKING:
     from pepchord.api.comparing import compare
     from pepchord.api.demonstrating import demo
+    from pepchord.api.digesting import digest
     from pepchord.api.inspecting import inspect
     from pepchord.api.plotting import plot
+    from pepchord.api.reading import Spectrum, read_results, read_spectra, write_csv
     from pepchord.api.rescoring import rescore
     from pepchord.api.searching import search
     from pepchord.api.sequencing import denovo
@@ -34,8 +41,10 @@ else:
         "compare": "comparing",
         "demo": "demonstrating",
         "denovo": "sequencing",
+        "digest": "digesting",
         "inspect": "inspecting",
         "plot": "plotting",
+        **dict.fromkeys(("Spectrum", "read_results", "read_spectra", "write_csv"), "reading"),
         "rescore": "rescoring",
         "search": "searching",
         "simulate": "simulating",

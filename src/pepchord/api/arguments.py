@@ -4,8 +4,9 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from pepchord.api.idle_settings import idle_by_settings, idle_notes
 from pepchord.chemistry.rules import parse_rule
 from pepchord.errors import InputError
 from pepchord.progress import Progress
@@ -35,15 +36,25 @@ def thread_count(threads: int | None) -> int:
 
 
 def settings_of(config: Paths | None, options: Mapping[str, Any], progress: Progress) -> Settings:
-    return given_settings(config, options, progress)[0]
+    return given_settings(config, options, progress).settings
 
 
-def given_settings(
-    config: Paths | None, options: Mapping[str, Any], progress: Progress
-) -> tuple[Settings, set[str]]:
+class GivenSettings(NamedTuple):
+    """`stated` names the settings in the options and the files, and `chosen` also those of the presets.
+
+    `idle` has a note on each that has no effect.
+    """
+
+    settings: Settings
+    stated: set[str]
+    chosen: set[str]
+    idle: list[str]
+
+
+def given_settings(config: Paths | None, options: Mapping[str, Any], progress: Progress) -> GivenSettings:
     """A later file overrides an earlier one, and options override all. Presets combine, wherever they are given.
 
-    An option that is None counts as not given. Also returns the names of the settings that were.
+    An option that is None counts as not given.
     """
     given = {name: value for name, value in options.items() if value is not None}
     stored: dict[str, Any] = {}
@@ -60,9 +71,10 @@ def given_settings(
     except InputError as error:
         Settings.from_mapping(given)  # if the options alone are right, the fault is the files'
         raise InputError(error.problem, error.remedy, " or ".join(map(str, files))) from None
-    for note in (*notes, *_lost_from_preset(values, settings), *_without_effect(values, settings)):
+    idle = [*idle_notes(settings, values, idle_by_settings(settings)), *_idle_in_fixed(settings)]
+    for note in (*notes, *_lost_from_preset(values, settings), *idle):
         progress.note(f"Note: {note}")
-    return settings, {*values, *preset_values(values["preset"])}
+    return GivenSettings(settings, set(values), {*values, *preset_values(values["preset"])}, idle)
 
 
 def _overridden(
@@ -78,24 +90,7 @@ def _overridden(
     return {**kept, **later, "preset": presets}
 
 
-def _without_effect(values: Mapping[str, Any], settings: Settings) -> Iterator[str]:
-    """Settings that were given, but that another one makes idle."""
-    cuts_anywhere = settings.protease.name == "none"
-    idle = {
-        "iterate_link": (settings.method != "linked", "without --method linked"),
-        "infer_ms3": (not settings.ms3, "with --no-ms3"),
-        "specificity": (cuts_anywhere and settings.specificity != "none", "with --enzyme none"),
-        "enzyme": (settings.specificity == "none" and not cuts_anywhere, "with --specificity none"),
-        "missed_cleavages": (
-            cuts_anywhere or settings.specificity == "none",
-            "without an enzyme's specificity",
-        ),
-        "variable": (not settings.max_variable and bool(settings.variable_rules), "with --max-variable 0"),
-    }
-    usual = Settings()
-    for name, (is_idle, reason) in idle.items():
-        if is_idle and name in values and getattr(settings, name) != getattr(usual, name):
-            yield f"--{name.replace('_', '-')} has no effect {reason}."
+def _idle_in_fixed(settings: Settings) -> Iterator[str]:
     for rule in settings.fixed_rules:
         if rule.max_count or rule.own_lability:
             yield f"/max, /loss and /diagnostic have no effect on the fixed {rule.modification.name}. Make it variable."

@@ -1,8 +1,8 @@
 """Database search."""
 
 import re
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from pepchord.api.arguments import Paths, given_settings, paths_of, thread_count
+from pepchord.api.idle_settings import idle_by_runs, idle_notes
 from pepchord.api.saving import save_results
 from pepchord.errors import InputError
 from pepchord.execution.checkpoints import RUNS_FOLDER, Checkpoints
@@ -37,6 +38,7 @@ def search(
     fasta: Paths,
     out: str | PathLike[str] | None = None,
     *,
+    contaminants: Paths = (),
     entrapment: Paths = (),
     config: Paths | None = None,
     threads: int | None = None,
@@ -51,11 +53,17 @@ def search(
 ) -> Results:
     """Identify the precursors of some runs, with one FDR over all, and write the results if `out` is given.
 
+    `contaminants` are FASTA files that are searched too, and whose proteins are marked in the tables.
     `options` are the settings of docs/options.md, and override those in the `config` file. `threads`,
     `memory`, `index_cache`, `run_cache`, `scheduler` and `resume` are in docs/scaling.md, and change no result.
     """
-    (settings, given), threads = given_settings(config, options, progress), thread_count(threads)
+    given, threads = given_settings(config, options, progress), thread_count(threads)
+    settings = given.settings
     run_paths, own, traps = paths_of(runs, "run"), paths_of(fasta, "FASTA file"), paths_of(entrapment)
+    listed = [
+        next((same for same in own if same.resolve() == path.resolve()), path)
+        for path in paths_of(contaminants)
+    ]
     plan = Plan.of(settings)
     if out is not None:
         check_out(Path(out), overwrite, (*_ALWAYS_WRITTEN, *["model.json"] * (len(run_paths) == 1)))
@@ -86,15 +94,19 @@ def search(
             kept = RunCache(_cache_folder(Path(run_cache), "run"), True, progress)
         request = Request(
             runs=run_paths,
-            fasta=own,
+            fasta=list(dict.fromkeys([*own, *listed])),
+            contaminants=listed,
             traps=traps,
             plan=plan,
-            given=given,
+            given=given.chosen,
             threads=threads,
             resources=resources,
             run_cache=kept,
         )
-        results = search_study(request, progress)
+        with _saying_what_is_kept(resources.checkpoints):
+            results = search_study(request, progress)
+    by_runs = idle_by_runs(settings, len(run_paths), results.runs)
+    results.summary["notes"] += [*given.idle, *idle_notes(settings, given.stated, by_runs)]
     if settings.model:
         results.summary["notes"] += _seen_in_training(plan.models, results.runs)
     if settings.join_runs:
@@ -103,6 +115,26 @@ def search(
         save_results(results, Path(out), overwrite, progress)
         discard(work)
     return results
+
+
+@contextmanager
+def _saying_what_is_kept(checkpoints: Checkpoints | None) -> Iterator[None]:
+    """An error that follows finished work says how to keep that work."""
+    try:
+        yield
+    except (InputError, OSError, MemoryError) as error:
+        if (
+            not (checkpoints and checkpoints.has_work)
+            or "--resume" in f"{error} {getattr(error, '__notes__', '')}"
+        ):
+            raise
+        kept = "The finished work is kept: add --resume to the same command to go on from it."
+        if isinstance(error, InputError):
+            raise InputError(
+                error.problem, f"{error.remedy} {kept}".strip(), error.file, error.place
+            ) from error
+        error.add_note(kept)
+        raise
 
 
 def _seen_in_training(models: Models, runs: Sequence[Run]) -> list[str]:

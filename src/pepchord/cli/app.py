@@ -65,8 +65,9 @@ def main() -> None:
     except (InputError, ImportError) as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(1)
-    except MemoryError:
-        typer.echo("Error: The memory ran out. A search uses less with a lower --memory.", err=True)
+    except MemoryError as error:
+        problem = "Error: The memory ran out. A search uses less with a lower --memory."
+        typer.echo(" ".join([problem, *getattr(error, "__notes__", [])]), err=True)
         sys.exit(1)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

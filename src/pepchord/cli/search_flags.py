@@ -28,13 +28,17 @@ _FILES = (
         "What only the accessions of the FASTA's decoys hold. Default: found out.",
         "TEXT|none",
     ),
+    Flag("--contaminants", list[Path], "More proteins, to be marked as contaminants. Repeats.", "FILE"),
     Flag("--entrapment", list[Path], "Proteins absent from the sample, to measure the FDR.", "FILE"),
     Flag("--overwrite", bool, "Replace an earlier result."),
 )
 _EXPERIMENT = (
     Flag("--auto", bool, "Find the enzyme, labels and modifications that are not given from the run."),
     Flag(
-        "--preset", list[str], "phospho, n-glyco, o-glyco, n-hexnac, tmt or tmtpro. Several combine.", "NAME"
+        "--preset",
+        list[str],
+        "phospho, n-glyco, o-glyco, n-hexnac, immunopeptide, immunopeptide-class-2, tmt or tmtpro. Several combine.",
+        "NAME",
     ),
     Flag("--open", bool, "Allow each peptide one unknown mass shift."),
     Flag("--min-shift", float, "The lowest shift of --open. Default: -150.", "DA"),

@@ -37,6 +37,33 @@ def joined_residues(sequences: Sequence[str]) -> U8:
     return np.frombuffer(bytearray("*".join(("", *sequences, "")), "ascii"), np.uint8)
 
 
+def digested(sequences: Sequence[str], settings: Settings) -> tuple[Peptides, I64]:
+    """The peptides of some proteins in the order of their places, and where each protein begins, as in `Proteome`."""
+    digestion = _digestion_of(settings, Variants(settings.fixed_rules, (), 0))
+    peptides = _all_peptides(joined_residues(sequences), digestion)
+    return peptides, offsets_of([len(sequence) + 1 for sequence in sequences])
+
+
+def _digestion_of(settings: Settings, variants: Variants) -> Digestion:
+    return Digestion(
+        settings.protease.cut_table(),
+        0 if settings.protease.name == "none" else _SPECIFIC_ENDS[settings.specificity],
+        settings.missed_cleavages,
+        settings.min_length,
+        settings.max_length,
+        fixed_units_of(variants.table.fixed_da),
+    )
+
+
+def _all_peptides(residues: U8, digestion: Digestion) -> Peptides:
+    """The first pass counts them, and the second lists them."""
+    count_by_da = np.zeros(HEAVIEST_DA, np.int64)
+    digest(residues, digestion, 0, HEAVIEST_DA, count_by_da, blank_peptides(0))
+    peptides = blank_peptides(int(count_by_da.sum()))
+    digest(residues, digestion, 0, HEAVIEST_DA, count_by_da, peptides)
+    return peptides
+
+
 class Proteome:
     """Protein i is `residues[offsets[i] + 1:offsets[i + 1]]`, with a PROTEIN_END on each side."""
 
@@ -53,14 +80,7 @@ class Proteome:
         self.residues = joined_residues(proteins.sequences)
         self.is_decoy, self.needs_decoy, self.notes = _plan_decoys(proteins, np.diff(self.offsets))
         self.notes += tuple(_methionine_notes(settings))
-        self.digestion = Digestion(
-            settings.protease.cut_table(),
-            0 if settings.protease.name == "none" else _SPECIFIC_ENDS[settings.specificity],
-            settings.missed_cleavages,
-            settings.min_length,
-            settings.max_length,
-            fixed_units_of(self.variants.table.fixed_da),
-        )
+        self.digestion = _digestion_of(settings, self.variants)
         self.count_by_da = np.zeros(HEAVIEST_DA, np.int64)
         self.ambiguous_count = self._count()
         if not self.count_by_da.any():
@@ -99,10 +119,7 @@ class Proteome:
         """(3, ASCII): how often each residue is first, inside and last in a sample of the peptides."""
         stride = -(-int(self.count_by_da.sum()) // _SAMPLED_PEPTIDES)
         sample = joined_residues(self.proteins.sequences[::stride])
-        count_by_da = np.zeros(HEAVIEST_DA, np.int64)
-        digest(sample, self.digestion, 0, HEAVIEST_DA, count_by_da, blank_peptides(0))
-        peptides = blank_peptides(int(count_by_da.sum()))
-        digest(sample, self.digestion, 0, HEAVIEST_DA, count_by_da, peptides)
+        peptides = _all_peptides(sample, self.digestion)
         first, last, weight = (
             peptides.start,
             peptides.start + peptides.length - 1,

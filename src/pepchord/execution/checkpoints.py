@@ -37,7 +37,8 @@ def code_digest() -> str:
     """A digest of the package's code and of its shipped parameters."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for path in sorted([*package.rglob("*.py"), *package.rglob("*.json")], key=Path.as_posix):
-        digest.update(path.read_bytes())
+        # A clone that was made on Windows may have other line ends.
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
 
@@ -78,6 +79,12 @@ class Checkpoints:
         if has_earlier and not resumes:
             progress.note("Starting afresh. With --resume, the unfinished search for this --out would go on.")
             self._earlier = []
+
+    @property
+    def has_work(self) -> bool:
+        """Whether this attempt or an earlier one has left a finished batch or run."""
+        folder = self._journal.parent
+        return any(folder.glob("*.journal")) or any(folder.glob(f"{RUNS_FOLDER}/*.run"))
 
     def keep(self, job_key: bytes, batch: Finished) -> None:
         body = io.BytesIO()

@@ -101,7 +101,8 @@ class Cluster:
 
     def _workers(self) -> list[dict[str, Any]]:
         with self._explaining_failure():
-            return list(self._client.scheduler_info(n_workers=-1)["workers"].values())
+            # In some versions of Dask, `scheduler_info` may return a copy that lists only five workers.
+            return list(self._client.sync(self._client.scheduler.identity)["workers"].values())
 
     @contextmanager
     def _explaining_failure(self) -> Iterator[None]:

@@ -13,7 +13,7 @@ from pepchord.results import RESULTS_VERSION
 
 _LISTS = {"isotope_error": "isotope_errors", "charge": "charges", "format": "formats"}
 _ONLY_FLAGS = (
-    *("fasta", "entrapment", "out", "overwrite"),
+    *("fasta", "contaminants", "entrapment", "out", "overwrite"),
     *("threads", "memory", "index_cache", "run_cache", "scheduler", "resume"),
 )
 # What a word processor or a web page makes of quotes and spaces, and the byte-order mark of a joined file.

@@ -10,6 +10,7 @@ from pepchord.execution.checkpoints import fingerprint
 from pepchord.execution.run_cache import RunCache, file_digest
 from pepchord.execution.workers import Workers, on_threads
 from pepchord.features.tracing import with_features
+from pepchord.formats.spectra.endings import check_ending
 from pepchord.formats.spectra.load import check_files, load_run, load_runs, run_names
 from pepchord.pipeline.plan import Plan
 from pepchord.pipeline.searched import Searched
@@ -45,7 +46,7 @@ def for_each_run(
 
     with progress.stage("Checking the files", len(paths)) as advance:
         files = []
-        for (name, path), digest in zip(named.items(), workers.map_runs(file_digest, paths), strict=True):
+        for (name, path), digest in zip(named.items(), workers.map_runs(_checked_digest, paths), strict=True):
             files.append(RunFile(name, path, digest))
             advance(1)
     return noting_copies(_search_files(search, files, plan, workers, cache, progress))
@@ -56,6 +57,11 @@ def check_searched(runs: Sequence[Run], settings: Settings) -> None:
     if settings.quantify:
         check_quantifiable(runs)
     searchable_runs(runs)
+
+
+def _checked_digest(path: Path) -> bytes:
+    check_ending(path)
+    return file_digest(path)
 
 
 def _search_only_run(

@@ -50,10 +50,14 @@ class Plan:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """A user's search. `given` names the settings that they chose, and `traps` are FASTA files for entrapment."""
+    """A user's search. `given` names the settings that they chose, and `traps` are FASTA files for entrapment.
+
+    `contaminants` are those of the `fasta` files that list contaminants.
+    """
 
     runs: Sequence[Path]
     fasta: Sequence[Path]
+    contaminants: Sequence[Path] = ()
     traps: Sequence[Path]
     plan: Plan
     given: Collection[str]

@@ -23,7 +23,7 @@ from pepchord.tables.summary import is_searchable
 
 def search_study(request: Request, progress: Progress) -> Results:
     fasta, plan = [*request.fasta, *request.traps], request.plan
-    proteins = read_fasta(fasta, plan.settings.decoy_mark)
+    proteins = read_fasta(fasta, plan.settings.decoy_mark, request.contaminants)
     if survey := choose_settings(request, proteins, progress):
         plan = Plan.of(survey.chosen)
     with progress.stage("Digesting proteins"):

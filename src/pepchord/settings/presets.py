@@ -8,6 +8,8 @@ from pepchord.settings.values import items_of
 
 _CORE_1 = ("HexNAc1", "HexNAc1Hex1", "HexNAc1NeuAc1", "HexNAc1Hex1NeuAc1", "HexNAc1Hex1NeuAc2")
 _CORE_2 = ("HexNAc2Hex1", "HexNAc2Hex2", "HexNAc2Hex2NeuAc1", "HexNAc2Hex2NeuAc2")
+# Peptides from MHC molecules were cut by no one enzyme, and their cysteines are seldom alkylated.
+_FROM_MHC = {"enzyme": "none", "fixed": (), "variable": ("Oxidation@M", "Cysteinyl@C")}
 PRESETS: dict[str, dict[str, Any]] = {
     "phospho": {"variable": ("Oxidation@M", "Phospho@STY/max=3"), "max_variable": 4},
     "o-glyco": {
@@ -16,6 +18,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "n-glyco": {"glycans": ("mammalian",), "isotope_errors": (-1, 0, 1, 2), "charges": (2, 3, 4, 5)},
     "n-hexnac": {"variable": ("Oxidation@M", "HexNAc@N")},
+    "immunopeptide": {**_FROM_MHC, "min_length": 8, "max_length": 15, "charges": (1, 2, 3, 4)},
+    "immunopeptide-class-2": {**_FROM_MHC, "min_length": 9, "max_length": 25, "charges": (2, 3, 4, 5)},
     "tmt": {"fixed": ("Carbamidomethyl@C", "TMT6plex@K,N-term")},
     "tmtpro": {"fixed": ("Carbamidomethyl@C", "TMTpro@K,N-term")},
 }
@@ -40,14 +44,15 @@ def preset_names(given: Any) -> tuple[str, ...]:
 
 
 def preset_values(given: Any) -> dict[str, Any]:
-    """What some presets set together: their lists are joined, and of two limits the higher holds."""
+    """What some presets set together: their lists are joined, and of two limits the wider holds."""
     values: dict[str, Any] = {}
     for preset in preset_names(given):
         for name, value in PRESETS[preset].items():
             earlier = values.get(name, value)
-            values[name] = (
-                tuple(dict.fromkeys(earlier + value)) if isinstance(value, tuple) else max(earlier, value)
-            )
+            if isinstance(value, tuple):
+                values[name] = tuple(dict.fromkeys(earlier + value))
+            else:
+                values[name] = min(earlier, value) if name.startswith("min_") else max(earlier, value)
     return values
 
 

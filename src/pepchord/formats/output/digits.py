@@ -20,19 +20,21 @@ _STATISTIC_DIGITS, _OTHER_DIGITS = 4, 6
 
 def rounded(rows: AnyFrame, declared: Table | None = None) -> AnyFrame:
     """`declared` tells which columns are named after samples, whose names say nothing of their digits."""
-    schema = rows.collect_schema()
-    names = [name for name, dtype in schema.items() if dtype.is_float()]
-    return rows.with_columns(_rounded(name, _is_sample(name, declared)).alias(name) for name in names)
+    # A column is taken by its place, since Polars would read some names as patterns.
+    return rows.with_columns(
+        _rounded(pl.nth(place).cast(pl.Float64), "" if _is_sample(name, declared) else name).alias(name)
+        for place, (name, dtype) in enumerate(rows.collect_schema().items())
+        if dtype.is_float()
+    )
 
 
 def _is_sample(name: str, declared: Table | None) -> bool:
     return declared is not None and name not in declared.columns and name not in declared.optional
 
 
-def _rounded(name: str, is_sample: bool) -> pl.Expr:
-    values = pl.col(name).cast(pl.Float64)
+def _rounded(values: pl.Expr, name: str) -> pl.Expr:
     # The two chains of a match have columns such as p_value_a and p_value_b.
-    kind = "" if is_sample else f"_{name}".removesuffix("_a").removesuffix("_b")
+    kind = f"_{name}".removesuffix("_a").removesuffix("_b")
 
     def is_one_of(*endings: str) -> bool:
         return kind.endswith(tuple(f"_{ending}" for ending in endings))

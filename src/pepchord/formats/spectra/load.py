@@ -24,6 +24,9 @@ from pepchord.spectra.store import PeakStore
 from pepchord.spectra.table import ScanTable, tabulate
 
 _ENDING = re.compile(r"(?i)(?<=.)(\.(mzml|mzxml|mzdata|mgf|ms2|msp|dta|pkl|raw|txt))?(\.xml)?(\.gz|\.zst)?$")
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
+# A run's name is part of the name of its model's file, which may have 255 bytes.
+_LONGEST_NAME_BYTES = 230
 
 
 def load_runs(
@@ -94,10 +97,10 @@ def build_run(name: str, path: Path, scans: Iterable[Scan], settings: Settings) 
 
 def run_names(paths: Sequence[Path]) -> list[str]:
     """Each file's name without its ending; where that is not unique, with it, then with its folder."""
-    names = [_ENDING.sub("", path.name, count=1) for path in paths]
+    names = [_as_cell(_ENDING.sub("", path.name, count=1)) for path in paths]
     for longer in (
-        [path.name for path in paths],
-        [f"{path.absolute().parent.name}_{name}" for path, name in zip(paths, names, strict=True)],
+        [_as_cell(path.name) for path in paths],
+        [_as_cell(f"{path.absolute().parent.name}_{name}") for path, name in zip(paths, names, strict=True)],
     ):
         shared, also_shared = Counter(names), Counter(longer)
         names = [
@@ -108,6 +111,22 @@ def run_names(paths: Sequence[Path]) -> list[str]:
         while names[index] in names[:index]:
             names[index] = f"{name}_{index + 1}" if names[index] == name else f"{names[index]}_"
     return names
+
+
+def _as_cell(name: str) -> str:
+    """The name in a form that every table, spreadsheet and XML file gives back unchanged.
+
+    Tabs and other control characters become spaces, and spaces at its ends are dropped.
+    """
+    name = (
+        _CONTROLS.sub(" ", name)
+        .encode(errors="replace")[:_LONGEST_NAME_BYTES]
+        .decode(errors="ignore")
+        .strip()
+    )
+    # Polars would take a column named * or ^a$ for a pattern.
+    is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
+    return f"{name}_" if is_pattern else name or "run"
 
 
 def _refuse_repeats(paths: Sequence[Path]) -> None:
