@@ -138,7 +138,7 @@ def test_a_figure_shows_both_chains_and_each_ms3_one(results, out, tmp_path):
 
 
 def test_numbers_do_not_depend_on_batches(files, results, monkeypatch):
-    monkeypatch.setattr("pepchord.kinds.links.searcher._PRECURSORS_AT_ONCE", 7)
+    monkeypatch.setattr("pepchord.kinds.links.candidates._PRECURSORS_AT_ONCE", 7)
     assert search(files.run, files.fasta, threads=2, **_OPTIONS).crosslinks.equals(results.crosslinks)
 
 

@@ -10,10 +10,8 @@ from pepchord.api.simulating import read_truth
 from pepchord.chemistry.masses import AMMONIA_DA
 from pepchord.errors import InputError
 from pepchord.formats.spectra.read import read_scans
-from pepchord.kinds.glycans.o_glycans import OGlycanSearcher
 from pepchord.models.ion_models import models_for
 from pepchord.report.annotation import annotate
-from pepchord.search.searcher import Searcher
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.cycles import acquire_runs
@@ -109,7 +107,7 @@ def test_o_glycans_as_one_shift_give_the_matches_and_e_values_of_trying_every_pl
     )
     database = Database(run.proteins, preset="o-glyco", self_training=False, precursor_tolerance="10ppm")
     fast = database.search(run.scans).psms
-    monkeypatch.setattr(OGlycanSearcher, "shortlists", Searcher.shortlists)
+    monkeypatch.setattr("pepchord.kinds.glycans.o_glycans._FEWEST_GLYCANS", 1000)
     slow = database.search(run.scans).psms
     assert fast["peptide"].to_list() == slow["peptide"].to_list()
     assert set(fast["peptide"]) == {text[:-2] for text in peptides}

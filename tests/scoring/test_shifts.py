@@ -20,9 +20,9 @@ from pepchord.search.chains import peptide_masses_da
 from pepchord.search.shifted_candidates import (
     ShiftSites,
     position_priors,
-    shifted_peptides,
     shifted_shortlists,
 )
+from pepchord.search.shortlists import listed_peptides
 from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
 from pepchord.significance.p_values import shifted_p_values
@@ -95,7 +95,7 @@ def test_the_shortlist_holds_the_best_of_all_peptides_whatever_the_batch(high, s
         )
 
     lists = shortlists(scans, 5)[2]
-    best = shifted_peptides(space.over(index), lists, (np.arange(40), np.zeros(40, int)))
+    best = listed_peptides(space.over(index), lists, (np.arange(40), np.zeros(40, int)))
     assert [bytes(codes).rstrip(b"\0").decode() for codes in best.codes] == truths
 
     alone, (mass_da,), every = shortlists(scans[35:36], 3000)
@@ -103,7 +103,7 @@ def test_the_shortlist_holds_the_best_of_all_peptides_whatever_the_batch(high, s
     assert (every.weight[0], every.tried[0]) == (lists.weight[35], lists.tried[35])
     at = np.nonzero(every.entry >= 0)
     assert 100 < len(at[0]) < 3000
-    peptides = shifted_peptides(space.over(index), every, at)
+    peptides = listed_peptides(space.over(index), every, at)
     shift_da = mass_da - peptide_masses_da(space.proteome, index, every, at)
     assert (((shift_da > 600) & (shift_da <= 900)) | ((shift_da > -20) & (shift_da <= 100))).all()
     prior = position_priors(sites, kind, peptides, index.flags[every.entry[at]])

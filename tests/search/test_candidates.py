@@ -19,9 +19,9 @@ from pepchord.models.ion_models import shipped_models
 from pepchord.results.matches import proforma_of
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.scorer import explain
-from pepchord.search.candidates import _tie_breaker
+from pepchord.search.candidates import exact_shortlists
 from pepchord.search.searcher import Searcher
-from pepchord.search.shifted_candidates import shifted_peptides
+from pepchord.search.shortlists import _tie_breaker, listed_peptides
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
@@ -151,20 +151,20 @@ def test_the_quick_score_of_one_scan_changes_no_shortlist(activation, high, vari
     settings = Settings(fixed=("Carbamidomethyl@C", "Dimethyl@K"), variable=variable, max_variable=2)
     space = SearchSpace(Proteome(proteins_of(random_proteins(1500)), settings))
     index, scorer = space.proteome.index(0, HEAVIEST_DA), space.scorer(shipped_models())
-    searcher = Searcher(scorer, PrecursorWindow(Tolerance(da=4), (0,)), shipped_networks(), None)
+    window = PrecursorWindow(Tolerance(da=4), (0,))
     for seed, peptide in enumerate(["MASTER", "SAM[Oxidation]PLEK", "S[Phospho]AMPLENTMDEAGHILVTK"] * 5):
         scan = scan_of(peptide, activation=activation, high=high, noise=300, seed=seed)
         prepared = scorer.prepare(spectra_of(scan))
-        quick = searcher.shortlists(space, index, prepared)
+        quick = exact_shortlists(space.over(index), prepared, window)
         # A scan that may be unrelated is not a lone MS2, so every candidate gets the full score.
         prepared.arrays.hypotheses.unrelated_prior[:] = 1e-300
-        full = searcher.shortlists(space, index, prepared)
+        full = exact_shortlists(space.over(index), prepared, window)
         assert full.tried[0] > 100
         for name in ("entry", "is_swapped", "combination", "net_bits", "cost", "tried"):
             assert getattr(quick, name).tolist() == getattr(full, name).tolist()
         assert quick.weight == pytest.approx(full.weight)
 
-        peptides = shifted_peptides(space.over(index), full, np.nonzero(full.entry >= 0))
+        peptides = listed_peptides(space.over(index), full, np.nonzero(full.entry >= 0))
         scored = explain(prepared, peptides)
         prepared.arrays.hypotheses.unrelated_prior[:] = 0
         known = explain(prepared, peptides, (full.net_bits + full.cost)[0])

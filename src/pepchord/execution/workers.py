@@ -22,7 +22,7 @@ from pepchord.kernels.arrays import I64
 from pepchord.search.jobs import Job
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
-from pepchord.search.whole_window import WindowSearcher
+from pepchord.search.unshifted import Unshifted
 from pepchord.spectra.peaks import Spectra
 
 Item = TypeVar("Item")
@@ -145,7 +145,7 @@ class Workers:
             for number, blocks in enumerate(slices):
                 size = self._batch_size(
                     sum(int((slice_of_row == number).sum()) for slice_of_row in which),
-                    all(type(job.searcher) in (Searcher, WindowSearcher) for job in jobs),
+                    all(isinstance(job.searcher.candidates, Unshifted) for job in jobs),
                 )
                 self._run(
                     partial(self._search_batch, each, rows, blocks, len(slices) > 1, advance)

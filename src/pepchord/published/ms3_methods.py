@@ -13,7 +13,6 @@ from pepchord.database.proteome import Proteome
 from pepchord.models.ion_models import MassError
 from pepchord.progress import Progress
 from pepchord.published import hierarchical, linked, olsen_mann, two_stage
-from pepchord.published.ion_search import IonSearcher
 from pepchord.published.levels import down_to, ms3_as_ms2
 from pepchord.published.pairs import SEARCHED_ALONE
 from pepchord.scoring.precursors import Precursors
@@ -54,9 +53,6 @@ class Levels:
         ion_searchers = [
             replace(searcher, scorer=space.scorer(searcher.scorer.models), window=_ION_WINDOW)
             for searcher in searchers
-        ]
-        ion_searchers = [
-            IonSearcher(**vars(each)) if type(each) is Searcher else each for each in ion_searchers
         ]
         with closing(self.workers.over(space)) as workers:
             ms3 = self._search("Searching MS3", workers, precursors, table, ion_searchers)

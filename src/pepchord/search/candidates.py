@@ -1,4 +1,7 @@
-"""The inner loop of a search: every candidate of every precursor, scored on its ladders."""
+"""The candidate loop: every peptide in each precursor's window, scored on the precursor's ladders.
+
+Where a window holds too many peptides for that, `shifted_candidates.py` first picks a few by a rough score.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,91 +10,79 @@ import numpy as np
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.database.digest import HAS_DECOY, IS_REPEAT, RAGGED, UNITS_PER_DA, Peptides, ends_of
+from pepchord.database.digest import HAS_DECOY, IS_REPEAT, UNITS_PER_DA, Peptides, ends_of
 from pepchord.database.index import copy_sequence
 from pepchord.database.places import INNER
-from pepchord.database.variants import MAX_VARIABLE, VARIABLE_BITS, VariantTable, fill_allowed, next_placement
-from pepchord.kernels.arrays import F64, I32, I64, U8
+from pepchord.database.variants import VARIABLE_BITS, VariantTable, next_placement
+from pepchord.kernels.arrays import F64, I16, I64, U8, Bool
 from pepchord.kernels.jit import inline, lean
 from pepchord.kernels.simd import prefetch
-from pepchord.scoring.evidence import ELECTRON, PREFIX, SUFFIX
 from pepchord.scoring.labile_sets import MAX_NEUTRAL_LOSSES
-from pepchord.scoring.ladders import UNITS_PER_BIT, error_falloff
+from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.paths import (
     Path,
     ScoringArrays,
+    cells_needed,
     cells_of,
     fill_ladders,
     labile_set_of,
     score_path,
-    set_forms,
 )
-from pepchord.scoring.peptide_batch import PeptideBatch
-from pepchord.search.one_scan import OneScan, ResidueTable, labile_score, plain_score, read_entry
+from pepchord.scoring.scorer import PreparedBatch
+from pepchord.search.one_scan import (
+    OneScan,
+    ResidueTable,
+    blank_fragment_scores,
+    fill_fragment_scores,
+    labile_score,
+    one_scan_of,
+    plain_score,
+    read_entry,
+    residue_table,
+    summed_fragment_scores,
+)
+from pepchord.search.shortlists import (
+    ISOTOPE_WEIGHT,
+    Candidate,
+    Shortlists,
+    Space,
+    blank_shortlists,
+    entry_weight,
+    error_weight,
+    first_entry,
+    has_sites,
+    modify,
+    offer,
+    residue_in,
+    weigh_residues,
+)
+from pepchord.search.windows import PrecursorWindow, Windows
 
-SHORTLIST = 6
 # Beyond this many placements of one combination on one peptide, the rest go unscored.
 MAX_PLACEMENTS = 5000
-
-# Factors of a candidate's prior weight. A target and its decoy always have the same.
-_BY_MISSED = 0.5 ** np.arange(MAX_PEPTIDE_LENGTH + 1)
-_RAGGED_END_WEIGHT = 1 / 16
-ISOTOPE_WEIGHT = 0.25
-_STRAY_PRECURSOR_SHARE = 0.01
 _PREFETCHED = 8  # entries whose residues are asked for ahead, since they lie all over the proteins
-_MOST_TIE_BITS = 1e-4  # more than `_tie_breaker` can add
+_MOST_TIE_BITS = 1e-4  # more than the hash that settles ties can add
 
 
-class Space(NamedTuple):
-    """The candidates of a search."""
+class Preselection(NamedTuple):
+    """The few peptides on which some combinations are scored. Their other candidates are only counted."""
 
-    residues: U8
-    peptides: Peptides
-    variants: VariantTable
-
-
-class Windows(NamedTuple):
-    """The mass window of each precursor. Errors within it are expected to follow a Student's t of `scale_da`."""
-
-    centre_da: F64
-    width_da: F64
-    scale_da: F64
-    isotopes: I64  # the isotope errors, which all precursors share
+    applies: Bool  # by combination
+    is_sought: Bool  # by precursor: whether it has candidates with those combinations at all
+    entries: I64  # (precursors, any number), padded with -1
 
 
-class Shortlists(NamedTuple):
-    """The best candidates of each precursor, best first; `entry` is -1 where there are fewer."""
-
-    net_bits: F64  # the ladder score less `cost`
-    cost: F64  # -log2 of the prior weight
-    entry: I64
-    is_swapped: I64
-    combination: I64
-    isotope: I64
-    slots: I64  # (precursors, SHORTLIST, MAX_VARIABLE)
-    weight: F64  # by precursor: the prior weight of all its candidates
-    tried: I64  # by precursor: how many placements were scored
-
-
-class Scratch(NamedTuple):
+class _Scratch(NamedTuple):
     codes: U8
+    bare_da: F64  # by residue, without variable modifications
     residue_da: F64
-    labile: I64
+    site_slot: I64  # by site, which is a slot that admits one of the current rules
     allowed: I64
-    slots: I64
+    sites: I64  # by modification
     best_slots: I64
     marker_weight: F64  # by labile set, for the current precursor
     forms: I64  # the shifts and the costs of `OneScan`
-
-
-class Candidate(NamedTuple):
-    """An entry of the index with a combination of variable modifications, and its prior weight."""
-
-    precursor: int
-    entry: int
-    combination: int
-    isotope: int
-    weight: float
+    fragment_scores: I16
 
 
 class _Sought(NamedTuple):
@@ -104,48 +95,65 @@ class _Sought(NamedTuple):
     is_quick: bool  # `one_scan` can score it
 
 
-def blank_shortlists(count: int, width: int = SHORTLIST) -> Shortlists:
-    shape = (count, width)
-    entry, is_swapped, combination, isotope = np.full((4, *shape), -1, np.int64)
-    net_bits, cost, slots = (
-        np.full(shape, -np.inf),
-        np.zeros(shape),
-        np.zeros((*shape, MAX_VARIABLE), np.int64),
+def exact_shortlists(
+    space: Space, prepared: PreparedBatch, window: PrecursorWindow, few: Preselection | None = None
+) -> Shortlists:
+    """The best candidates in each precursor's window."""
+    mass_da, labile_da = (
+        prepared.spectra.precursors["mass_da"].to_numpy(),
+        prepared.arrays.labile_sets.mass_da,
     )
-    weight, tried = np.zeros(count), np.zeros(count, np.int64)
-    return Shortlists(net_bits, cost, entry, is_swapped, combination, isotope, slots, weight, tried)
-
-
-def blank_scratch(labile_set_count: int) -> Scratch:
+    # A labile modification can have a negative mass, so the ladders must reach above the precursor's mass.
+    reach_da = window.span_da(mass_da)[1] - labile_da.min()
+    arrays, lists = prepared.arrays_for(reach_da.max()), blank_shortlists(len(mass_da))
+    few = few or Preselection(
+        np.zeros(len(space.variants.combination_da), np.bool_),
+        np.zeros(0, np.bool_),
+        np.zeros((0, 0), np.int64),
+    )
     size = MAX_PEPTIDE_LENGTH + 2
-    labile, allowed, slots, best_slots = np.zeros((4, size), np.int64)
-    return Scratch(
-        np.zeros(size, np.uint8),
-        np.zeros(size),
-        labile,
-        allowed,
-        slots,
-        best_slots,
-        np.zeros(labile_set_count),
-        np.zeros((2, MAX_NEUTRAL_LOSSES), np.int64),
+    (bare_da, residue_da), (site_slot, allowed, sites, best_slots) = (
+        np.zeros((2, size)),
+        np.zeros((4, size), np.int64),
     )
+    scratch = _Scratch(
+        np.zeros(size, np.uint8),
+        bare_da,
+        residue_da,
+        site_slot,
+        allowed,
+        sites,
+        best_slots,
+        np.zeros(len(labile_da)),
+        np.zeros((2, MAX_NEUTRAL_LOSSES), np.int64),
+        blank_fragment_scores(arrays, space.variants),
+    )
+    table, windows = residue_table(arrays.grid, space.variants), window.around(mass_da)
+    _find_shortlists(
+        arrays, space, windows, reach_da, prepared.marker_bits, few, prepared.path(), scratch, table, lists
+    )
+    return lists
 
 
 @lean
-def find_shortlists(
+def _find_shortlists(
     arrays: ScoringArrays,
     space: Space,
     windows: Windows,
     reach_da: F64,
     marker_bits: F64,
+    few: Preselection,
     path: Path,
-    scratch: Scratch,
+    scratch: _Scratch,
     table: ResidueTable,
     out: Shortlists,
 ) -> None:
     peptides, variants = space.peptides, space.variants
     for precursor, centre_da in enumerate(windows.centre_da):
         fill_ladders(arrays, precursor, reach_da[precursor])
+        has_fragment_scores = fill_fragment_scores(
+            arrays, precursor, cells_needed(arrays.grid, reach_da[precursor]), path, scratch.fragment_scores
+        )
         width_da, per_scale = windows.width_da[precursor], 1 / windows.scale_da[precursor]
         for labile_set, bits in enumerate(marker_bits[precursor]):
             scratch.marker_weight[labile_set] = 2.0**bits
@@ -153,17 +161,20 @@ def find_shortlists(
             below_da = _width_towards_da(windows.isotopes, isotope, 1, width_da)
             above_da = _width_towards_da(windows.isotopes, isotope, -1, width_da)
             for combination, added_da in enumerate(variants.combination_da):
+                is_limited = few.applies[combination]
+                if is_limited and not few.is_sought[precursor]:
+                    continue
                 wanted_da = centre_da - isotope * ISOTOPE_STEP_DA - added_da
-                shared = ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
-                    -VARIABLE_BITS * variants.combination_size[combination]
-                )
                 rules = variants.combination_rules[combination, : variants.combination_size[combination]]
-                rule, copies = rules[0] if len(rules) else -1, 0
+                shared = ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (-VARIABLE_BITS * len(rules))
+                rule, copies, labile_set = rules[0] if len(rules) else -1, 0, 0
                 for other in rules:
                     copies += other == rule
-                labile_set = arrays.labile_sets.add[0, table.kind[rule]]
-                scan, is_quick = _one_scan(arrays, precursor, labile_set, path, scratch.forms)
-                sought = _Sought(wanted_da, per_scale, shared, copies, is_quick and len(rules) <= 1)
+                    labile_set = arrays.labile_sets.add[labile_set, table.kind[other]]
+                scan, is_lone = one_scan_of(arrays, precursor, labile_set, path, scratch.forms)
+                sought = _Sought(
+                    wanted_da, per_scale, shared, copies, is_lone and len(rules) <= 1 and not is_limited
+                )
                 entry = first_entry(peptides.mass_units, wanted_da - below_da)
                 stop = first_entry(peptides.mass_units, wanted_da + above_da)
                 for ahead in range(entry, min(entry + _PREFETCHED, stop)):
@@ -180,37 +191,35 @@ def find_shortlists(
                         (entry, stop),
                         least_bits - _MOST_TIE_BITS,
                     )
+                    is_next = entry < stop and has_sites(space, entry, combination)
+                    if is_next and is_limited and not _holds(few.entries[precursor], entry):
+                        tried, is_next = 2 if peptides.flags[entry] & HAS_DECOY else 1, False
+                        weight = tried * _weight(peptides, entry, sought)
                     out.weight[precursor] += weight * scratch.marker_weight[labile_set]
                     out.tried[precursor] += tried
-                    if entry < stop and has_sites(space, entry, combination):
-                        weight = _weight(peptides, entry, sought)
-                        candidate = Candidate(precursor, entry, combination, isotope, weight)
-                        _consider(arrays, space, candidate, marker_bits[precursor], path, scratch, out)
+                    if is_next:
+                        candidate = Candidate(
+                            precursor, entry, combination, isotope, _weight(peptides, entry, sought)
+                        )
+                        _consider(
+                            arrays,
+                            space,
+                            candidate,
+                            marker_bits[precursor],
+                            has_fragment_scores,
+                            path,
+                            scratch,
+                            out,
+                        )
                     entry += 1
 
 
 @inline
-def _one_scan(
-    arrays: ScoringArrays, precursor: int, labile_set: int, path: Path, forms: I64
-) -> tuple[OneScan, bool]:
-    """The first scan of the precursor whose ladders have been filled, and whether it holds all the evidence."""
-    ladders, hypotheses = arrays.ladders, arrays.hypotheses
-    first_scan, channel = hypotheses.scan_offsets[precursor], int(ladders.has_channel[0, ELECTRON])
-    is_whole = (
-        hypotheses.scan_offsets[precursor + 1] == first_scan + 1
-        and hypotheses.unrelated_prior[first_scan] == 0
-        and not ladders.has_channel[0, 1 - channel]
-    )
-    count = set_forms(arrays, hypotheses.offsets[first_scan], 0, labile_set, False, path) if is_whole else 0
-    gain, miss = ladders.gain[0, channel], ladders.miss[0]
-    # `_consider` overwrites the forms in `path`, so they are copied.
-    for form in range(count):
-        forms[0, form], forms[1, form] = path.form_shift[form], path.form_cost[form]
-    shifts, costs = forms[0][:count], forms[1][:count]
-    scan = OneScan(
-        gain[PREFIX], gain[SUFFIX], miss[PREFIX], miss[SUFFIX], arrays.grid.block_shift, shifts, costs
-    )
-    return scan, is_whole
+def _holds(entries: I64, entry: int) -> bool:
+    is_held = False
+    for each in entries:
+        is_held |= each == entry
+    return is_held
 
 
 @lean
@@ -265,104 +274,59 @@ def _width_towards_da(isotopes: I64, isotope: int, direction: int, width_da: flo
 
 
 @inline
-def first_entry(mass_units: I32, mass_da: float) -> int:
-    """The first entry of the index that weighs at least `mass_da`."""
-    start, stop = 0, len(mass_units)
-    while start < stop:
-        middle = (start + stop) >> 1
-        start, stop = (middle + 1, stop) if mass_units[middle] < mass_da * UNITS_PER_DA else (start, middle)
-    return start
-
-
-@inline
-def error_weight(error_in_scales: float) -> float:
-    return _STRAY_PRECURSOR_SHARE + (1 - _STRAY_PRECURSOR_SHARE) * error_falloff(error_in_scales)
-
-
-@inline
-def entry_weight(peptides: Peptides, entry: int) -> float:
-    """A peptide's prior weight from its missed cleavages and its ends. It is a power of two, and at most one."""
-    return float(_BY_MISSED[peptides.missed[entry]]) * (
-        _RAGGED_END_WEIGHT if peptides.flags[entry] & RAGGED else 1.0
-    )
-
-
-@inline
-def has_sites(space: Space, entry: int, combination: int) -> bool:
-    """A quick test that most peptides fail: each rule of the combination has somewhere to go."""
-    size, allowed = space.variants.combination_size[combination], space.variants.allowed
-    if size == 0:
-        return True
-    codes = space.residues[space.peptides.start[entry] :][: space.peptides.length[entry]]
-    n_end, c_end = ends_of(space.peptides.flags[entry])
-    offered = allowed[n_end, codes[0]] | allowed[c_end, codes[-1]]
-    for code in codes:
-        offered |= allowed[INNER, code]
-    for rule in space.variants.combination_rules[combination, :size]:
-        if not offered >> rule & 1:
-            return False
-    return True
-
-
-@inline
-def apply_modifications(
-    space: Space, flags: int, codes: U8, rules: I64, slots: I64, residue_da: F64, labile: I64
-) -> None:
-    """The mass and labile kind of each residue, once `rules` stand in `slots`."""
-    fixed_da, last = space.variants.fixed_da, len(codes) - 1
-    for index in range(len(codes)):
-        residue_da[index], labile[index] = fixed_da[INNER, codes[index]], 0
-    n_end, c_end = ends_of(flags)
-    residue_da[0] += fixed_da[n_end, codes[0]]
-    residue_da[last] += fixed_da[c_end, codes[last]]
-    for which, rule in enumerate(rules):
-        index = min(max(slots[which] - 1, 0), last)
-        if index == slots[which] - 1 and space.variants.labile_kind[rule, codes[index]]:
-            labile[index] = space.variants.labile_kind[rule, codes[index]]
-        else:
-            residue_da[index] += space.variants.rule_da[rule]
-
-
-@inline
 def _consider(
     arrays: ScoringArrays,
     space: Space,
     candidate: Candidate,
     marker_bits: F64,
+    has_fragment_scores: bool,
     path: Path,
-    scratch: Scratch,
+    scratch: _Scratch,
     out: Shortlists,
 ) -> None:
     """Score a peptide and its decoy in every placement, and keep the best of each if it is good enough."""
     precursor, entry, combination, _, weight = candidate
     flags, length = space.peptides.flags[entry], int(np.int64(space.peptides.length[entry]))
+    codes = scratch.codes[:length]
     rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
-    codes, allowed = scratch.codes[:length], scratch.allowed[: length + 2]
     for is_swapped in range(2 if flags & HAS_DECOY else 1):
         copy_sequence(space.residues, space.peptides, entry, is_swapped == 1, codes)
-        if len(rules):
-            n_end, c_end = ends_of(flags)
-            fill_allowed(space.variants, codes, n_end, c_end, allowed)
+        allowed = scratch.allowed[: _list_sites(space.variants, flags, codes, rules, scratch)]
+        weigh_residues(space.variants, flags, codes, scratch.bare_da)
+        for index in range(length):
+            _clear_residue(arrays, index, path, scratch)
         placements, best, best_labile_set, marker_weight = 0, -np.inf, 0, 0.0
-        while placements < MAX_PLACEMENTS and next_placement(allowed, rules, scratch.slots, placements == 0):
+        while placements < MAX_PLACEMENTS and next_placement(allowed, rules, scratch.sites, placements == 0):
             placements += 1
-            apply_modifications(space, flags, codes, rules, scratch.slots, scratch.residue_da, path.labile)
-            for index in range(length):
+            for which, rule in enumerate(rules):
+                slot = scratch.site_slot[scratch.sites[which]]
+                modify(space.variants, codes, rule, slot, scratch.residue_da, path.labile)
+                index = residue_in(slot, length)
                 path.step[index] = cells_of(arrays.grid, scratch.residue_da[index])
-            labile_set = labile_set_of(arrays.labile_sets, path, 0, length) if len(rules) else 0
+            if has_fragment_scores:
+                score, labile_set = summed_fragment_scores(
+                    scratch.fragment_scores, arrays.labile_sets.add, path, length
+                )
+            else:
+                score = score_path(arrays, precursor, path, length)
+                labile_set = labile_set_of(arrays.labile_sets, path, 0, length) if len(rules) else 0
             marker_weight += scratch.marker_weight[labile_set]
-            bits = score_path(arrays, precursor, path, length) / UNITS_PER_BIT + marker_bits[labile_set]
-            if bits > best:
+            bits = score / UNITS_PER_BIT + marker_bits[labile_set]
+            is_best = bits > best
+            if is_best:
                 best, best_labile_set = bits, labile_set
-                for which in range(len(rules)):
-                    scratch.best_slots[which] = scratch.slots[which]
+            for which in range(len(rules)):
+                slot = scratch.site_slot[scratch.sites[which]]
+                _clear_residue(arrays, residue_in(slot, length), path, scratch)
+                if is_best:
+                    scratch.best_slots[which] = slot
         if placements == 0:
             return
         # The placements share their peptide's weight.
         out.weight[precursor] += weight * marker_weight / placements
         out.tried[precursor] += placements
         # The cost is never negative, so most candidates can be dropped before its logarithm is taken.
-        if best < out.net_bits[precursor, SHORTLIST - 1] - 1:
+        if best < out.net_bits[precursor, -1] - 1:
             continue
         cost = -math.log2(weight / placements)
         slots = scratch.best_slots[: len(rules)]
@@ -370,63 +334,22 @@ def _consider(
 
 
 @inline
-def offer(
-    space: Space,
-    candidate: Candidate,
-    is_swapped: int,
-    slots: I64,
-    net_bits: float,
-    cost: float,
-    out: Shortlists,
-) -> None:
-    """Put a candidate, with its variable modifications in `slots`, on its shortlist if it beats the last there."""
-    precursor = candidate.precursor
-    net_bits += _tie_breaker(space.peptides.start[candidate.entry], is_swapped)
-    if net_bits > out.net_bits[precursor, -1]:
-        rank = _vacate_rank(out, precursor, net_bits)
-        out.net_bits[precursor, rank], out.cost[precursor, rank] = net_bits, cost
-        out.entry[precursor, rank], out.is_swapped[precursor, rank] = candidate.entry, is_swapped
-        out.combination[precursor, rank], out.isotope[precursor, rank] = (
-            candidate.combination,
-            candidate.isotope,
-        )
-        for which, slot in enumerate(slots):
-            out.slots[precursor, rank, which] = slot
+def _clear_residue(arrays: ScoringArrays, index: int, path: Path, scratch: _Scratch) -> None:
+    """Take any variable modification off a residue."""
+    at = np.uint64(index)
+    scratch.residue_da[at], path.labile[at] = scratch.bare_da[at], 0
+    path.step[at] = cells_of(arrays.grid, scratch.bare_da[at])
 
 
 @inline
-def _tie_breaker(start: int, is_swapped: int) -> float:
-    """A hash that settles ties. It is far below a ladder unit, and as likely to favour a decoy as its target."""
-    mixed = (int(start) * 2 + is_swapped) * 0x2545F4914F6CDD1D
-    return ((mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D >> 40 & 0xFFFF) * 1e-9
-
-
-@inline
-def _vacate_rank(out: Shortlists, precursor: int, net_bits: float) -> int:
-    """Move the candidates that score lower down by one, and return the rank that this frees."""
-    rank = len(out.entry[precursor]) - 1
-    while rank > 0 and out.net_bits[precursor, rank - 1] < net_bits:
-        for reals in (out.net_bits, out.cost):
-            reals[precursor, rank] = reals[precursor, rank - 1]
-        for numbers in (out.entry, out.is_swapped, out.combination, out.isotope):
-            numbers[precursor, rank] = numbers[precursor, rank - 1]
-        for which in range(MAX_VARIABLE):
-            out.slots[precursor, rank, which] = out.slots[precursor, rank - 1, which]
-        rank -= 1
-    return rank
-
-
-@lean
-def fill_peptides(space: Space, lists: Shortlists, ranks: I64, out: PeptideBatch) -> None:
-    """Write the candidates at (`out.precursor`, `ranks`) into the batch."""
-    for row, precursor in enumerate(out.precursor):
-        rank = ranks[row]
-        entry, combination = lists.entry[precursor, rank], lists.combination[precursor, rank]
-        length = out.length[row] = space.peptides.length[entry]
-        codes = out.codes[row, :length]
-        copy_sequence(space.residues, space.peptides, entry, lists.is_swapped[precursor, rank] == 1, codes)
-        rules = space.variants.combination_rules[combination, : space.variants.combination_size[combination]]
-        slots = lists.slots[precursor, rank]
-        apply_modifications(
-            space, space.peptides.flags[entry], codes, rules, slots, out.residue_da[row], out.labile[row]
-        )
+def _list_sites(variants: VariantTable, flags: int, codes: U8, rules: I64, scratch: _Scratch) -> int:
+    """List the slots that admit one of `rules`, and return how many there are."""
+    (n_end, c_end), wanted, count = ends_of(flags), 0, 0
+    for rule in rules:
+        wanted |= 1 << rule
+    for slot in range(len(codes) + 2 if wanted else 0):
+        row = n_end if slot == 0 else c_end if slot > len(codes) else INNER
+        allowed = variants.allowed[row, codes[residue_in(slot, len(codes))]] & wanted
+        scratch.site_slot[count], scratch.allowed[count] = slot, allowed
+        count += allowed != 0
+    return count

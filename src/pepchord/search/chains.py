@@ -10,7 +10,7 @@ from pepchord.database.proteome import Proteome
 from pepchord.database.variants import end_rows
 from pepchord.kernels.arrays import F64, I64, listed
 from pepchord.scoring.peptide_batch import PeptideBatch
-from pepchord.search.candidates import Shortlists
+from pepchord.search.shortlists import Shortlists
 
 
 def peptide_masses_da(proteome: Proteome, index: Peptides, lists: Shortlists, at: tuple[I64, I64]) -> F64:

@@ -12,7 +12,7 @@ from pepchord.results.matches import Source
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
-from pepchord.search.whole_window import WindowSearcher
+from pepchord.search.unshifted import WHOLE_WINDOWS
 from pepchord.search.windows import PrecursorWindow
 from pepchord.spectra.folds import fold_of
 
@@ -44,7 +44,7 @@ def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequenc
     jobs = []
     keys = fold_of(len(searchers)), "window_da", (pl.col("source") == Source.WINDOW.value).alias("is_window")
     for (fold, window_da, is_window), part in table.group_by(*keys, maintain_order=True):
-        searcher = WindowSearcher(**vars(searchers[fold])) if is_window else searchers[fold]
+        searcher = replace(searchers[fold], candidates=WHOLE_WINDOWS) if is_window else searchers[fold]
         if window_da is not None:
             searcher = replace(searcher, window=PrecursorWindow(Tolerance(da=window_da), (0,)))
         jobs.append(Job(precursors, part, searcher))
@@ -56,9 +56,9 @@ def run_jobs(stage: str, jobs: Sequence[Job], workers: JobRunner, progress: Prog
 
     Whole windows cost the most, so they come last, and only for groups that have no good match by then.
     """
-    windows = [job for job in jobs if isinstance(job.searcher, WindowSearcher)]
+    windows = [job for job in jobs if job.searcher.candidates == WHOLE_WINDOWS]
     with progress.stage(stage, sum(job.table.height for job in jobs)) as advance:
-        found = workers.search([job for job in jobs if not isinstance(job.searcher, WindowSearcher)], advance)
+        found = workers.search([job for job in jobs if job.searcher.candidates != WHOLE_WINDOWS], advance)
         if found and windows:
             good = pl.concat(found).filter(pl.col("e_value") <= _GOOD_E_VALUE).select("run", "group")
             left = [

@@ -1,7 +1,10 @@
-"""A quick way to the score of `paths.score_path`, for the usual candidate of the usual group.
+"""Two quick ways to the score of `paths.score_path`, for the usual group: a lone MS2.
 
-It serves a lone MS2 whose ions are all of one channel, and a peptide with no variable modification or one labile
-one. The peptide is read straight from the proteins, and its decoy and all its placements are scored along with it.
+The first serves a peptide with no variable modification or one labile one, if all ions are of one channel. The
+peptide is read straight from the proteins, and its decoy and all its placements are scored along with it.
+
+The second serves searches in which most candidates have several modifications, such as that of MS3 scans as
+peptides. It lists the score of every fragment with every labile set, so that a bond costs two look-ups.
 """
 
 from typing import NamedTuple
@@ -13,13 +16,17 @@ from pepchord.database.digest import Peptides, ends_of
 from pepchord.database.places import INNER
 from pepchord.database.variants import VariantTable
 from pepchord.kernels.arrays import I16, I64, U8
-from pepchord.kernels.jit import inline
+from pepchord.kernels.jit import inline, lean
+from pepchord.scoring.evidence import ELECTRON, PREFIX, SUFFIX
 from pepchord.scoring.grid import Grid
 from pepchord.scoring.labile_sets import MAX_NEUTRAL_LOSSES
+from pepchord.scoring.paths import Path, ScoringArrays, set_forms
 
 # A residue is one number, so that one sum over a peptide gives its cells and counts both kinds of site.
 _CELLS, _SITE_SHIFT, _OTHER_SITE_SHIFT = (1 << 32) - 1, 32, 48
 _RULED_OUT = -(1 << 30)
+# With fewer modifications on a peptide, or more cells for all labile sets, listing takes longer than it saves.
+_FEWEST_TO_LIST, _MOST_LISTED_PER_DA = 3, 700
 
 
 class ResidueTable(NamedTuple):
@@ -59,6 +66,32 @@ def residue_table(grid: Grid, variants: VariantTable) -> ResidueTable:
     others = allowed[:, [INNER]] - is_site + allowed * (np.arange(len(cells)) != INNER)[:, None]
     packed = cells + (is_site.astype(np.int64) << _SITE_SHIFT) + (others << _OTHER_SITE_SHIFT)
     return ResidueTable(np.ascontiguousarray(packed), kind, np.zeros(MAX_PEPTIDE_LENGTH + 1, np.int64))
+
+
+@inline
+def _is_lone(arrays: ScoringArrays, precursor: int) -> bool:
+    first, stop = arrays.hypotheses.scan_offsets[precursor], arrays.hypotheses.scan_offsets[precursor + 1]
+    return bool(stop == first + 1 and arrays.hypotheses.unrelated_prior[first] == 0)
+
+
+@inline
+def one_scan_of(
+    arrays: ScoringArrays, precursor: int, labile_set: int, path: Path, forms: I64
+) -> tuple[OneScan, bool]:
+    """The first scan of the precursor whose ladders have been filled, and whether it holds all the evidence."""
+    ladders, channel = arrays.ladders, int(arrays.ladders.has_channel[0, ELECTRON])
+    hypothesis = arrays.hypotheses.offsets[arrays.hypotheses.scan_offsets[precursor]]
+    is_whole = _is_lone(arrays, precursor) and not ladders.has_channel[0, 1 - channel]
+    count = set_forms(arrays, hypothesis, 0, labile_set, False, path) if is_whole else 0
+    gain, miss = ladders.gain[0, channel], ladders.miss[0]
+    # The full score overwrites the forms in `path`, so they are copied.
+    for form in range(count):
+        forms[0, form], forms[1, form] = path.form_shift[form], path.form_cost[form]
+    shifts, costs = forms[0][:count], forms[1][:count]
+    scan = OneScan(
+        gain[PREFIX], gain[SUFFIX], miss[PREFIX], miss[SUFFIX], arrays.grid.block_shift, shifts, costs
+    )
+    return scan, is_whole
 
 
 @inline
@@ -133,3 +166,53 @@ def _forms(scan: OneScan, gain: U8, cell: int) -> int:
         if form < len(scan.form_cost):
             score += max(gain[np.uint64(max(cell + scan.form_shift[form], 0))] - scan.form_cost[form], 0)
     return score
+
+
+def blank_fragment_scores(arrays: ScoringArrays, variants: VariantTable) -> I16:
+    """(sides, labile sets, cells), with no cells if the search would not gain by them."""
+    sets = len(arrays.labile_sets.mass_da)
+    pays = (
+        variants.combination_size.max() >= _FEWEST_TO_LIST
+        and sets * arrays.grid.cells_per_da <= _MOST_LISTED_PER_DA
+    )
+    return np.zeros((2, sets, arrays.ladders.gain.shape[-1] if pays else 0), np.int16)
+
+
+@lean
+def fill_fragment_scores(
+    arrays: ScoringArrays, precursor: int, cell_count: int, path: Path, scores: I16
+) -> bool:
+    """Give each fragment its gains in all its forms, less its miss. False if this precursor cannot be scored so."""
+    if not (scores.shape[2] and _is_lone(arrays, precursor)):
+        return False
+    hypothesis = arrays.hypotheses.offsets[arrays.hypotheses.scan_offsets[precursor]]
+    gain, miss = arrays.ladders.gain[0], arrays.ladders.miss[0]
+    for labile_set in range(scores.shape[1]):
+        form_count = set_forms(arrays, hypothesis, 0, labile_set, False, path)
+        for side in range(2):
+            for cell in range(cell_count):
+                score = -np.int64(miss[side, cell >> arrays.grid.block_shift])
+                for form in range(form_count):
+                    at = min(max(cell + path.form_shift[form], 0), scores.shape[2] - 1)
+                    score += max(gain[path.form_channel[form], side, at] - path.form_cost[form], 0)
+                scores[side, labile_set, cell] = score
+    return True
+
+
+@inline
+def summed_fragment_scores(scores: I16, add_to_set: I64, path: Path, length: int) -> tuple[int, int]:
+    """The score of the peptide in `path`, and its labile set."""
+    prefix = suffix = prefix_set = suffix_set = score = 0
+    for bond in range(length - 1):
+        first, last = np.uint64(bond), np.uint64(length - 1 - bond)
+        prefix, prefix_set = (
+            prefix + path.step[first],
+            add_to_set[np.uint64(prefix_set), np.uint64(path.labile[first])],
+        )
+        suffix, suffix_set = (
+            suffix + path.step[last],
+            add_to_set[np.uint64(suffix_set), np.uint64(path.labile[last])],
+        )
+        score += scores[PREFIX, np.uint64(prefix_set), np.uint64(prefix)]
+        score += scores[SUFFIX, np.uint64(suffix_set), np.uint64(suffix)]
+    return score, add_to_set[prefix_set, path.labile[length - 1]]

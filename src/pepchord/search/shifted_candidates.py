@@ -26,19 +26,19 @@ from pepchord.scoring.ladder_bank import (
     LadderBank,
     add_bond,
 )
-from pepchord.scoring.peptide_batch import PeptideBatch, blank_batch
+from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.scorer import PreparedBatch
 from pepchord.scoring.shifts import NOWHERE, ShiftKind
-from pepchord.search.candidates import (
+from pepchord.search.shortlists import (
     Candidate,
     Shortlists,
     Space,
     blank_shortlists,
     entry_weight,
-    fill_peptides,
     first_entry,
     has_sites,
     offer,
+    residue_in,
 )
 
 # Beyond this many placements of its variable modifications, a shifted peptide's other placements go unscored.
@@ -145,13 +145,6 @@ def shifted_shortlists(
             scores = bank.fill(precursors, stretches.edge_da[-1])
             _search_bank(space, tables, scores, stretches, combinations, first, scratch, lists)
     return lists
-
-
-def shifted_peptides(space: Space, lists: Shortlists, at: tuple[I64, I64]) -> PeptideBatch:
-    """The candidates that `at` picks by precursor and rank, as yet without their shifts."""
-    peptides = blank_batch(at[0])
-    fill_peptides(space, lists, np.ascontiguousarray(at[1]), peptides)
-    return peptides
 
 
 def position_priors(sites: ShiftSites, kind: ShiftKind, peptides: PeptideBatch, flags: U8) -> F64:
@@ -288,7 +281,7 @@ def _has_site(is_site: Bool, codes: U8, n_end: int, c_end: int) -> bool:
 @inline
 def _add_rules(rule_mass: I64, rules: I64, slots: I64, added: I64, sign: int) -> None:
     for which, rule in enumerate(rules):
-        added[min(max(slots[which] - 1, 0), len(added) - 1)] += sign * rule_mass[rule]
+        added[residue_in(slots[which], len(added))] += sign * rule_mass[rule]
 
 
 @inline

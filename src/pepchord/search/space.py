@@ -12,7 +12,7 @@ from pepchord.database.variants import VARIABLE_BITS
 from pepchord.models.ion_models import Models
 from pepchord.scoring.scan_hypotheses import Unrelated
 from pepchord.scoring.scorer import Scorer
-from pepchord.search.candidates import Space
+from pepchord.search.shortlists import Space
 from pepchord.significance.null_model import Alphabet, NullModel
 
 # Every standard residue is possible anywhere, however small the database.

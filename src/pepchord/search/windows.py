@@ -1,17 +1,26 @@
 """The precursor masses at which candidates are sought."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.tolerance import Tolerance
-from pepchord.kernels.arrays import F64
+from pepchord.kernels.arrays import F64, I64
 from pepchord.models.ion_models import MassError
-from pepchord.search.candidates import Windows
 
 # A window holds an isotope peak if it reaches this far beyond it.
 _MARGIN_DA = 0.24
+
+
+class Windows(NamedTuple):
+    """The mass window of each precursor. Errors within it are expected to follow a Student's t of `scale_da`."""
+
+    centre_da: F64
+    width_da: F64
+    scale_da: F64
+    isotopes: I64  # the isotope errors, which all precursors share
 
 
 @dataclass(frozen=True)

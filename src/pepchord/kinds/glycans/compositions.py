@@ -18,8 +18,7 @@ from pepchord.kinds.glycans.oxonium import sugar_bits, without_oxonium_ions
 from pepchord.kinds.glycans.priors import UNLISTED_PER_DA, glycan_priors, isotope_priors, unlisted_priors
 from pepchord.kinds.glycans.y_ions import ion_bits, y_peaks_of
 from pepchord.scoring.scorer import Scorer
-from pepchord.search.candidates import Windows
-from pepchord.search.windows import usual_error_da
+from pepchord.search.windows import Windows, usual_error_da
 from pepchord.spectra.peaks import Spectra
 
 # Each decoy list is the target list, moved by so many nominal masses with a glycan's usual mass defect.

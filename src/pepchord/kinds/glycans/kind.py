@@ -1,6 +1,7 @@
 """The two searches for glycopeptides, as the pipeline sees them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import polars as pl
@@ -8,7 +9,7 @@ import polars as pl
 from pepchord.chemistry.glycans import composition_of
 from pepchord.kinds.glycans.lists import read_glycans
 from pepchord.kinds.glycans.n_glycans import Glycan
-from pepchord.kinds.glycans.o_glycans import OGlycanSearcher, glycan_rules
+from pepchord.kinds.glycans.o_glycans import o_glycan_candidates
 from pepchord.kinds.glycans.oxonium import oxonium_share
 from pepchord.kinds.glycans.search import find_glycopeptides, with_chosen_glycans
 from pepchord.kinds.kind import Found, Kind, require_accurate_precursors, require_own_method
@@ -67,4 +68,4 @@ class OGlycans(Kind):
         return sum(composition_of(rule.modification.name) is not None for rule in rules) > 1
 
     def closed_searcher(self, usual: Searcher, space: SearchSpace) -> Searcher:
-        return OGlycanSearcher(**vars(usual)) if glycan_rules(space.proteome.variants).any() else usual
+        return replace(usual, candidates=o_glycan_candidates(space.proteome.variants))

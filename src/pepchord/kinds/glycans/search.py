@@ -7,10 +7,10 @@ from dataclasses import replace
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.kinds.glycans.candidates import Glycopeptides
 from pepchord.kinds.glycans.compositions import GlycanList, best_explanations, explanations_of
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.kinds.glycans.oxonium import with_oxonium_ions
-from pepchord.kinds.glycans.searcher import GlycopeptideSearcher
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.learning.adaptation import FOLDS, calibrated_window
 from pepchord.learning.model_fitting import FEWEST_SCANS
@@ -18,7 +18,7 @@ from pepchord.results.matches import GLYCAN_SCHEMA, MATCH_SCHEMA
 from pepchord.search.jobs import jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import with_priors
 from pepchord.search.searcher import Searcher
-from pepchord.search.shift_searchers import ShiftWindow
+from pepchord.search.shifted import ShiftWindow
 from pepchord.spectra.folds import fold_of, outside_fold
 
 _BATCH_SIZE = 400
@@ -49,9 +49,7 @@ def _searchers(run: PreparedRun, glycans: tuple[Glycan, ...]) -> list[Searcher]:
     for closed in run.searchers:
         tolerance, error = run.accuracy(closed)
         window = ShiftWindow(tolerance, run.settings.isotope_errors, error, *shifts_da)
-        searchers.append(
-            GlycopeptideSearcher(closed.scorer, window, closed.networks, closed.rerank_bits, glycans=glycans)
-        )
+        searchers.append(replace(closed, window=window, candidates=Glycopeptides(glycans)))
     return searchers
 
 

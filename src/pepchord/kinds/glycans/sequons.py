@@ -12,7 +12,7 @@ from pepchord.kernels.arrays import F64, I64, U8, Bool
 from pepchord.kernels.jit import lean
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.shifts import NOWHERE
-from pepchord.search.candidates import entry_weight
+from pepchord.search.shortlists import entry_weight
 
 _N, _P, _S, _T = b"NPST"
 _MADE: dict[int, "SequonIndex"] = {}

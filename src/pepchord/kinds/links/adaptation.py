@@ -10,8 +10,8 @@ import polars as pl
 
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
+from pepchord.kinds.links.candidates import ChainWindow, LinkedPairs, best_links
 from pepchord.kinds.links.crosslinkers import Crosslinker
-from pepchord.kinds.links.searcher import ChainWindow, LinkSearcher, best_links
 from pepchord.kinds.links.space import ChainSpace
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.learning.adaptation import FOLDS, calibrated_window
@@ -30,7 +30,7 @@ _CONFIDENT_E_VALUE = 0.002
 _HIGHER_CHARGES = (("y", 4), ("b", 4), ("y", 5))
 
 
-def link_searchers(run: PreparedRun, hypotheses: pl.DataFrame, linker: Crosslinker) -> list[LinkSearcher]:
+def link_searchers(run: PreparedRun, hypotheses: pl.DataFrame, linker: Crosslinker) -> list[Searcher]:
     """A searcher for each fold."""
     precursors, workers = run.precursors, run.workers
     starts = [_link_searcher(each, run, linker) for each in run.searchers]
@@ -55,7 +55,7 @@ def link_searchers(run: PreparedRun, hypotheses: pl.DataFrame, linker: Crosslink
     ]
 
 
-def _link_searcher(start: Searcher, run: PreparedRun, linker: Crosslinker) -> LinkSearcher:
+def _link_searcher(start: Searcher, run: PreparedRun, linker: Crosslinker) -> Searcher:
     (tolerance, error), fixed = run.accuracy(start), run.settings.fixed_rules
     window = ChainWindow(tolerance, run.settings.isotope_errors, error)
     models = {
@@ -63,7 +63,7 @@ def _link_searcher(start: Searcher, run: PreparedRun, linker: Crosslinker) -> Li
         for kind, model in start.scorer.models.items()
     }
     scorer = ChainSpace.of(run.workers.space, linker, fixed).scorer(models)
-    return LinkSearcher(scorer, window, start.networks, None, linker=linker, fixed=fixed)
+    return Searcher(scorer, window, start.networks, None, candidates=LinkedPairs(linker, fixed))
 
 
 def with_higher_charges(model: IonModel) -> IonModel:
@@ -84,15 +84,15 @@ def with_higher_charges(model: IonModel) -> IonModel:
     )
 
 
-def _fitted(
-    start: LinkSearcher, chains: pl.DataFrame, precursors: Precursors, workers: JobRunner
-) -> LinkSearcher:
+def _fitted(start: Searcher, chains: pl.DataFrame, precursors: Precursors, workers: JobRunner) -> Searcher:
     """`chains` has the two rows of each training link."""
+    pairs = start.candidates
+    assert isinstance(pairs, LinkedPairs)
     whole = chains.filter(chain=0).with_columns(pl.col("peptide_mass_da") + pl.col("mass_shift_da"))
     window = calibrated_window(replace(start.window, error=None), whole, picks_tolerance=True)
     if window.tolerance.width_da(_USUAL_DA) > start.window.tolerance.width_da(_USUAL_DA):
         window = replace(window, tolerance=start.window.tolerance)
-    space = ChainSpace.of(workers.space, start.linker, start.fixed)
+    space = ChainSpace.of(workers.space, pairs.linker, pairs.fixed)
     spectra = precursors.fetch(
         chains.with_columns(mass_da=pl.col("peptide_mass_da") + pl.col("mass_shift_da"))
     )
@@ -100,7 +100,7 @@ def _fitted(
     known = TrainingPsms(spectra, _with_other_chain(chains), space.proteome.variants.variable)
     scorer, peptides = known.for_scoring(start.scorer.models)
     fitted: Models = fit_models(scorer, spectra, peptides, ADAPTING, precursors.run.name)
-    if start.linker.stubs_da:
+    if pairs.linker.stubs_da:
         # The fit would take fragments with a stub for noise, so only its mass errors are of use.
         fitted = {kind: replace(scorer.models[kind], error=model.error) for kind, model in fitted.items()}
     return replace(start, window=window, scorer=space.scorer({**scorer.models, **fitted}))

@@ -17,9 +17,9 @@ from pepchord.kinds.links.space import CROWDING, ChainSpace
 from pepchord.kinds.links.stub_ions import DOUBLET_PPM, doublet_masses_da, ms3_as_precursors
 from pepchord.scoring.scorer import PreparedBatch, Scorer
 from pepchord.scoring.shifts import ShiftKind
-from pepchord.search.candidates import Shortlists, blank_shortlists
 from pepchord.search.chains import peptide_masses_da
-from pepchord.search.shifted_candidates import shifted_peptides, shifted_shortlists
+from pepchord.search.shifted_candidates import shifted_shortlists
+from pepchord.search.shortlists import Shortlists, blank_shortlists, listed_peptides
 from pepchord.spectra.peaks import Spectra
 
 # A chain, with the placement of its variable modifications left open.
@@ -201,7 +201,7 @@ class PairFinder:
         trials, anywhere_trials = {}, {}
         for end in "ab":
             lists, at = shortlists_of(pairs, end)
-            peptides = shifted_peptides(space.over(self.index), lists, at)
+            peptides = listed_peptides(space.over(self.index), lists, at)
             odds = space.position_odds(
                 peptides, self.index.flags[lists.entry[at]], pairs[f"end_{end}"].to_numpy()
             )

@@ -4,8 +4,8 @@ import polars as pl
 
 from pepchord.kinds.kind import Found
 from pepchord.kinds.links.adaptation import link_searchers
+from pepchord.kinds.links.candidates import best_links
 from pepchord.kinds.links.crosslinkers import Crosslinker
-from pepchord.kinds.links.searcher import best_links
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.results.matches import LINK_MATCH_SCHEMA, MATCH_SCHEMA, FdrClass
 from pepchord.search.jobs import jobs_by_fold, run_jobs

@@ -10,31 +10,28 @@ as frequent as any shift.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
+from pepchord.kinds.open.candidates import ESTER, OFFSET, AnyShift, ListedShifts
 from pepchord.kinds.open.shift_peaks import is_common, peak_width_da, with_common_shifts
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.results.matches import MATCH_SCHEMA, FdrClass, Source
 from pepchord.search.competition import Offer, compete
 from pepchord.search.jobs import Job, jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import window_hypotheses, with_priors
-from pepchord.search.shift_searchers import (
-    EsterSearcher,
-    OffsetSearcher,
-    OpenSearcher,
-    ShiftSearcher,
-    ShiftWindow,
-)
+from pepchord.search.shifted import ShiftWindow
+from pepchord.search.sources import CandidateSource
 from pepchord.search.windows import usual_error_da
 from pepchord.spectra.folds import fold_of
 
 # The prior odds of each of the four offers, against the closed search.
 _ODDS = 1 / 7
 # How an offset may behave, the prior of that, and the lightest such offset. Sulfate and phosphate are light esters.
-_OFFSET_SEARCHES = ((OffsetSearcher, 0.7, -np.inf), (EsterSearcher, 0.3, 79.0))
+_OFFSET_SEARCHES = ((OFFSET, 0.7, -np.inf), (ESTER, 0.3, 79.0))
 # A group is not searched again if the closed search explains it this well, at the monoisotopic mass.
 _SETTLED_E_VALUE = 1e-6
 _CONFIDENT_E_VALUE = 0.02
@@ -56,7 +53,7 @@ def shifted_offers(run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
 
     if settings.open:
         found["near"] = search("Searching near the precursors", _near_jobs(run, hypotheses), is_measured=True)
-        jobs = _jobs(OpenSearcher, settings.min_shift, settings.max_shift, run, hypotheses)
+        jobs = _jobs(AnyShift(), settings.min_shift, settings.max_shift, run, hypotheses)
         found["open"] = search("Open search", jobs)
     if settings.mass_offsets:
         offsets_da = pl.lit(settings.mass_offsets, pl.List(pl.Float64))
@@ -87,16 +84,19 @@ def _near_jobs(run: PreparedRun, hypotheses: pl.DataFrame) -> list[Job]:
 
 
 def _jobs(
-    kind: type[ShiftSearcher], lowest_da: float, highest_da: float, run: PreparedRun, hypotheses: pl.DataFrame
+    candidates: CandidateSource,
+    lowest_da: float,
+    highest_da: float,
+    run: PreparedRun,
+    hypotheses: pl.DataFrame,
 ) -> list[Job]:
     searchers = [
-        kind(
-            each.scorer,
-            ShiftWindow(
+        replace(
+            each,
+            window=ShiftWindow(
                 each.window.tolerance, each.window.isotope_errors, each.window.error, lowest_da, highest_da
             ),
-            each.networks,
-            each.rerank_bits,
+            candidates=candidates,
         )
         for each in run.searchers
     ]
@@ -105,13 +105,13 @@ def _jobs(
 
 def _offset_jobs(offsets_da: pl.Expr, run: PreparedRun, hypotheses: pl.DataFrame) -> list[Job]:
     jobs = []
-    for kind, share, lightest_da in _OFFSET_SEARCHES:
+    for shift, share, lightest_da in _OFFSET_SEARCHES:
         kept_da = offsets_da.list.filter(pl.element() >= lightest_da)
         table = hypotheses.with_columns(pl.col("prior") * share, offsets_da=kept_da)
         table = table.filter(pl.col("offsets_da").list.len() > 0).drop("common_da", strict=False)
         if table.height:
             every_da = table["offsets_da"].explode().to_numpy()
-            jobs += _jobs(kind, every_da.min(), every_da.max(), run, table)
+            jobs += _jobs(ListedShifts(shift), every_da.min(), every_da.max(), run, table)
     return jobs
 
 

@@ -1,12 +1,12 @@
-"""The cross-link search of one batch: score the best pairs exactly, and give each chain a p-value of its own."""
+"""The candidates of a cross-link search: the two chains of each precursor's best pair, each with a p-value to come."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
-from pepchord.database.digest import Peptides
 from pepchord.kernels.arrays import F64, I64, listed, take_ragged
 from pepchord.kinds.links.crosslinkers import Crosslinker
 from pepchord.kinds.links.neighbours import marginal_bits, spanning_bits
@@ -14,18 +14,14 @@ from pepchord.kinds.links.pairs import PairFinder, shortlists_of
 from pepchord.kinds.links.shared_peaks import share_peaks
 from pepchord.kinds.links.space import ChainSpace, Rules
 from pepchord.kinds.links.stub_ions import prepare_chains, spectra_of
-from pepchord.results.matches import LINK_MATCH_SCHEMA, MATCH_FEATURES, FdrClass
-from pepchord.scoring.isolated_ions import describe_scans
-from pepchord.scoring.match_features import match_features
+from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass
 from pepchord.scoring.paths import UNRELATED
 from pepchord.scoring.scorer import Explanations, PreparedBatch, explain
 from pepchord.scoring.shifts import place_shifts, with_shift
-from pepchord.search.chains import chain_columns
-from pepchord.search.searcher import Searcher, best_rows, quick_p_values
-from pepchord.search.shifted_candidates import shifted_peptides
-from pepchord.search.space import SearchSpace
+from pepchord.search.shortlists import listed_peptides
+from pepchord.search.sources import Batch, CandidateSource, Shortlisted
+from pepchord.search.tail import best_rows
 from pepchord.search.windows import PrecursorWindow
-from pepchord.spectra.peaks import Spectra
 
 # Each precursor grows into dozens of candidates with peaks of their own, so a batch is searched in parts.
 _PRECURSORS_AT_ONCE = 48
@@ -44,56 +40,47 @@ class ChainWindow(PrecursorWindow):
         return np.zeros(len(mass_da)), super().span_da(mass_da)[1]
 
 
-@dataclass(frozen=True, kw_only=True)
-class LinkSearcher(Searcher):
-    """Its `window` is a ChainWindow, and its `scorer` comes from the ChainSpace."""
+@dataclass(frozen=True)
+class LinkedPairs(CandidateSource):
+    """It needs a searcher whose window is a ChainWindow, and whose scorer comes from the ChainSpace."""
 
     linker: Crosslinker
     fixed: Rules
 
-    def search(self, space: SearchSpace, index: Peptides, spectra: Spectra) -> pl.DataFrame:
-        """Two rows of LINK_MATCH_SCHEMA for each precursor that a pair fits. Chain 0 is the better supported."""
-        chain_space, mass_da = (
-            ChainSpace.of(space, self.linker, self.fixed),
-            spectra.precursors["mass_da"].to_numpy(),
-        )
-        found = [pl.DataFrame(schema=LINK_MATCH_SCHEMA)]
+    def shortlisted(self, batch: Batch) -> Iterator[Shortlisted]:
+        space = ChainSpace.of(batch.space, self.linker, self.fixed)
+        mass_da = batch.spectra.precursors["mass_da"].to_numpy()
         for first in range(0, len(mass_da), _PRECURSORS_AT_ONCE):
             rows = np.arange(first, min(first + _PRECURSORS_AT_ONCE, len(mass_da)))
-            part = spectra_of(spectra, rows, mass_da[rows])
-            isotopes = self._isotope_rows(part.precursors)
+            part = spectra_of(batch.spectra, rows, mass_da[rows])
+            isotopes = _isotope_rows(batch.window, part.precursors)
             at_isotopes = spectra_of(part, isotopes["precursor"].to_numpy(), isotopes["total_da"].to_numpy())
-            pairs = PairFinder(chain_space, index, self.scorer, isotopes, at_isotopes).pairs(part)
-            if pairs.height:
-                found.append(self._best_links(chain_space, index, part, pairs))
-        return pl.concat(found)
+            pairs = PairFinder(space, batch.index, batch.scorer, isotopes, at_isotopes).pairs(part)
+            if pairs.height and (found := self._best_chains(replace(batch, spectra=part), space, pairs)):
+                yield found
 
-    def _isotope_rows(self, precursors: pl.DataFrame) -> pl.DataFrame:
-        centre_da, width_da, scale_da, isotopes = self.window.around(precursors["mass_da"].to_numpy())
-        step = np.where(precursors["feature"].is_null(), _ISOTOPE_ODDS, _ENVELOPE_ISOTOPE_ODDS)
-        odds = step[:, None] ** np.abs(isotopes)
-        precursor, which = (axis.ravel() for axis in np.indices(odds.shape))
-        return pl.DataFrame(
-            {
-                "precursor": precursor,
-                "isotope_error": isotopes[which],
-                "prior": (odds * (precursors["prior"].to_numpy() / odds.sum(axis=1))[:, None]).ravel(),
-                "total_da": centre_da[precursor] - isotopes[which] * ISOTOPE_STEP_DA,
-                "width_da": width_da[precursor],
-                "scale_da": scale_da[precursor],
-            }
+    def joined(self, matches: list[pl.DataFrame]) -> pl.DataFrame:
+        """Two rows of LINK_MATCH_SCHEMA for each precursor that a pair fits. Chain 0 is the better supported."""
+        if not matches:
+            return pl.DataFrame(schema=LINK_MATCH_SCHEMA)
+        chains = pl.concat(matches)
+        p_value, trials, pair_trials = (
+            chains[name].to_numpy() for name in ("p_value", "trials", "pair_trials")
         )
+        chains = chains.with_columns(link_e_value=link_e_values(p_value, trials, pair_trials[::2]).repeat(2))
+        return chains.select(pl.col(name).cast(dtype) for name, dtype in LINK_MATCH_SCHEMA.items())
 
-    def _best_links(
-        self, space: ChainSpace, index: Peptides, spectra: Spectra, pairs: pl.DataFrame
-    ) -> pl.DataFrame:
+    def _best_chains(self, batch: Batch, space: ChainSpace, pairs: pl.DataFrame) -> Shortlisted | None:
+        """Score the pairs exactly. Each chain is a precursor of its own, since the two may not share a peak."""
+        index, spectra = batch.index, batch.spectra
         chains = _chains_of(pairs)
         lists, at = shortlists_of(chains)
-        peptides = shifted_peptides(space.over(index), lists, at)
+        lists.tried[:] = chains["candidates"].to_numpy()
+        peptides = listed_peptides(space.over(index), lists, at)
         chain_da, precursor = chains["mass_da"].to_numpy(), chains["precursor"].to_numpy()
         shift_da = chain_da[np.arange(chains.height) ^ 1] + self.linker.mass_da
         own_spectra = spectra_of(spectra, precursor, chain_da + shift_da)
-        prepared = prepare_chains(self.scorer, own_spectra, chain_da, shift_da, self.linker.stubs_da)
+        prepared = prepare_chains(batch.scorer, own_spectra, chain_da, shift_da, self.linker.stubs_da)
         prepared = with_shift(prepared, space.kind)
         odds = space.position_odds(peptides, index.flags[lists.entry[at]], chains["end"].to_numpy())
         prior = odds / odds.sum(axis=1, keepdims=True)
@@ -109,46 +96,61 @@ class LinkSearcher(Searcher):
         lead_bits, way_share = _against_others(pairs, link_bits, best)
         is_pair = both_bits[best] > single_bits[best] + _BEYOND_MONO_LINK_BITS
         if not is_pair.any():
-            return pl.DataFrame(schema=LINK_MATCH_SCHEMA)
+            return None
         best, lead_bits, way_share = best[is_pair], lead_bits[is_pair], way_share[is_pair]
         rows = np.column_stack([stronger[best], stronger[best] ^ 1]).ravel()
 
         chains, placed, at = chains[rows], placed.take(rows), (rows, at[1][rows])
         # In a small database the precursor's mass alone may single out a chain. Even so it must show its own ions.
         trials = np.maximum(chains["trials"].to_numpy(), 1.0)
-        p_value = quick_p_values(prepared, placed.peptides, space, placed.bits, trials / placed.prior)
-        p_value = np.minimum(p_value / placed.prior, 1.0)
-        explained = explain(prepared, placed.peptides)
-        features = match_features(prepared, self.scorer.models, placed.peptides, explained, self.networks)
-        first_peaks = prepared.fragments.offsets[prepared.arrays.hypotheses.scan_charge_offsets]
-        matches: pl.DataFrame = spectra.precursors[precursor[rows]].with_columns(
-            *chain_columns(space.proteome, index, lists, at, peptides.take(rows)),
-            *describe_scans(prepared, placed.peptides, explained)[:2],
-            _isolated_chains(prepared, rows, explained),
-            *pl.DataFrame(features, MATCH_FEATURES, orient="row"),
-            *chains.select(
-                "isotope_error",
-                "candidates",
-                "has_doublet",
-                prior_bits=(pl.col("candidates") / pl.col("pair_trials")).log(2),
-                precursor_error_scales=pl.col("error_da").abs()
-                / pl.min_horizontal("scale_da", pl.col("width_da") / 2),
-                fdr_class=pl.when("is_within")
-                .then(pl.lit(FdrClass.WITHIN.value))
-                .otherwise(pl.lit(FdrClass.BETWEEN.value)),
-            ),
-            p_value=p_value,
-            e_value=p_value * trials,
-            ladder_score=placed.bits,
+        columns = chains.select(
+            *placed.columns(),
+            *("isotope_error", "has_doublet", "pair_trials"),
+            _isolated_chains(prepared, rows, explain(prepared, placed.peptides)),
+            chain=np.arange(len(rows)) % 2,
+            trials=trials,
+            mass_da=spectra.precursors["mass_da"].gather(precursor[rows]),
+            prior_bits=(pl.col("candidates") / pl.col("pair_trials")).log(2),
+            precursor_error_scales=pl.col("error_da").abs()
+            / pl.min_horizontal("scale_da", pl.col("width_da") / 2),
+            fdr_class=pl.when("is_within")
+            .then(pl.lit(FdrClass.WITHIN.value))
+            .otherwise(pl.lit(FdrClass.BETWEEN.value)),
             lead_bits=lead_bits.repeat(2),
-            peak_count=np.diff(first_peaks)[rows],
             envelope_fit=None,
             position_probability=placed.probability.max(axis=1) * way_share.repeat(2),
             link_bits=link_bits[best].repeat(2),
-            link_e_value=link_e_values(p_value, trials, pairs["pair_trials"].to_numpy()[best]).repeat(2),
         )
-        matches = matches.with_columns(*placed.columns(), chain=np.arange(len(rows)) % 2)
-        return matches.select(pl.col(name).cast(dtype) for name, dtype in LINK_MATCH_SCHEMA.items())
+        return Shortlisted(
+            prepared,
+            space,
+            index,
+            lists,
+            at,
+            placed.peptides,
+            placed.bits,
+            placed.bits,
+            trials,
+            placed.prior,
+            columns,
+        )
+
+
+def _isotope_rows(window: PrecursorWindow, precursors: pl.DataFrame) -> pl.DataFrame:
+    centre_da, width_da, scale_da, isotopes = window.around(precursors["mass_da"].to_numpy())
+    step = np.where(precursors["feature"].is_null(), _ISOTOPE_ODDS, _ENVELOPE_ISOTOPE_ODDS)
+    odds = step[:, None] ** np.abs(isotopes)
+    precursor, which = (axis.ravel() for axis in np.indices(odds.shape))
+    return pl.DataFrame(
+        {
+            "precursor": precursor,
+            "isotope_error": isotopes[which],
+            "prior": (odds * (precursors["prior"].to_numpy() / odds.sum(axis=1))[:, None]).ravel(),
+            "total_da": centre_da[precursor] - isotopes[which] * ISOTOPE_STEP_DA,
+            "width_da": width_da[precursor],
+            "scale_da": scale_da[precursor],
+        }
+    )
 
 
 def link_e_values(p_value: F64, trials: F64, pair_trials: F64) -> F64:

@@ -9,12 +9,10 @@ from pepchord.chemistry.tolerance import Tolerance
 from pepchord.database.digest import HEAVIEST_DA
 from pepchord.database.proteome import Proteome
 from pepchord.formats.spectra.load import build_run
-from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
-from pepchord.published.ion_search import IonSearcher
 from pepchord.published.two_stage import ms3_settings
 from pepchord.scoring.precursors import Precursors
-from pepchord.search.searcher import Searcher
+from pepchord.search.candidates import exact_shortlists
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
@@ -33,15 +31,18 @@ ENDS = {"variable": ("Acetyl@N-term", "Amidated@C-term", "Phospho@ST"), "fixed":
     ("options", "activation", "is_fine"),
     [(PHOSPHO, "cid", False), (PHOSPHO, "ethcd", False), (ENDS, "cid", False), (ENDS, "hcd", True)],
 )
-def test_the_shortlists_are_those_of_the_usual_search(options, activation, is_fine):
+def test_listing_the_scores_of_fragments_changes_no_shortlist(options, activation, is_fine):
     proteins = random_proteins(8) | {"sites": "MKASMTYEKSLTGRSTSTSSTSSTTSSTSTSK"}
     space = SearchSpace(Proteome(proteins_of(proteins), ms3_settings(Settings(**options))))
     index, scorer = space.proteome.index(0, HEAVIEST_DA), space.scorer(shipped_models())
     scans = [scan_of(text, number, activation, is_fine) for number, text in enumerate(PEPTIDES, 1)]
     precursors = Precursors(build_run("run", Path("run"), scans, Settings()), (2,))
     prepared = scorer.prepare(precursors.fetch(precursors.table))
-    given = scorer, PrecursorWindow(Tolerance(da=1.2), (0,)), shipped_networks(), None
-    usual, quick = (kind(*given).shortlists(space, index, prepared) for kind in (Searcher, IonSearcher))
+    given = space.over(index), prepared, PrecursorWindow(Tolerance(da=1.2), (0,))
+    quick = exact_shortlists(*given)
+    # A scan that may be unrelated is not a lone MS2, so every candidate gets the full score.
+    prepared.arrays.hypotheses.unrelated_prior[:] = 1e-300
+    usual = exact_shortlists(*given)
     assert (usual.entry >= 0).all()
     # The weights of the candidates may be summed in another order.
     assert quick.weight == pytest.approx(usual.weight, rel=1e-12)

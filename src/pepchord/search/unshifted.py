@@ -1,0 +1,83 @@
+"""The candidates of a closed search: peptides that make up all of their precursor's mass."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pepchord.chemistry.masses import ISOTOPE_STEP_DA
+from pepchord.results.matches import Source
+from pepchord.scoring.scorer import PreparedBatch, explain
+from pepchord.scoring.shifts import ShiftKind
+from pepchord.search.candidates import exact_shortlists
+from pepchord.search.chains import peptide_masses_da
+from pepchord.search.shifted_candidates import ShiftSites, shifted_shortlists
+from pepchord.search.shortlists import Shortlists, Space, listed_peptides
+from pepchord.search.sources import Batch, CandidateSource, Shortlisted
+from pepchord.search.tail import HOPELESS_BITS
+from pepchord.search.windows import PrecursorWindow, usual_error_da
+
+# No fragment carries the difference between the peptide's mass and the middle of the window.
+_NO_SHIFT, _ONE_SITE = ShiftKind(intact=0.0, nowhere=1.0), ShiftSites(inner="", last="")
+_SCORED_IN_FULL = 20
+
+
+@dataclass(frozen=True)
+class Unshifted(CandidateSource):
+    shortlists: Callable[[Space, PreparedBatch, PrecursorWindow], Shortlists] = exact_shortlists
+
+    def shortlisted(self, batch: Batch) -> Iterator[Shortlisted]:
+        precursors, space = batch.spectra.precursors, batch.space.over(batch.index)
+        prepared = batch.scorer.prepare(batch.spectra)
+        lists = self.shortlists(space, prepared, batch.window)
+        ladder_bits = lists.net_bits + lists.cost
+        # An E-value is a p-value times the number of candidates. They are counted by prior weight, relative to
+        # this one's, and the count is scaled up to pay for the group's other precursor hypotheses.
+        trials = lists.weight[:, None] * 2**lists.cost / precursors["prior"].to_numpy()[:, None]
+        # The file's precursor always gets a match, so that each group has one. Others need a fair chance.
+        has_chance = ladder_bits[:, 0] >= np.log2(np.maximum(trials[:, 0], 1)) + HOPELESS_BITS
+        is_wanted = has_chance | (precursors["source"] == Source.FILE).to_numpy()
+        precursor, rank = np.nonzero((lists.entry >= 0) & is_wanted[:, None])
+        at, windows = (precursor, rank), batch.window.around(precursors["mass_da"].to_numpy()[precursor])
+        monoisotopic_da = windows.centre_da - lists.isotope[at] * ISOTOPE_STEP_DA
+        error_da = monoisotopic_da - peptide_masses_da(batch.space.proteome, batch.index, lists, at)
+        yield Shortlisted(
+            prepared,
+            batch.space,
+            batch.index,
+            lists,
+            at,
+            listed_peptides(space, lists, at),
+            ladder_bits[at],
+            lists.net_bits[at],
+            trials[at],
+            np.ones(len(rank)),
+            pl.DataFrame(
+                {
+                    "isotope_error": lists.isotope[at],
+                    "precursor_error_scales": np.abs(error_da) / usual_error_da(windows),
+                }
+            ),
+        )
+
+
+def whole_window_shortlists(space: Space, prepared: PreparedBatch, window: PrecursorWindow) -> Shortlists:
+    """The best candidates of whole isolation windows, which hold a hundred times those of an accurate mass.
+
+    They get the rough score of the open search, on 32 windows at once, and only the best few are scored in full.
+    """
+    mass_da = prepared.spectra.precursors["mass_da"].to_numpy()
+    low_da, high_da = (ends_da[:, None] for ends_da in window.span_da(mass_da))
+    lists = shifted_shortlists(
+        space, prepared, _NO_SHIFT, _ONE_SITE, mass_da, low_da, high_da, _SCORED_IN_FULL
+    )
+    precursor, rank = np.nonzero(lists.entry >= 0)
+    bits = explain(prepared, listed_peptides(space, lists, (precursor, rank))).bits
+    # The rough scores settled ties without favouring targets or decoys, and a stable sort keeps that.
+    lists.net_bits[precursor, rank] = bits - lists.cost[precursor, rank]
+    order = np.arange(len(mass_da))[:, None], np.argsort(-lists.net_bits, axis=1, kind="stable")
+    return Shortlists._make(column[order] if column.ndim > 1 else column for column in lists)
+
+
+WHOLE_WINDOWS = Unshifted(whole_window_shortlists)
