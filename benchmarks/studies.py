@@ -166,7 +166,7 @@ def pooling(path: Path, fasta: Path, run_count: int, spectra: int, out: Path) ->
     started_s = time.process_time()
     with patch("pepchord.pipeline.stored_run.load_run", return_value=(run, [])), threadpool_limits(1):
         results = results_of(
-            pool(noting_copies(stored), settings, SILENT), proteome, [fasta], settings, SILENT
+            pool(noting_copies(stored), settings, SILENT), proteome, [fasta], Plan.of(settings)
         )
         save_results(results, out, False, SILENT)
     return {

@@ -78,7 +78,10 @@ def test_no_peak_counts_for_both_chains(results):
 
 def test_a_link_is_no_better_than_its_weaker_chain(results):
     links = results.crosslinks
-    assert (links["e_value"] >= links.select(pl.max_horizontal("p_value_a", "p_value_b")).to_series()).all()
+    # A product of the two p-values, or a sum of the two scores, would accept these links.
+    lopsided = links.filter(pl.col("e_value_a") < 1e-6, pl.col("e_value_b") > 0.5)
+    assert lopsided.height
+    assert lopsided.filter(_ACCEPTED).is_empty()
 
 
 def test_a_mono_link_does_not_pass_for_its_two_halves_linked(tmp_path):

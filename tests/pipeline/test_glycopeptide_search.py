@@ -11,6 +11,7 @@ from pepchord.chemistry.masses import AMMONIA_DA
 from pepchord.errors import InputError
 from pepchord.formats.spectra.read import read_scans
 from pepchord.models.ion_models import models_for
+from pepchord.pipeline.plan import Plan
 from pepchord.report.annotation import annotate
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire
@@ -91,10 +92,23 @@ def test_a_run_without_oxonium_ions_has_the_columns_and_no_glycan():
     assert results.psms["glycan"].count() == results.glycan_sites.height == 0
 
 
-@pytest.mark.parametrize("options", [{"open": True}, {"method": "linked"}, {"precursor_tolerance": "1Da"}])
+@pytest.mark.parametrize(
+    "options", [{"crosslinker": "DSSO"}, {"method": "linked"}, {"precursor_tolerance": "1Da"}]
+)
 def test_what_cannot_find_glycans_is_refused(options):
     with pytest.raises(InputError, match="N-glyc"):
-        Settings.from_mapping({"preset": "n-glyco", **options})
+        Plan.of(Settings.from_mapping({"preset": "n-glyco", **options}))
+
+
+def test_glycans_and_an_offset_are_found_in_one_search(tmp_path):
+    (tmp_path / "own.fasta").write_text(f">GP\n{_PROTEIN}\n")
+    peptides = [_PEPTIDES[0], "EQLGEFYE[+14.0157]ALDGLR", "EQLGEFYEALDGLR"]
+    fields = {"activations": ("hcd",), "signal": 100, "isotope_pick_share": 0}
+    files = simulate(tmp_path, fasta=tmp_path / "own.fasta", peptides=peptides, precursors=3, **fields)
+    results = search(files.run, files.fasta, tmp_path / "out", mass_offsets=[14.0157], **_OPTIONS)
+    assert sorted(accepted(results.psms)["peptide"]) == sorted(each.removesuffix("/3") for each in peptides)
+    assert results.shifts["mass_shift_da"].to_list() == pytest.approx([14.0157])
+    assert results.glycan_sites["glycan"].to_list() == [_GLYCANS[0]]
 
 
 def test_o_glycans_as_one_shift_give_the_matches_and_e_values_of_trying_every_placement(monkeypatch):

@@ -18,6 +18,8 @@ from pepchord.errors import InputError
 from pepchord.formats.mzml_writer import write_mzml
 from pepchord.kinds.open.shift_names import unimod_names
 from pepchord.kinds.open.shift_peaks import peak_numbers, with_common_shifts
+from pepchord.kinds.open.tables import with_peak_masses
+from pepchord.pipeline.plan import Plan
 from pepchord.settings import Settings
 
 PROTEINS = random_proteins(120)
@@ -146,7 +148,7 @@ def test_a_run_with_no_shift_gives_an_empty_table(scans, options):
 )
 def test_impossible_settings_are_refused(options):
     with pytest.raises(InputError):
-        Settings.from_mapping(options)
+        Plan.of(Settings.from_mapping(options))
 
 
 def test_peaks_keep_deamidation_apart_from_an_isotope():
@@ -154,6 +156,18 @@ def test_peaks_keep_deamidation_apart_from_an_isotope():
     shift_da = np.concatenate([rng.normal(0.984, 0.002, 200), rng.normal(1.0034, 0.002, 50), [57.0]])
     peak = peak_numbers(shift_da, 0.005)
     assert [len(set(part)) for part in (peak[:200], peak[200:250], peak)] == [1, 1, 3]
+
+
+def test_decoys_take_the_mass_of_a_peak_just_as_targets_do():
+    def peak_masses(is_decoy):
+        shifts = {
+            "mass_shift_da": [79.965, 79.966, 79.967, 79.969, 42.0111, None],
+            "q_value": [0.0, 0, 0, 0.5, 0.5, 0.0],
+        }
+        matches = pl.LazyFrame(shifts | {"is_decoy": is_decoy, "usual_error_da": [0.002] * 5 + [None]})
+        return with_peak_masses(matches).collect()["shift_modification_da"].to_list()
+
+    assert peak_masses(False) == peak_masses(True) == [79.966] * 4 + [42.0111, None]
 
 
 def test_a_shift_is_never_common_by_its_own_match():

@@ -88,8 +88,8 @@ def search(
         if work:
             discard(work / "index")  # left behind if an earlier attempt was killed
             stack.callback(discard, work / "index")
-        # A lone run is resumed batch by batch.
-        kept = RunCache(work / RUNS_FOLDER, resume, progress) if work and len(run_paths) > 1 else None
+        is_several = len(run_paths) > 1 and not settings.join_runs  # a lone run is resumed batch by batch
+        kept = RunCache(work / RUNS_FOLDER, resume, progress) if work and is_several else None
         if run_cache is not None:
             kept = RunCache(_cache_folder(Path(run_cache), "run"), True, progress)
         request = Request(

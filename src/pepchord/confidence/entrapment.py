@@ -5,31 +5,38 @@ is wrong, and stands for 1 / r more among the sample's own proteins, where r is 
 databases' sizes. It is an upper bound on average.
 """
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pepchord.errors import InputError
 from pepchord.formats.fasta import Proteins
-from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.results import Results
 from pepchord.results.lazy import Frame
-from pepchord.results.matches import FdrClass
 
 _CLAIMS = (0.01, 0.05)
-# The tables of `Results` that have an error rate of their own, and their names in the summary.
-_LEVELS = {
-    "psms": "matches",
-    "chimeras": "coisolated_matches",
-    "peptides": "peptides",
-    "proteins": "proteins",
-}
-_SHIFT_CLASSES = {
-    FdrClass.PRIMARY: "unshifted_matches",
-    FdrClass.COMMON_SHIFT: "common_shifts",
-    FdrClass.RARE_SHIFT: "rare_shifts",
-}
+
+
+class Level(NamedTuple):
+    """A list with an error rate of its own: its name in the summary, and a table or one FDR class of it.
+
+    An entry is trapped if any of its `protein_columns` holds only entrapment proteins.
+    """
+
+    name: str
+    table: str
+    fdr_class: str | None = None
+    protein_columns: tuple[str, ...] = ("proteins",)
+
+
+_LEVELS = (
+    Level("matches", "psms"),
+    Level("coisolated_matches", "chimeras"),
+    Level("peptides", "peptides"),
+    Level("proteins", "proteins"),
+)
 
 
 def is_entrapment(traps: Set[str], column: str = "proteins") -> pl.Expr:
@@ -52,7 +59,9 @@ def measure_entrapment(table: Frame, size_ratio: float) -> list[dict[str, float]
     return rows
 
 
-def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) -> Results:
+def with_entrapment(
+    results: Results, proteins: Proteins, first_trap_file: int, further: Iterable[Level] = ()
+) -> Results:
     """Mark what only the entrapment files explain, and put the measured error rates in the summary."""
     is_trap, lengths = (
         proteins.source >= first_trap_file,
@@ -62,24 +71,13 @@ def with_entrapment(results: Results, proteins: Proteins, first_trap_file: int) 
     if not trap_size:
         raise InputError("The entrapment FASTA adds no protein of its own", "Give one of another organism.")
     traps = {proteins.accessions[number] for number in np.flatnonzero(is_trap)}
-    trapped = is_entrapment(traps)
-    ratio = float(trap_size / sample_size)
-    marked = {
-        field: results.lazy(field).with_columns(is_entrapment=trapped)
-        for field in _LEVELS
-        if results.has(field)
-    }
-    measured = {_LEVELS[field]: measure_entrapment(table, ratio) for field, table in marked.items()}
-    if results.shifts is not None:
-        for fdr_class, name in _SHIFT_CLASSES.items():
-            of_class = marked["psms"].filter(pl.col("fdr_class") == fdr_class.value)
-            measured[name] = measure_entrapment(of_class, ratio)
-    for field, name in LINK_LEVELS.items():
-        if results.has(field):
-            is_trapped = is_entrapment(traps, "proteins_a") | is_entrapment(traps, "proteins_b")
-            marked[field] = results.lazy(field).with_columns(is_entrapment=is_trapped)
-            # A wrong link within a protein mostly has one right chain, and so cannot be trapped.
-            between = marked[field].filter(pl.col("fdr_class") == FdrClass.BETWEEN.value)
-            measured[f"{name}_between"] = measure_entrapment(between, ratio)
+    ratio, marked, measured = float(trap_size / sample_size), {}, {}
+    for name, table, fdr_class, columns in (*_LEVELS, *further):
+        if results.has(table):
+            is_trapped = pl.any_horizontal(is_entrapment(traps, column) for column in columns)
+            entries = marked[table] = results.lazy(table).with_columns(is_entrapment=is_trapped)
+            measured[name] = measure_entrapment(
+                entries.filter(fdr_class=fdr_class) if fdr_class else entries, ratio
+            )
     summary = results.summary | {"entrapment": {"size_ratio": ratio, **measured}}
     return results.replacing(summary=summary, **marked)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.kernels.arrays import F64, Bool
+from pepchord.results.lazy import values_of
 from pepchord.results.matches import FdrClass
 
 Q_VALUE_RULE = "(decoys + min(1, wrong matches expected by chance)) / targets"
@@ -55,7 +56,8 @@ def _equals_next(values: F64) -> Bool:
 
 def scores_of(matches: pl.LazyFrame) -> pl.DataFrame:
     """All that error rates need of some matches, in nine bytes for each."""
-    return matches.select(pl.col("fdr_class").cast(pl.Enum(FdrClass)), "score", "is_decoy").collect()
+    names = {*map(str, FdrClass), *values_of(matches, pl.col("fdr_class").unique())}
+    return matches.select(pl.col("fdr_class").cast(pl.Enum(sorted(names))), "score", "is_decoy").collect()
 
 
 def expected_by_chance(score: F64, matches: pl.DataFrame) -> F64:

@@ -1,14 +1,18 @@
 """What a kind of search tells the rest of pepchord. docs/architecture.md shows how to add one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import polars as pl
 
 from pepchord.chemistry.rules import ModificationRule
+from pepchord.confidence.entrapment import Level
+from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
 from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.results import Results
+from pepchord.results.declarations import Column, Table
 from pepchord.search.competition import Offer, winners
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
@@ -28,6 +32,14 @@ class Found:
     chains: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
+class Study(NamedTuple):
+    """All the runs' matches, best first and with every column, and the `chains` of `Found`, run by run."""
+
+    psms: pl.LazyFrame
+    chains: pl.LazyFrame
+    proteome: Proteome
+
+
 @dataclass(frozen=True)
 class Kind:
     """A kind of search, with the settings of one search. A subclass overrides only what is special about it."""
@@ -36,6 +48,10 @@ class Kind:
 
     # Whether its matches carry a mass shift. Such a search is slow, and most of its precursors fit no plain peptide.
     has_shifts: ClassVar[bool] = False
+    # What it adds to a result: tables, columns of psms.tsv, and lists whose error rate `--entrapment` measures.
+    tables: ClassVar[tuple[Table, ...]] = ()
+    psm_columns: ClassVar[Mapping[str, Column]] = {}
+    entrapment_levels: ClassVar[tuple[Level, ...]] = ()
 
     # Before the search.
 
@@ -72,6 +88,14 @@ class Kind:
         return ()
 
     # For the study.
+
+    def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
+        """The same rows with its `psm_columns`, once they have q-values. `tables/shifts.py` reads two more columns."""
+        return matches
+
+    def add_tables(self, results: Results, study: Study) -> Results:
+        """The results with its `tables`, and with its counts in the summary."""
+        return results
 
     def hint(self, runs: Sequence[Run]) -> str | None:
         """After a search without this kind that identified little: why the user should ask for it."""

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -41,6 +42,8 @@ def for_each_run(
     if plan.settings.quantify:
         check_columns(named)
     workers.prepare()
+    if plan.settings.join_runs and cache:
+        progress.note("--join-runs makes one run of all the files, so --run-cache is not used.")
     if plan.settings.join_runs or (len(paths) == 1 and not cache):
         return [_search_only_run(search, paths, plan, workers, progress)]
 
@@ -72,7 +75,7 @@ def _search_only_run(
     [run] = load_runs(paths, settings, progress, workers.threads, ms1=settings.ms1, processes=processes)
     workers.reserve(run.scans.height)
     if plan.settings.quantify:
-        check_quantifiable([run := with_features(run)])
+        run = _with_amounts_checked(run, [], settings)
     return search(run, plan, workers, progress)
 
 
@@ -106,10 +109,13 @@ def _search_files(
         if not packed:
             with here:
                 run, scan_hashes = load_run(file.path, file.name, settings)
+                if settings.quantify and file == files[0] and not done:
+                    run = _with_amounts_checked(run, files[1:], settings)
                 packed = search_packed(workers, run, scan_hashes)
         if cache:
             cache.keep(keys[file], packed)
-        return store.keep(packed, file), run is not None
+        as_read = run if len(files) <= _MOST_RUNS_WITH_PEAKS else None
+        return store.keep(packed, file, as_read), run is not None
 
     with progress.stage("Searching the runs", len(left)) as advance:
         width, read_here = workers.batches_at_once if cluster else workers.runs_at_once, 0
@@ -123,6 +129,18 @@ def _search_files(
             "the same files at the same paths."
         )
     return [done[file] for file in files]
+
+
+def _with_amounts_checked(first: Run, others: Sequence[RunFile], settings: Settings) -> Run:
+    """Refuse before the search if no run can give amounts. The others are read only if the first cannot."""
+    first = run = with_features(first)
+    for file in others:
+        with suppress(InputError):
+            check_quantifiable([run])
+            return first
+        run = with_features(load_run(file.path, file.name, settings)[0])
+    check_quantifiable([first, run])
+    return first
 
 
 def _needs_whole_tables(settings: Settings) -> bool:

@@ -15,8 +15,7 @@ from pepchord.learning.rescoring import Rescored, raw_score, rescore
 from pepchord.pipeline.searched import Searched
 from pepchord.progress import Progress
 from pepchord.results.lazy import beside, height_of, stacked, values_of
-from pepchord.results.matches import FdrClass
-from pepchord.settings import Settings
+from pepchord.settings import METHODS_WITH_MS1, Settings
 
 
 def pool(each_run: Sequence[Searched], settings: Settings, progress: Progress) -> Searched:
@@ -25,7 +24,9 @@ def pool(each_run: Sequence[Searched], settings: Settings, progress: Progress) -
     matches, notes = study.matches, study.method_notes
     if len(study.learned) < 2 or not height_of(matches):
         return study
-    if settings.rescoring:
+    if (
+        settings.rescoring and settings.method in METHODS_WITH_MS1
+    ):  # the published methods have their own scores
         with progress.stage("Rescoring all the runs"):
             score, note = _rescored(matches)
         matches, notes = beside(matches, pl.DataFrame({"score": score})), [note] if note else []
@@ -42,6 +43,8 @@ def _joined(each_run: Sequence[Searched]) -> Searched:
         matches=stacked(each.matches for each in each_run),
         chains=stacked(each.chains for each in each_run),
         learned={name: learned for each in each_run for name, learned in each.learned.items()},
+        precursor_count=sum(each.precursor_count for each in each_run),
+        method_notes=list(dict.fromkeys(note for each in each_run for note in each.method_notes)),
         reporter_notes=[note for each in each_run for note in each.reporter_notes],
     )
 
@@ -49,9 +52,10 @@ def _joined(each_run: Sequence[Searched]) -> Searched:
 def _rescored(matches: pl.LazyFrame) -> Rescored:
     """The scores that the runs learn together, which a small run has too few matches to learn alone.
 
-    A cross-link keeps its score. The further peptides of a group are rescored beside the first ones, as in one run.
+    As in one run, a match of several chains keeps its score, and the further peptides of a group are rescored beside
+    the first ones.
     """
-    linear, further = pl.col("fdr_class") != FdrClass.FIRST_CHAIN.value, pl.col("peptide_rank") > 1
+    linear, further = pl.col("chain_count") == 1, pl.col("peptide_rank") > 1
     is_linear, is_further = (values_of(matches, condition).to_numpy() for condition in (linear, further))
     matches = beside(matches, pl.DataFrame({"precursor": np.arange(len(is_linear), dtype=np.uint32)}))
     score = values_of(matches, "score").to_numpy(writable=True)

@@ -112,5 +112,5 @@ def as_searched(
         reporter_notes=reporter_notes([run], kit),
         method_notes=scored.notes,
         columns=scored.columns,
-        summary={} if scored.precursor_count is None else {"precursors": scored.precursor_count},
+        precursor_count=scored.precursor_count or run.scans["group"].drop_nulls().n_unique(),
     )

@@ -15,6 +15,7 @@ from pepchord.pipeline.result_tables import results_of
 from pepchord.pipeline.run_stages import as_searched, learn, localise_sites, search_what_is_left, trace_ms1
 from pepchord.pipeline.searched import Searched
 from pepchord.progress import SILENT, Progress
+from pepchord.quantities.label_free import with_amounts
 from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
@@ -36,10 +37,16 @@ def search_study(request: Request, progress: Progress) -> Results:
     searched = pool(each_run, plan.settings, progress)  # one rescoring and one FDR for all the runs
     del each_run
     check_searched(searched.runs, plan.settings)
-    results = results_of(searched, space.proteome, fasta, plan.settings, progress)
+    results = results_of(
+        searched, space.proteome, fasta, plan
+    )  # peptides, proteins, sites and the kinds' tables
     del searched, space
+    if plan.settings.quantify:
+        with progress.stage("Measuring amounts"):
+            results = with_amounts(results)
     if request.traps:
-        results = with_entrapment(results, proteins, len(request.fasta))
+        levels = (level for kind in plan.kinds for level in kind.entrapment_levels)
+        results = with_entrapment(results, proteins, len(request.fasta), levels)
     if survey:
         record_choice(results.summary, survey, request.given)
     suggest_settings(results, proteins, plan, request.threads, progress)
@@ -64,8 +71,9 @@ def search_run(run: Run, plan: Plan, workers: Workers, progress: Progress) -> Se
 def search_runs(
     runs: Sequence[Run], settings: Settings, workers: Workers, progress: Progress = SILENT
 ) -> Results:
-    """The identifications alone, for runs and a database that are in memory already."""
+    """A search of runs and a database that are in memory already."""
     plan = Plan.of(settings)
     searched = pool([search_run(run, plan, workers, progress) for run in runs], settings, progress)
     check_searched(searched.runs, settings)
-    return results_of(searched, workers.space.proteome, (), settings, progress)
+    results = results_of(searched, workers.space.proteome, (), plan)
+    return with_amounts(results) if settings.quantify else results

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import polars as pl
 
@@ -15,12 +14,12 @@ class Searched:
     """Some runs, and what was found in them.
 
     `matches` has the best match for each MATCH_KEY, localised, with its error rates and its `rank` from 0 by score.
-    `site_candidates` are as `in_proteins` takes them. `chains` are those of the cross-links, and `reporters` the
-    intensities of each group. A table that a search does not make has no column.
+    `site_candidates` are as `in_proteins` takes them. `chains` are those of the matches that have several, and
+    `reporters` the intensities of each group. A table that a search does not make has no column.
 
     A study that was pooled has the `parts` that it was made of, whose matches lie one after another in its own.
     Its site candidates and reporters stay in those parts.
-    `learned` is by the name of each run that was searched. `method_notes`, `columns` and `summary` are the method's.
+    `learned` is by the name of each run that was searched. `method_notes` and `columns` are the method's.
     """
 
     runs: Sequence[Run]
@@ -32,5 +31,5 @@ class Searched:
     reporter_notes: Sequence[str] = ()
     method_notes: Sequence[str] = ()
     columns: Sequence[str] = ()
-    summary: Mapping[str, Any] = field(default_factory=dict)
+    precursor_count: int = 0
     parts: Sequence["Searched"] = ()

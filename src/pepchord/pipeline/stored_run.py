@@ -23,7 +23,7 @@ from pepchord.spectra.survey import Survey
 from pepchord.tables.summary import Learned
 
 _TABLES = ("matches", "site_candidates", "chains", "reporters")
-_FACTS = ("reporter_notes", "method_notes", "columns", "summary")
+_FACTS = ("reporter_notes", "method_notes", "columns", "precursor_count")
 # So many of the runs' tables stay in memory after their use, since a stage reads one run's many times.
 _RECENT_TABLES = 8
 
@@ -58,13 +58,16 @@ class RunStore:
         self._settings, self._of_runs, self._of_matches = settings, OnDisk(), OnDisk()
         self._collect = lru_cache(_RECENT_TABLES)(lambda read: pl.read_parquet(read()))
 
-    def keep(self, packed: bytes, file: RunFile) -> StoredRun:
-        """The run's features are a large table that only amounts need, so they are left out without `quantify`."""
+    def keep(self, packed: bytes, file: RunFile, as_read: Run | None = None) -> StoredRun:
+        """`as_read` gives the run's peaks. Without it, its file is read again if they are asked for.
+
+        The run's features are a large table that only amounts need, so they are left out without `quantify`.
+        """
         tables, facts = unpack(packed)
         wanted = ("scans", "isolated", "survey", *["features"] * self._settings.quantify)
         kept = {name: self._of_runs.keep_bytes(tables[name]) for name in wanted if name in tables}
         fields: dict[str, Any] = {name: partial(self._collect, read) for name, read in kept.items()}
-        again = _ReadAgain(file, self._settings)
+        again = _ReadAgain(file, self._settings, as_read)
         if read_survey := fields.get("survey"):
             fields["survey"] = partial(_survey, read_survey, again)
         run = _RunOnDisk(
@@ -107,9 +110,9 @@ def _survey(read_scans: Callable[[], pl.DataFrame], again: "_ReadAgain") -> Surv
 class _ReadAgain:
     """Reads a run's file again when its peaks are first asked for. The report asks for those of a few runs."""
 
-    def __init__(self, file: RunFile, settings: Settings) -> None:
+    def __init__(self, file: RunFile, settings: Settings, as_read: Run | None) -> None:
         self._file, self._settings, self._lock = file, settings, threading.Lock()
-        self._run: Run | None = None
+        self._run = as_read
 
     def peaks(self, rows: I64) -> Peaks:
         return self._read().peaks(rows)

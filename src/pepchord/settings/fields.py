@@ -105,10 +105,6 @@ class Settings:
         return self.open or bool(self.mass_offsets)
 
     @property
-    def seeks_coisolated(self) -> bool:
-        return True
-
-    @property
     def tolerance(self) -> Tolerance | None:
         return Tolerance.parse(self.precursor_tolerance) if self.precursor_tolerance else None
 

@@ -24,10 +24,9 @@ def with_scans_and_proteins(best: pl.DataFrame, runs: Sequence[Run], proteome: P
     error_da = pl.col("mass_da") - pl.col("isotope_error") * ISOTOPE_STEP_DA - pl.col("peptide_mass_da")
     error_da -= pl.col("mass_shift_da").fill_null(0)
     error_ppm = error_da / (pl.col("peptide_mass_da") + pl.col("mass_shift_da").fill_null(0)) * 1e6
-    # A match anywhere in the window has no measured mass, and an unlisted glycan is whatever mass was left over.
-    has_error = pl.col("source") != Source.WINDOW.value
-    if "glycan" in best.columns:
-        has_error &= pl.col("glycan").is_not_null() | pl.col("shift_position").is_null()
+    # A match anywhere in the window has no measured mass. Nor has one whose kind says that any mass would have done.
+    has_free_mass = pl.lit(best.get_column("has_free_mass", default=False))
+    has_error = (pl.col("source") != Source.WINDOW.value) & ~has_free_mass
     return _with_columns_of_groups(best.hstack(proteome.locate(best)), groups).with_columns(
         precursor_error_ppm=pl.when(has_error).then(error_ppm),
         precursor_source="source",

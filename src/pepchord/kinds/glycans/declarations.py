@@ -33,5 +33,3 @@ GLYCAN_SITES = Table(
         **SITES.pick("peptide"),
     },
 )
-
-TABLES = (GLYCAN_SITES,)

@@ -7,13 +7,21 @@ from functools import cached_property
 import polars as pl
 
 from pepchord.chemistry.glycans import composition_of
+from pepchord.kinds.glycans.declarations import GLYCAN_SITES, PSM_COLUMNS
 from pepchord.kinds.glycans.lists import read_glycans
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.kinds.glycans.o_glycans import o_glycan_candidates
 from pepchord.kinds.glycans.oxonium import oxonium_share
 from pepchord.kinds.glycans.search import find_glycopeptides, with_chosen_glycans
-from pepchord.kinds.kind import Found, Kind, require_accurate_precursors, require_own_method
+from pepchord.kinds.glycans.tables import (
+    glycan_sites_of,
+    glycan_summary,
+    with_glycan_q_values,
+    with_named_glycans,
+)
+from pepchord.kinds.kind import Found, Kind, Study, require_accurate_precursors, require_own_method
 from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.results import Results
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.competition import Offer, winners
 from pepchord.search.searcher import Searcher
@@ -27,6 +35,8 @@ class NGlycans(Kind):
     """One glycan from a list, as a shift on a sequon."""
 
     has_shifts = True
+    tables = (GLYCAN_SITES,)
+    psm_columns = PSM_COLUMNS
 
     @property
     def is_asked_for(self) -> bool:
@@ -51,6 +61,13 @@ class NGlycans(Kind):
     @property
     def remnants_da(self) -> tuple[float, ...]:
         return (Glycan(1).mass_da,)  # the innermost HexNAc
+
+    def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
+        return with_named_glycans(with_glycan_q_values(matches))
+
+    def add_tables(self, results: Results, study: Study) -> Results:
+        results = results.replacing(summary=results.summary | {"glycopeptides": glycan_summary(study.psms)})
+        return results.with_table(GLYCAN_SITES, glycan_sites_of(study.psms))
 
     def hint(self, runs: Sequence[Run]) -> str | None:
         share = max(oxonium_share(Precursors(run, self.settings.charges)) for run in runs)

@@ -7,29 +7,30 @@ from pepchord.chemistry.modifications import find_modification
 from pepchord.confidence.sites import false_localisation_rates
 from pepchord.kinds.glycans.compositions import DECOY_SHIFTS_DA
 from pepchord.kinds.glycans.declarations import GLYCAN_SITES
-from pepchord.kinds.open.tables import as_modifications
 from pepchord.results import every_start
 from pepchord.results.lazy import beside, height_of, reduced, values_of
+from pepchord.results.matches import FdrClass
 
 _Q_VALUE = 0.01
 _IS_ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
-_IS_FOUND = pl.col("shift_position").is_not_null()
+_IS_FOUND = pl.col("fdr_class") == FdrClass.GLYCOPEPTIDE.value
 _SITE = ("protein", "position", "glycan")
 
 
-def with_glycans(psms: pl.DataFrame) -> pl.DataFrame:
-    """The matches with each glycan among their modifications and in their mass.
-
-    A glycan that is not listed is written as its mass.
-    """
-    masses_da = {
-        name: find_modification(f"Glycan:{name}").mass_da for name in psms["glycan"].drop_nulls().unique()
-    }
-    mass_da = pl.col("glycan").replace_strict(masses_da, default=None, return_dtype=pl.Float64)
-    psms = as_modifications(
-        psms, pl.coalesce(mass_da, pl.col("mass_shift_da").round(4)), "Glycan:" + pl.col("glycan")
+def with_named_glycans(matches: pl.LazyFrame) -> pl.LazyFrame:
+    """Describe each glycan as a modification. One that is not listed is written as its mass."""
+    glycan = pl.col("glycan")
+    names = values_of(matches, glycan.drop_nulls().unique())
+    masses_da = {name: find_modification(f"Glycan:{name}").mass_da for name in names}
+    listed_da = glycan.replace_strict(masses_da, default=None, return_dtype=pl.Float64)
+    return matches.with_columns(
+        shift_modification_da=pl.when(_IS_FOUND).then(
+            pl.coalesce(listed_da, pl.col("mass_shift_da").round(4))
+        ),
+        shift_name="Glycan:" + glycan,
+        has_free_mass=_IS_FOUND & glycan.is_null(),
+        site_probability=pl.when(_IS_FOUND).then("shift_probability").otherwise("site_probability"),
     )
-    return psms.with_columns(site_probability=pl.coalesce("shift_probability", "site_probability"))
 
 
 def glycan_sites_of(psms: pl.LazyFrame) -> pl.DataFrame:

@@ -5,16 +5,29 @@ from collections.abc import Sequence
 import polars as pl
 
 from pepchord.chemistry.rules import ModificationRule
+from pepchord.confidence.entrapment import Level
 from pepchord.errors import InputError
-from pepchord.kinds.kind import Found, Kind, require_accurate_precursors, require_own_method
+from pepchord.kinds.kind import Found, Kind, Study, require_accurate_precursors, require_own_method
 from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinker
+from pepchord.kinds.links.declarations import PSM_COLUMNS, TABLES
+from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.kinds.links.search import find_links, kept_links
+from pepchord.kinds.links.tables import with_link_tables, with_link_types
 from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.results import Results
+from pepchord.results.matches import FdrClass
 from pepchord.search.competition import Offer
 
 
 class Links(Kind):
     has_shifts = True
+    tables = TABLES
+    psm_columns = PSM_COLUMNS
+    # A wrong link within a protein mostly has one right chain, and so cannot be trapped.
+    entrapment_levels = tuple(
+        Level(f"{name}_between", table, FdrClass.BETWEEN.value, ("proteins_a", "proteins_b"))
+        for table, name in LINK_LEVELS.items()
+    )
 
     @property
     def is_asked_for(self) -> bool:
@@ -48,3 +61,9 @@ class Links(Kind):
     @property
     def remnants_da(self) -> tuple[float, ...]:
         return self.linker.stubs_da
+
+    def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
+        return with_link_types(matches, self.linker)
+
+    def add_tables(self, results: Results, study: Study) -> Results:
+        return with_link_tables(results, study)

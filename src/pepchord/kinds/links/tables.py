@@ -1,15 +1,22 @@
 """From the chains of cross-links to crosslinks.tsv, links.tsv and protein_pairs.tsv."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.database.proteome import Proteome
+from pepchord.kinds.kind import Study
 from pepchord.kinds.links.crosslinkers import Crosslinker
 from pepchord.kinds.links.declarations import CROSSLINKS, LINKS, PROTEIN_PAIRS, TABLES
 from pepchord.kinds.links.error_rates import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
+from pepchord.kinds.links.rescoring import with_learned_scores
 from pepchord.results import Results
-from pepchord.results.lazy import beside
+from pepchord.results.lazy import split, stacked, values_of
 from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
+from pepchord.results.spill import store_for
+from pepchord.spectra.run import Run
 from pepchord.tables.psms import protein_sequences_of, with_scans_and_proteins
 from pepchord.tables.spelling import respellings_of, respelt
 
@@ -26,16 +33,22 @@ _BY_CHAIN = (
     ),
     *("is_decoy", "p_value", "e_value", "has_doublet", "ms3_scans"),
 )
+_OF_THE_LINK = (
+    *("run", "group", "scan", "scans", "spectrum_id", "activations", "retention_time_s"),
+    *("charge", "precursor_mz", "isotope_error", "precursor_error_ppm", "fdr_class", "link_e_value", "score"),
+)
 # A link that chance would match as well is never accepted, though a list of good links could absorb it.
 _WORST_E_VALUE = 0.5
 
 
-def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome) -> Results:
-    """`chains` has two adjacent rows of LINK_MATCH_SCHEMA for each link, with its `score`."""
-    linker = results.settings.linker
-    assert linker
-    chains = _described(chains.sort("score", descending=True, maintain_order=True), results, proteome)
-    a, b = (chains.filter(chain=number) for number in range(2))
+def with_link_tables(results: Results, study: Study) -> Results:
+    """The study's `chains` have two adjacent rows of LINK_MATCH_SCHEMA for each link, with its `score`."""
+    chains = with_learned_scores(study.chains) if results.settings.rescoring else study.chains
+    chains = _described(chains, results.runs, study.proteome).sort(
+        "score", descending=True, maintain_order=True
+    )
+    listed = chains.select("chain", *_BY_CHAIN, *_OF_THE_LINK).collect()
+    a, b = (listed.filter(chain=number) for number in range(2))
     matches = pl.concat(
         [
             a.drop(_BY_CHAIN),
@@ -61,29 +74,35 @@ def with_link_tables(results: Results, chains: pl.DataFrame, proteome: Proteome)
         LINK_LEVELS[name]: table.filter(~pl.col("is_decoy"), pl.col("q_value") <= limit).height
         for name, table in tables.items()
     }
-    first_matches = results.lazy("matches")
-    linked = first_matches.filter(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value).select("run", "group")
+    linked = study.psms.filter(pl.col("chain_count") > 1).select("run", "group")
     for table in TABLES:
         results = results.with_table(table, tables[table.name])
     return results.with_table("link_matches", chains.select(*LINK_MATCH_SCHEMA)).replacing(
-        psms=beside(results.lazy("psms"), _link_types(first_matches, linker)),
-        scans=_with_chains(results.scans, chains, linked.collect()),
-        protein_sequences=results.protein_sequences | protein_sequences_of(chains.lazy(), proteome),
+        scans=_with_chains(results.lazy("scans"), chains, linked),
+        protein_sequences=results.protein_sequences | protein_sequences_of(chains, study.proteome),
         summary=results.summary | {"identified": results.summary["identified"] | counts},
     )
 
 
-def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl.DataFrame:
+def _described(chains: pl.LazyFrame, runs: Sequence[Run], proteome: Proteome) -> pl.LazyFrame:
+    """The chains with their scans and proteins. Those of a large study stay on disk."""
+    # The E-value stands in for the q-value, by which a peptide's I or L is chosen among its proteins.
+    respellings = respellings_of(chains.with_columns(q_value="link_e_value"), proteome)
+    heights = Counter(dict(values_of(chains, "run").value_counts().iter_rows()))
+    store, parts = store_for(heights.total()), split(chains, (heights[run.name] for run in runs))
+    return stacked(
+        store.keep(_with_link_columns(with_scans_and_proteins(respelt(part, respellings), [run], proteome)))
+        for run, part in zip(runs, parts, strict=True)
+    )
+
+
+def _with_link_columns(chains: pl.DataFrame) -> pl.DataFrame:
     # A generated decoy has the halves of its inner residues swapped. Its site is counted where the residue came
     # from, so that decoy residue pairs merge over matches just as target ones do.
     index, inner = pl.col("shift_position") - 1, pl.col("length") - 2
     is_moved = pl.col("is_swapped") & index.is_between(1, inner)
     offset = pl.when(is_moved).then((index - 1 + inner // 2) % inner + 1).otherwise(index)
     is_own_ms3 = pl.col("scan_isolated").list.eval(pl.element().str.contains("^", literal=True)).list.sum()
-    # The E-value stands in for the q-value, by which a peptide's I or L is chosen among its proteins.
-    respellings = respellings_of(chains.lazy().with_columns(q_value="link_e_value"), proteome)
-    chains = with_scans_and_proteins(respelt(chains, respellings), results.runs, proteome)
-    chains = chains.drop("q_value", strict=False)
     return chains.with_columns(
         peptide=proforma_of(chains),
         precursor_mz=pl.col("mass_da") / pl.col("charge") + PROTON_DA,
@@ -93,8 +112,8 @@ def _described(chains: pl.DataFrame, results: Results, proteome: Proteome) -> pl
     )
 
 
-def _link_types(matches: pl.LazyFrame, linker: Crosslinker) -> pl.LazyFrame:
-    """The columns that psms.tsv gains. A bridge with no second site to reach is a mono-link that lost water."""
+def with_link_types(matches: pl.LazyFrame, linker: Crosslinker) -> pl.LazyFrame:
+    """Add `link_type`. A bridge with no second site to reach is a mono-link that lost water."""
 
     def carries(names: list[str]) -> pl.Expr:
         return modification_names().list.eval(pl.element().is_in(names)).list.any()
@@ -110,10 +129,10 @@ def _link_types(matches: pl.LazyFrame, linker: Crosslinker) -> pl.LazyFrame:
         .then(pl.lit("mono-link"))
         .otherwise(pl.lit("linear"))
     )
-    return matches.select("mass_shift_da", "shift_position", link_type=link_type)
+    return matches.with_columns(link_type=link_type)
 
 
-def _with_chains(scans: pl.DataFrame, chains: pl.DataFrame, linked: pl.DataFrame) -> pl.DataFrame:
+def _with_chains(scans: pl.LazyFrame, chains: pl.LazyFrame, linked: pl.LazyFrame) -> pl.LazyFrame:
     """In scans.tsv an MS2 of a link scores for both chains, and an MS3 names the chain that it isolated.
 
     `linked` has the `run` and `group` of each match that is a link.

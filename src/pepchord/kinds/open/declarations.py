@@ -34,5 +34,3 @@ SHIFTS = Table(
         "fallen_off_share": Column(NUMBER, "The share of its matches in which no fragment carries it."),
     },
 )
-
-TABLES = (SHIFTS,)

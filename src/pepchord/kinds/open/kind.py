@@ -2,11 +2,18 @@
 
 from collections.abc import Sequence
 
+import polars as pl
+
 from pepchord.chemistry.masses import WATER_DA
+from pepchord.confidence.entrapment import Level
 from pepchord.errors import InputError
-from pepchord.kinds.kind import Kind, require_own_method
+from pepchord.kinds.kind import Kind, Study, require_own_method
+from pepchord.kinds.open.declarations import PSM_COLUMNS, SHIFTS
 from pepchord.kinds.open.search import shifted_offers
+from pepchord.kinds.open.tables import shifts_of, with_peak_masses
 from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.results import Results
+from pepchord.results.matches import FdrClass
 from pepchord.search.competition import Offer
 
 _MOST_OFFSETS = 500
@@ -14,6 +21,13 @@ _MOST_OFFSETS = 500
 
 class Open(Kind):
     has_shifts = True
+    tables = (SHIFTS,)
+    psm_columns = PSM_COLUMNS
+    entrapment_levels = (
+        Level("unshifted_matches", "psms", FdrClass.PRIMARY.value),
+        Level("common_shifts", "psms", FdrClass.COMMON_SHIFT.value),
+        Level("rare_shifts", "psms", FdrClass.RARE_SHIFT.value),
+    )
 
     @property
     def is_asked_for(self) -> bool:
@@ -32,3 +46,9 @@ class Open(Kind):
     @property
     def remnants_da(self) -> tuple[float, ...]:
         return (-WATER_DA,)  # an ester leaves along with water
+
+    def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
+        return with_peak_masses(matches)
+
+    def add_tables(self, results: Results, study: Study) -> Results:
+        return results.with_table(SHIFTS, shifts_of(study.psms, study.proteome))

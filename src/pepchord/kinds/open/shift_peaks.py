@@ -9,6 +9,8 @@ from pepchord.spectra.folds import fold_of
 # A peak reaches this many usual precursor errors from its centre.
 _WIDTH_IN_ERRORS = 2.5
 _NARROWEST_DA = 0.005
+# A peak takes shifts this many widths away, since the long tails of mass errors would otherwise make small peaks.
+PEAK_TAIL = 1.5
 # With many folds, each one is left with nearly all the matches to learn from.
 _FOLDS = 12
 # A shift is common if other folds hold it on this many sequences, and on this share of all shifted sequences.
@@ -33,8 +35,7 @@ def peak_numbers(shift_da: F64, width_da: float) -> I64:
         )
 
     start, stop = within(sorted_da, width_da)
-    # Mass errors have long tails, which would otherwise become small peaks on both sides of a tall one.
-    first, last = within(sorted_da[(start + stop - 1) // 2], 1.5 * width_da)
+    first, last = within(sorted_da[(start + stop - 1) // 2], PEAK_TAIL * width_da)
     for seed in np.argsort(start - stop, kind="stable"):
         if peak[seed] < 0:
             members = peak[first[seed] : last[seed]]
@@ -63,4 +64,4 @@ def with_common_shifts(rows: pl.DataFrame, confident: pl.DataFrame) -> pl.DataFr
 def is_common(matches: pl.DataFrame, width_da: float) -> pl.Series:
     """Whether each match's shift lies in the peak of one of its `common_da`."""
     distance_da = (pl.col("common_da") - pl.col("mass_shift_da")).list.eval(pl.element().abs()).list.min()
-    return matches.select((distance_da <= 1.5 * width_da).fill_null(False)).to_series()
+    return matches.select((distance_da <= PEAK_TAIL * width_da).fill_null(False)).to_series()

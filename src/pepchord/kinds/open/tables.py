@@ -12,10 +12,16 @@ from pepchord.database.places import INNER
 from pepchord.database.proteome import Proteome
 from pepchord.kinds.open.declarations import SHIFTS
 from pepchord.kinds.open.shift_names import unimod_names
-from pepchord.kinds.open.shift_peaks import peak_numbers, peak_width_da
-from pepchord.results.matches import MODIFICATION, peptides_in
+from pepchord.kinds.open.shift_peaks import PEAK_TAIL, peak_numbers, peak_width_da
+from pepchord.results.lazy import beside
+from pepchord.results.matches import peptides_in
 
-_Q_VALUE = 0.01
+_PASSES = pl.col("q_value") <= 0.01
+_IS_SHIFTED = pl.col("usual_error_da").is_not_null()
+_DESCRIBING = (
+    *("sequence", "modifications", "places", "length", "fdr_class"),
+    *("mass_shift_da", "shift_position", "shift_probability", "peak_da", "usual_error_da"),
+)
 _MOST_EXTRA_RESIDUES = 5
 # A shift that stands for residues at one end of the peptide is placed at most this far from that end.
 _NEAR_END = 3
@@ -25,41 +31,36 @@ _LEAST_SHARE, _LEAST_ENRICHMENT = 0.05, 1.5
 _SHIFT, _POSITION = pl.col("mass_shift_da"), pl.col("shift_position")
 
 
-def with_shift_peaks(psms: pl.DataFrame, proteome: Proteome) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The matches, with each placed shift among their modifications and in their mass, and shifts.tsv.
+def with_peak_masses(matches: pl.LazyFrame) -> pl.LazyFrame:
+    """Give each shifted match the mass of its peak as `shift_modification_da`, so that those of one peptide agree.
 
-    The modification takes the mass of its peak, so that the matches of one peptide agree. `mass_shift_da` stays.
+    Decoys make peaks and join them just as targets do. Otherwise only targets would merge into peptides, and the
+    peptides' error rate would be wrong.
     """
-    psms = psms.with_row_index("match")
-    accepted = psms.filter(_SHIFT.is_not_null(), ~pl.col("is_decoy"), pl.col("q_value") <= _Q_VALUE)
+    accepted = matches.filter(_IS_SHIFTED, _PASSES).select(_SHIFT, "usual_error_da").collect()
     width_da = peak_width_da(accepted)
-    accepted = accepted.with_columns(peak=peak_numbers(accepted["mass_shift_da"].to_numpy(), width_da))
-    peaks = [_describe_peak(part, proteome, width_da) for part in accepted.partition_by("peak")]
+    peaks = accepted.group_by(peak=pl.Series(peak_numbers(accepted["mass_shift_da"].to_numpy(), width_da)))
+    centres = peaks.agg(_SHIFT.median()).select(centre_da=_SHIFT).sort("centre_da")
+    shifts = matches.select(shift_da=pl.when(_IS_SHIFTED).then(_SHIFT)).collect().with_row_index("match")
+    nearest = shifts.drop_nulls().sort("shift_da")
+    nearest = nearest.join_asof(
+        centres, left_on="shift_da", right_on="centre_da", strategy="nearest", tolerance=PEAK_TAIL * width_da
+    )
+    nearest = nearest.select("match", peak_da=pl.coalesce("centre_da", "shift_da").round(4))
+    peak_da = shifts.join(nearest, on="match", how="left", maintain_order="left").select("peak_da")
+    # Another kind may have described its own shifts already.
+    return beside(matches, peak_da).with_columns(
+        shift_modification_da=pl.coalesce("peak_da", pl.col("^shift_modification_da$"))
+    )
+
+
+def shifts_of(psms: pl.LazyFrame, proteome: Proteome) -> pl.DataFrame:
+    """A row for each peak of the accepted targets' shifts, tallest first."""
+    accepted = psms.filter(_IS_SHIFTED, _PASSES, ~pl.col("is_decoy")).select(_DESCRIBING).collect()
+    width_da = peak_width_da(accepted)
+    peaks = [_describe_peak(part, proteome, width_da) for part in accepted.partition_by("peak_da")]
     shifts = pl.DataFrame(peaks, SHIFTS.schema).sort(-pl.col("matches"), "mass_shift_da")
-    shifts = _with_isotope_copies(shifts, width_da)
-
-    centres = accepted.select("match", centre_da=_SHIFT.median().over("peak"))
-    psms = psms.join(centres, on="match", how="left", maintain_order="left")
-    return as_modifications(psms, pl.coalesce("centre_da", _SHIFT).round(4)).drop(
-        "match", "centre_da"
-    ), shifts
-
-
-def as_modifications(psms: pl.DataFrame, mass_da: pl.Expr, name: pl.Expr | None = None) -> pl.DataFrame:
-    """Add each placed shift to its match's modifications and mass. One that has no `name` is named by its mass."""
-    is_placed = _POSITION.is_not_null()
-    names = pl.Series(
-        [f"{each or 0:+.4f}".rstrip("0").rstrip(".") for each in psms.select(mass_da).to_series()]
-    )
-    name = pl.coalesce(name, names.cast(pl.String))
-    shift = pl.struct(index=_POSITION - 1, mass_da=mass_da, name=name, accession=None).cast(MODIFICATION)
-    joined = pl.concat_list("modifications", shift).list.eval(
-        pl.element().sort_by(pl.element().struct.field("index"), maintain_order=True)
-    )
-    return psms.with_columns(
-        modifications=pl.when(is_placed).then(joined).otherwise("modifications"),
-        peptide_mass_da=pl.col("peptide_mass_da") + pl.when(is_placed).then(mass_da).otherwise(0.0),
-    )
+    return _with_isotope_copies(shifts, width_da)
 
 
 def _describe_peak(matches: pl.DataFrame, proteome: Proteome, width_da: float) -> dict[str, object]:
@@ -77,7 +78,11 @@ def _describe_peak(matches: pl.DataFrame, proteome: Proteome, width_da: float) -
         for places, length, position in matches.select("places", "length", "shift_position").iter_rows()
     ]
     cleavages = Counter(each for each in by_match if each)
-    carried = [each for _, each in peptides_in(matches.head(1))[0].modifications]
+    carried = [
+        each
+        for _, each in peptides_in(matches.head(1))[0].modifications
+        if each.mass_da != matches["peak_da"][0]
+    ]
     isotopes = round(shift_da / ISOTOPE_STEP_DA)
     if fallen_off_share > 0.5 and abs(shift_da) <= _WRONG_PRECURSOR_DA:
         is_isotope = isotopes != 0 and abs(shift_da - isotopes * ISOTOPE_STEP_DA) <= width_da
