@@ -1,6 +1,16 @@
 """Isotope labels that tell samples apart by the mass of a peptide: SILAC and dimethyl."""
 
-LIGHT, MEDIUM, HEAVY = CHANNELS = ("light", "medium", "heavy")
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from pepchord.chemistry.masses import STANDARD_RESIDUES
+from pepchord.chemistry.modifications import Modification
+from pepchord.chemistry.occupancy import replaces
+from pepchord.chemistry.peptides import N_TERMINUS, Peptide
+from pepchord.chemistry.rules import ModificationRule, Position
+
+LIGHT, MEDIUM, HEAVY = ("light", "medium", "heavy")
 
 _LYS8_ARG10 = ("Label:13C(6)15N(2)@K", "Label:13C(6)15N(4)@R")
 _LYS4_ARG6 = ("Label:2H(4)@K", "Label:13C(6)@R")
@@ -14,3 +24,63 @@ LABELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "dimethyl": {LIGHT: _DIMETHYL_28, HEAVY: _DIMETHYL_36},
     "dimethyl3": {LIGHT: _DIMETHYL_28, MEDIUM: _DIMETHYL_32, HEAVY: _DIMETHYL_36},
 }
+
+
+@dataclass(frozen=True)
+class IsotopeLabels:
+    """The labels of each channel. Those of the light one are the fixed modifications that the others replace."""
+
+    rules: Mapping[str, Sequence[ModificationRule]]
+
+    @classmethod
+    def of(cls, rules: Sequence[ModificationRule], fixed: Sequence[ModificationRule]) -> Self | None:
+        """None unless some of the `rules` have a channel."""
+        labels = [rule for rule in rules if rule.channel]
+        light = [rule for rule in fixed if any(_takes_place_of(label, rule) for label in labels)]
+        heavier = {
+            channel: own
+            for channel in (MEDIUM, HEAVY)
+            if (own := [rule for rule in labels if rule.channel == channel])
+        }
+        return cls({LIGHT: light, **heavier}) if heavier else None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(self.rules)
+
+    def forms(self, peptide: Peptide) -> dict[str, Peptide]:
+        """The peptide as each channel has it, whichever of them it is given in."""
+        labels = {
+            (index, rule.modification)
+            for rules in self.rules.values()
+            for rule in rules
+            for index in _sites(rule, peptide.sequence)
+        }
+        others = [placed for placed in peptide.modifications if placed not in labels]
+        return {channel: _labelled(peptide.sequence, others, rules) for channel, rules in self.rules.items()}
+
+
+def _takes_place_of(label: ModificationRule, fixed: ModificationRule) -> bool:
+    shares_a_site = bool(_sites(label, STANDARD_RESIDUES) & _sites(fixed, STANDARD_RESIDUES))
+    return shares_a_site and replaces(label.modification, fixed.modification)
+
+
+def _sites(rule: ModificationRule, sequence: str) -> set[int]:
+    """A label stands on residues anywhere, or on a terminus."""
+    termini = {Position.N_TERM: N_TERMINUS, Position.C_TERM: len(sequence)}
+    residues = "".join(site.residues for site in rule.sites if site.position is Position.ANYWHERE)
+    on_termini = {termini[site.position] for site in rule.sites if site.position in termini}
+    return on_termini | {index for index, residue in enumerate(sequence) if residue in residues}
+
+
+def _labelled(
+    sequence: str, others: list[tuple[int, Modification]], rules: Sequence[ModificationRule]
+) -> Peptide:
+    """An acetylated amine takes no dimethyl label, whereas an acetylated lysine can be heavy."""
+    labels = [
+        (index, rule.modification)
+        for rule in rules
+        for index in _sites(rule, sequence)
+        if not any(at == index and replaces(other, rule.modification) for at, other in others)
+    ]
+    return Peptide(sequence, tuple(sorted([*labels, *others], key=lambda placed: placed[0])))

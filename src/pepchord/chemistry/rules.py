@@ -36,6 +36,7 @@ class ModificationRule:
     sites: tuple[Site, ...]
     max_count: int | None = None
     own_lability: Lability | None = None
+    channel: str | None = None  # of an isotope label, which a peptide has on all its sites or on none
 
     def lability(self, residue: str) -> Lability | None:
         return self.own_lability or known_lability(self.modification, residue)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,12 +69,20 @@ def localise(
     `modifications` become those of the likeliest isomer. A match with too many isomers to score, or with a
     modification that a published method added, keeps its own, and has a probability of 0 and no site.
     """
-    modified, is_scored = _modified(psms, variants), pl.col("isomers").is_between(1, MAX_ISOMERS)
-    batches = _batches(modified.filter(is_scored), runs, scorers)
-    with ThreadPoolExecutor(threads) as pool:
-        done = list(pool.map(lambda batch: _localise_batch(batch, variants), batches))
+    numbered, is_scored = (
+        _numbered(psms.select(*PRECURSOR_SCHEMA, *CHAIN_SCHEMA)),
+        pl.col("isomers").is_between(1, MAX_ISOMERS),
+    )
+    done: list[tuple[pl.DataFrame, pl.DataFrame]] = []
+    modified = []
+    # An isotope label is on all its sites, so it is taken for a fixed modification, and has no site to find.
+    for own, matches in variants.by_channel(numbered):
+        modified.append(_modified(matches, own))
+        batches = _batches(modified[-1].filter(is_scored), runs, scorers)
+        with ThreadPoolExecutor(threads) as pool:
+            done += pool.map(partial(_localise_batch, variants=own), batches)
 
-    unscored = modified.filter(~is_scored)
+    unscored = pl.concat(modified).filter(~is_scored)
     unscored = unscored.select("match", "modifications", site_probability=0.0).with_columns(
         localised_peptide=proforma_of(unscored)
     )
@@ -88,12 +97,12 @@ def _numbered(psms: pl.DataFrame) -> pl.DataFrame:
 
 
 def _modified(psms: pl.DataFrame, variants: Variants) -> pl.DataFrame:
-    """The matches that may have a variable modification, with their row as `match` and their `isomers`."""
+    """The matches that may have a variable modification, with their `isomers`."""
     names = [rule.modification.name for rule in variants.variable]
     may_vary = modification_names().list.eval(pl.element().is_in(names)).list.any()
     # The isomers would be scored without the mass shift, so a match that carries one has no sites.
     may_vary &= pl.col("shift_position").is_null()
-    modified = _numbered(psms.select(*PRECURSOR_SCHEMA, *CHAIN_SCHEMA)).filter(may_vary)
+    modified = psms.filter(may_vary)
     counts = [
         count_isomers(bare_peptides_of(part, variants.table), variants.table)
         for part in modified.iter_slices(_CERTAIN_BATCH_SIZE)

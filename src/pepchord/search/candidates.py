@@ -166,7 +166,9 @@ def _find_shortlists(
                     continue
                 wanted_da = centre_da - isotope * ISOTOPE_STEP_DA - added_da
                 rules = variants.combination_rules[combination, : variants.combination_size[combination]]
-                shared = ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (-VARIABLE_BITS * len(rules))
+                shared = ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
+                    -VARIABLE_BITS * variants.combination_count[combination]
+                )
                 rule, copies, labile_set = rules[0] if len(rules) else -1, 0, 0
                 for other in rules:
                     copies += other == rule

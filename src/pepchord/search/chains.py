@@ -34,7 +34,7 @@ def chain_columns(
         pl.Series("sequence", sequences, pl.Binary).cast(pl.String),
         pl.Series("length", peptides.length),
         variants.modifications(peptides.codes, ends, rules, slots),
-        pl.Series("variable_count", sizes),
+        pl.Series("variable_count", variants.table.combination_count[combination]),
         pl.Series("peptide_mass_da", peptide_masses_da(proteome, index, lists, at)),
         pl.repeat(None, len(entry), dtype=pl.Float64, eager=True).alias("mass_shift_da"),
         pl.repeat(None, len(entry), dtype=pl.Int64, eager=True).alias("shift_position"),

@@ -172,7 +172,7 @@ def blank_fragment_scores(arrays: ScoringArrays, variants: VariantTable) -> I16:
     """(sides, labile sets, cells), with no cells if the search would not gain by them."""
     sets = len(arrays.labile_sets.mass_da)
     pays = (
-        variants.combination_size.max() >= _FEWEST_TO_LIST
+        variants.combination_count.max() >= _FEWEST_TO_LIST
         and sets * arrays.grid.cells_per_da <= _MOST_LISTED_PER_DA
     )
     return np.zeros((2, sets, arrays.ladders.gain.shape[-1] if pays else 0), np.int16)

@@ -137,7 +137,7 @@ def shifted_shortlists(
         np.zeros(width, np.int16),
         np.zeros(width),
     )
-    combinations = np.flatnonzero(variants.combination_size <= most_variable)
+    combinations = np.flatnonzero(variants.combination_count <= most_variable)
     for first in range(0, len(total_da), width):
         precursors = range(first, min(first + width, len(total_da)))
         stretches = _stretches(low_da[precursors], high_da[precursors])
@@ -185,7 +185,7 @@ def _search_bank(
     count = min(PRECURSORS_PER_BANK, len(out.weight) - first)
     for combination in combinations:
         added_da = variants.combination_da[combination]
-        shared = 2 ** (-VARIABLE_BITS * variants.combination_size[combination])
+        shared = 2 ** (-VARIABLE_BITS * variants.combination_count[combination])
         stop = first_entry(mass_units, stretches.edge_da[0] - added_da)
         for stretch, is_wanted in enumerate(stretches.is_wanted):
             start, stop = stop, first_entry(mass_units, stretches.edge_da[stretch + 1] - added_da)

@@ -141,7 +141,10 @@ def entry_weight(peptides: Peptides, entry: int) -> float:
 
 @inline
 def has_sites(space: Space, entry: int, combination: int) -> bool:
-    """A quick test that most peptides fail: each rule of the combination has somewhere to go."""
+    """A quick test that most peptides fail: each rule of the combination has somewhere to go.
+
+    If it has isotope labels, it must have one for each of their sites, since a peptide is labelled as a whole.
+    """
     size, allowed = space.variants.combination_size[combination], space.variants.allowed
     if size == 0:
         return True
@@ -150,10 +153,17 @@ def has_sites(space: Space, entry: int, combination: int) -> bool:
     offered = allowed[n_end, codes[0]] | allowed[c_end, codes[-1]]
     for code in codes:
         offered |= allowed[INNER, code]
+    labelled, labels = space.variants.labelled, 0
     for rule in space.variants.combination_rules[combination, :size]:
         if not offered >> rule & 1:
             return False
-    return True
+        labels += labelled >> rule & 1
+    if labels == 0:
+        return True
+    sites = int(allowed[n_end, codes[0]] & labelled != 0) + int(allowed[c_end, codes[-1]] & labelled != 0)
+    for code in codes:
+        sites += int(allowed[INNER, code] & labelled != 0)
+    return bool(labels == sites)
 
 
 @inline

@@ -32,7 +32,7 @@ class SearchSpace:
 
     def scorer(self, models: Models, unrelated: Unrelated | None = None) -> Scorer:
         variants = self.proteome.variants
-        return Scorer(models, variants.labiles, int(variants.table.combination_size.max()), unrelated)
+        return Scorer(models, variants.labiles, int(variants.table.combination_count.max()), unrelated)
 
     def over(self, index: Peptides) -> Space:
         return Space(self.proteome.residues, index, self.proteome.variants.table)

@@ -77,10 +77,10 @@ class Glycopeptides(CandidateSource):
         left_da, left_prior, left_isotope = self._left_over(windows.isotopes)
         slack_da = np.minimum(2 * usual_error_da(windows), windows.width_da)
         table, found = batch.space.proteome.variants.table, []
-        is_tried = table.combination_size <= N_GLYCAN.most_variable
+        is_tried = table.combination_count <= N_GLYCAN.most_variable
         added_da, shared = (
             table.combination_da[is_tried],
-            2 ** (-VARIABLE_BITS * table.combination_size[is_tried]),
+            2 ** (-VARIABLE_BITS * table.combination_count[is_tried]),
         )
         for precursor, peaks in enumerate(y_peaks_of(batch.scorer.prepare(batch.spectra))):
             total_da = windows.centre_da[precursor]

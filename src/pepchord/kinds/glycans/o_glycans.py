@@ -58,6 +58,7 @@ def _shortlists(
         combination_rules=table.combination_rules[~has_glycan],
         combination_size=table.combination_size[~has_glycan],
         combination_da=table.combination_da[~has_glycan],
+        combination_count=table.combination_count[~has_glycan],
     )
 
     # Find the best peptides roughly, at the precursor's mass less each sum of glycans and isotope error.
