@@ -1,4 +1,6 @@
-"""The columns of the tables of amounts, from the measured ions to the comparisons."""
+"""The measured ions, in which label-free areas, labelled partners and reporter heights all end."""
+
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -12,63 +14,31 @@ MEASURED_SCHEMA: dict[str, pl.DataType] = {
     "run": pl.String(),
     "channel": pl.String(),  # as in the design; null without labels
     "area": pl.Float64(),  # not normalised: an MS1 area, or the reporter heights of the run's matches, summed
-    "sequence": pl.String(),
+    "is_comparable": pl.Boolean(),  # false for a peak that its run cuts short, which then gives no amount
+    "sequence": pl.String(),  # null for an analyte that is not one peptide
     "proteins": pl.List(pl.String),
     "analyte": pl.Int64(),
     "ion": pl.Int64(),  # the same in every run and channel, so that light and heavy partners share it
 }
 
-# ion_amounts.tsv is the measured ions with these two columns more.
-NORMALISED_SCHEMA: dict[str, pl.DataType] = {
-    "sample": pl.String(),  # null in a channel that the design leaves out
-    "amount": pl.Float64(),  # the area over the loading of its run and channel
-}
+_OF_THE_ION = ("ion", "analyte", "peptide", "sequence", "charge", "faims_cv", "proteins", "protein_group")
 
-_PROTEIN_GROUP: dict[str, pl.DataType] = {
-    "proteins": pl.List(pl.String),
-    "genes": pl.List(pl.String),
-    "description": pl.String(),
-    "is_contaminant": pl.Boolean(),
-}
 
-# The next three tables go on with a column for each sample, under the sample's name.
-PEPTIDE_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
-    "peptide": pl.String(),
-    "sequence": pl.String(),
-    "proteins": pl.List(pl.String),
-    "charges": pl.List(pl.Int64),
-}
-# protein_amounts.tsv, and likewise protein_ibaq.tsv and protein_peptides.tsv (the peptides behind each amount).
-PROTEIN_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
-    **_PROTEIN_GROUP,
-    "q_value": pl.Float64(),
-    "measured_peptides": pl.Int64(),  # distinct sequences that gave a value, and that no other group has
-}
-SITE_AMOUNT_SCHEMA: dict[str, pl.DataType] = {
-    "protein": pl.String(),
-    "position": pl.Int64(),
-    "residue": pl.String(),
-    "modification": pl.String(),
-    "genes": pl.List(pl.String),
-    "is_contaminant": pl.Boolean(),
-    "probability": pl.Float64(),
-    "false_localisation_rate": pl.Float64(),
-    "q_value": pl.Float64(),
-    "measured_peptides": pl.Int64(),
-}
+@dataclass(frozen=True)
+class MeasuredIons:
+    """The same table in two parts, so that a thousand runs need not repeat the text of each ion.
 
-# A row for each protein group and pair of conditions, if either of the two has an amount.
-COMPARISON_SCHEMA: dict[str, pl.DataType] = {
-    **_PROTEIN_GROUP,
-    "condition": pl.String(),
-    "reference": pl.String(),
-    "log2_ratio": pl.Float64(),  # the condition over the reference
-    "log2_ratio_low": pl.Float64(),  # the ends of its 95% interval
-    "log2_ratio_high": pl.Float64(),
-    "p_value": pl.Float64(),
-    "q_value": pl.Float64(),
-    "condition_samples": pl.Int64(),  # that have an amount
-    "reference_samples": pl.Int64(),
-    "measured_peptides": pl.Int64(),
-    "untested": pl.String(),  # why there is no p-value, such as "only in condition"; else null
-}
+    `values` has `ion`, which here is a row of `ions`, with `run`, `channel` and `area`.
+    """
+
+    ions: pl.DataFrame
+    values: pl.DataFrame
+
+    @classmethod
+    def of(cls, table: pl.DataFrame) -> "MeasuredIons":
+        """From a table with MEASURED_SCHEMA, without its values that are not comparable."""
+        table = table.filter("is_comparable")
+        ions = table.select(_OF_THE_ION).unique("ion", keep="first")
+        ions = ions.sort("peptide", "analyte", "charge", "faims_cv", "ion")
+        values = table.join(ions.select("ion").with_row_index("row"), on="ion", maintain_order="left")
+        return cls(ions, values.select("run", "channel", "area", ion="row"))
