@@ -4,11 +4,11 @@ import pytest
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA, find_envelopes
 from pepchord.features.isotopes import TABLE_STEP_DA, averagine_table
-from pepchord.features.traces import elution_peaks, trace_peaks
+from pepchord.features.traces import Tolerance, elution_peaks, trace_peaks
 from pepchord.kernels.arrays import offsets_of
-from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.survey import SurveyPeaks
 
-SCANS = 40
+SCANS, TOLERANCE = 40, Tolerance(ppm=10.0)
 
 
 def ms1_peaks(ions, noise=0, seed=0):
@@ -26,11 +26,14 @@ def ms1_peaks(ions, noise=0, seed=0):
         order = np.argsort(np.concatenate(mz))
         scans.append((np.concatenate(mz)[order], np.concatenate(intensity)[order].astype(np.float32)))
     mz, intensity = zip(*scans, strict=True)
-    return Peaks(np.concatenate(mz), np.concatenate(intensity), offsets_of([len(each) for each in mz]))
+    offsets = offsets_of([len(each) for each in mz])
+    return SurveyPeaks(
+        np.concatenate(mz), np.concatenate(intensity), offsets, *np.zeros((2, offsets[-1]), np.float32)
+    )
 
 
 def features_of(peaks):
-    found, _ = find_envelopes(peaks, trace_peaks(peaks, 10.0), np.ones(SCANS), 10.0)
+    found, _ = find_envelopes(peaks, trace_peaks(peaks, TOLERANCE), np.ones(SCANS), TOLERANCE)
     kept = (found.charge > 0) & (found.area > 1000)  # two noise peaks may lie an isotope apart
     mass_da = (found.mz - PROTON_DA) * found.charge
     return sorted(zip(mass_da[kept], found.charge[kept], found.apex[kept], found.area[kept], strict=True))
@@ -49,12 +52,12 @@ def slow_traces(peaks, tolerance_ppm):
 
 def test_traces_are_those_of_the_slow_rule():
     peaks = ms1_peaks([(1000.5, 2, (8, 33), 1e3), (2400.2, 3, 20, 1e4)], noise=10)
-    assert trace_peaks(peaks, 10.0).of_peak.tolist() == slow_traces(peaks, 10.0).tolist()
+    assert trace_peaks(peaks, TOLERANCE).of_peak.tolist() == slow_traces(peaks, 10.0).tolist()
 
 
 def test_a_trace_is_split_at_a_deep_valley():
     peaks = ms1_peaks([(1000.5, 2, (12, 26), 1e6)])
-    assert elution_peaks(trace_peaks(peaks, 10.0)).height[0] > 4e5
+    assert elution_peaks(trace_peaks(peaks, TOLERANCE)).height[0] > 4e5
     assert [apex for _, _, apex, _ in sorted(features_of(peaks), key=lambda each: each[2])] == [12, 26]
 
 

@@ -19,7 +19,7 @@ from spectrum_files import (
 
 from pepchord.errors import InputError
 from pepchord.formats.spectra.load import load_runs
-from pepchord.formats.spectra.titles import scan_in_title
+from pepchord.formats.spectra.scan_numbers import scan_in_title
 from pepchord.settings import Settings
 
 
@@ -237,8 +237,3 @@ def test_a_copy_of_a_run_is_noticed_in_any_format(tmp_path):
     ]
     paths.append(saved(tmp_path, "c.mgf", SAMPLES["run.mgf"].replace("200.5", "210.5")))
     assert ["also in a" in notes_of(run) for run in load_runs(paths, Settings())] == [False, True, False]
-
-
-def test_a_bruker_folder_is_refused_with_the_command_that_converts_it(tmp_path):
-    with pytest.raises(InputError, match="combineIonMobilitySpectra"):
-        load(saved(tmp_path, "run.d/analysis.tdf", "SQLite").parent)

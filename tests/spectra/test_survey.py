@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from spectrum_files import MZ, array, encoded, mzml, precursor, saved, spectrum, term
+from spectrum_files import MZ, array, encoded, mzml, precursor, read, saved, spectrum, term
 
+from pepchord.features.tracing import with_features
 from pepchord.formats.spectra.load import load_runs
 from pepchord.settings import Settings
 
@@ -53,6 +54,40 @@ def test_isolation_windows(tmp_path):
     stated = precursor(target=501.0).replace(term(1000827, 501.0), window)
     run = loaded(tmp_path, mzml(spectrum(1, precursors=stated), spectrum(2, mz=MZ[:2])))
     assert run.scans.select("isolation_low_mz", "isolation_high_mz").rows() == [(500.5, 502.5), (None, None)]
+
+
+@pytest.mark.parametrize("edges", [(500.3, 501.7), (499.5, 501.0)])
+def test_a_window_may_be_written_as_its_edges(tmp_path, edges):
+    window = term(1000827, 501.0) + term(1000828, edges[0]) + term(1000829, edges[1])
+    stated = precursor(target=501.0).replace(term(1000827, 501.0), window)
+    run = loaded(tmp_path, mzml(spectrum(1, precursors=stated)))
+    assert run.scans.select("isolation_low_mz", "isolation_high_mz").rows() == [edges] and not any(
+        "DIA" in note for note in run.notes
+    )
+
+
+def test_boxcar_windows_are_read_from_the_filter_string_and_functions_from_the_id(tmp_path):
+    boxes = term(1000512, "FTMS + p NSI Full msx ms [400.00-423.20, 441.20-459.90]")
+    content = mzml(ms1(1, 1.0, boxes)).replace('id="scan=1"', 'id="function=3 process=0 scan=7"')
+    (scan,) = read(tmp_path, "run.mzML", content)
+    assert (scan.windows_mz, scan.function) == (((400, 423.2), (441.2, 459.9)), 3)
+
+
+@pytest.mark.parametrize(
+    ("scan", "problem"),
+    [
+        (ms1(1, 1.0, term(1000129)), "negative ions"),
+        (ms1(1, 1.0, term(1000582)), "SIM"),
+        (ms1(1, 1.0, mz=()), "no peaks"),
+        (spectrum(1, 1), "no retention times"),
+        (ms1(1, 1.0), "in its 1 MS1 scan to be traced"),
+        ("", "no MS1 scans"),
+    ],
+)
+def test_a_run_says_what_is_wrong_with_its_ms1_scans(tmp_path, scan, problem):
+    run = with_features(loaded(tmp_path, mzml(scan, spectrum(2))))
+    assert run.features is None and problem in run.ms1_problem
+    assert any(problem in note for note in run.notes) == bool(scan)
 
 
 def test_mzxml(tmp_path):

@@ -9,6 +9,7 @@ import polars as pl
 
 from pepchord.errors import InputError
 from pepchord.formats.spectra.load import load_runs, run_names
+from pepchord.formats.spectra.run_files import is_run
 from pepchord.progress import Progress
 from pepchord.report.private_paths import file_name
 from pepchord.settings import Settings
@@ -29,7 +30,7 @@ def find_file(stored: str, folder: Path, given: Sequence[Path] = ()) -> Path:
     same = [path / name for path in given] + [path for path in given if Path(path.name) == name]
     same += [path for path in given if run_names([path]) == run_names([name])]
     places = (*same, Path(stored), folder / name, folder.absolute().parent / name)
-    return next((path for path in places if path.is_file()), Path(stored))
+    return next((path for path in places if is_run(path)), Path(stored))
 
 
 def reload_run(

@@ -16,6 +16,7 @@ from typing import Any
 
 import polars as pl
 
+from pepchord.formats.spectra.run_files import files_of_run
 from pepchord.progress import Progress
 from pepchord.results.spill import as_parquet
 
@@ -46,8 +47,12 @@ def unpack(packed: bytes) -> tuple[dict[str, bytes], dict[str, Any]]:
 
 
 def file_digest(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
+    """Of a run's file, or of the files that are read in its folder."""
+    digests = b""
+    for part in files_of_run(path):
+        with part.open("rb") as file:
+            digests += hashlib.file_digest(file, "sha256").digest()
+    return digests
 
 
 class RunCache:

@@ -12,11 +12,10 @@ import numpy as np
 
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.isotopes import HEAVIEST_DA, ISOTOPES, TABLE_STEP_DA, averagine_table
-from pepchord.features.traces import ElutionPeaks, Traces, elution_peaks, point_of
+from pepchord.features.traces import ElutionPeaks, Tolerance, Traces, elution_peaks, nearest_peak, point_of
 from pepchord.kernels.arrays import F32, F64, I64
 from pepchord.kernels.jit import inline, lean
-from pepchord.spectra.cleaning import first_at_least
-from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.survey import SurveyPeaks
 
 MAX_CHARGE = 7
 # A peptide's isotope peaks are a little closer than those of pure carbon, because of nitrogen and sulfur.
@@ -38,6 +37,7 @@ class Envelopes(NamedTuple):
     stop: I64
     area: F64  # of all its isotopes, in intensity times seconds
     isotope_fit: F64  # the cosine of its isotope heights and averagine's
+    inverse_mobility: F64  # averaged over the feature; 0 without ion mobility
     heights: F32  # (features, ISOTOPES), relative to the tallest
 
 
@@ -49,28 +49,30 @@ class _Scratch(NamedTuple):
     remaining: F32  # by point of the traces: the intensity that no feature explains yet
 
 
-def find_envelopes(peaks: Peaks, traces: Traces, scan_s: F64, tolerance_ppm: float) -> tuple[Envelopes, I64]:
+def find_envelopes(
+    peaks: SurveyPeaks, traces: Traces, scan_s: F64, tolerance: Tolerance
+) -> tuple[Envelopes, I64]:
     """The features, and the feature of each point of the traces (or -1). `scan_s` is each scan's duration."""
     seeds = elution_peaks(traces)
-    mz, area, isotope_fit = np.zeros((3, len(seeds.trace)))
+    mz, area, isotope_fit, mobility = np.zeros((4, len(seeds.trace)))
     charge, start, apex, stop = np.zeros((4, len(mz)), np.int64)
     out = Envelopes(
-        mz, charge, start, apex, stop, area, isotope_fit, np.zeros((len(mz), ISOTOPES), np.float32)
+        mz, charge, start, apex, stop, area, isotope_fit, mobility, np.zeros((len(mz), ISOTOPES), np.float32)
     )
     scratch = _Scratch(np.zeros(2 * ISOTOPES, np.int64), np.zeros(2 * ISOTOPES), traces.intensity.copy())
     owner = np.full(len(traces.mz), -1)
-    count = _find(peaks, traces, seeds, scan_s, averagine_table(), tolerance_ppm * 1e-6, scratch, out, owner)
+    count = _find(peaks, traces, seeds, scan_s, averagine_table(), tolerance, scratch, out, owner)
     return Envelopes._make(column[:count] for column in out), owner
 
 
 @lean
 def _find(
-    peaks: Peaks,
+    peaks: SurveyPeaks,
     traces: Traces,
     seeds: ElutionPeaks,
     scan_s: F64,
     averagine: F64,
-    tolerance: float,
+    tolerance: Tolerance,
     scratch: _Scratch,
     out: Envelopes,
     owner: I64,
@@ -100,23 +102,24 @@ def _find(
 
 @inline
 def _gather(
-    peaks: Peaks,
+    peaks: SurveyPeaks,
     traces: Traces,
     seeds: ElutionPeaks,
     seed: int,
     charge: int,
-    tolerance: float,
+    tolerance: Tolerance,
     scratch: _Scratch,
 ) -> int:
     """Fill the scratch with the unbroken series of isotopes around an elution peak, and return its length."""
     for place in range(len(scratch.ratio)):
         scratch.ratio[place] = 0
     scratch.trace[_SEED], scratch.ratio[_SEED], found = seeds.trace[seed], 1.0, 1
-    mz = traces.mz[point_of(traces, seeds.trace[seed], seeds.apex[seed])]
+    apex = point_of(traces, seeds.trace[seed], seeds.apex[seed])
+    mz, mobility = traces.mz[apex], traces.mobility[apex]
     for direction in (-1, 1):
         for step in range(1, ISOTOPES if charge else 0):
             wanted_mz = mz + direction * step * ISOTOPE_SPACING_DA / charge
-            trace = _trace_at(peaks, traces, seeds.apex[seed], wanted_mz, tolerance)
+            trace = _trace_at(peaks, traces, seeds.apex[seed], wanted_mz, mobility, tolerance)
             ratio = _coeluting_ratio(traces, scratch.remaining, seeds, seed, trace) if trace >= 0 else 0.0
             if ratio == 0:
                 break
@@ -126,16 +129,13 @@ def _gather(
 
 
 @inline
-def _trace_at(peaks: Peaks, traces: Traces, scan: int, mz: float, tolerance: float) -> int:
+def _trace_at(
+    peaks: SurveyPeaks, traces: Traces, scan: int, mz: float, mobility: float, tolerance: Tolerance
+) -> int:
     """The trace of the nearest peak in a scan, or else in a scan next to it; -1 if there is none."""
     for near in (scan, scan + 1, scan - 1):
         if 0 <= near < len(peaks.offsets) - 1:
-            first, stop = peaks.offsets[near], peaks.offsets[near + 1]
-            nearest, least = -1, tolerance * mz
-            for peak in range(first + first_at_least(peaks.mz[first:stop], mz - least), stop):
-                if abs(peaks.mz[peak] - mz) > least:
-                    break
-                nearest, least = peak, abs(peaks.mz[peak] - mz)
+            nearest = nearest_peak(peaks, near, mz, mobility, tolerance)
             if nearest >= 0:
                 return int(traces.of_peak[nearest])
     return -1
@@ -209,6 +209,8 @@ def _take(
             out.area[feature] += taken * scan_s[scan]
             if share == 1:
                 owner[point], weight = feature, weight + taken
+                out.inverse_mobility[feature] += taken * traces.mobility[point]
                 moment += taken * (traces.mz[point] - peak * ISOTOPE_SPACING_DA / max(out.charge[feature], 1))
     out.mz[feature] = max(moment / weight, PROTON_DA)
+    out.inverse_mobility[feature] /= weight
     out.isotope_fit[feature] = product / math.sqrt(observed_square * expected_square)

@@ -6,12 +6,20 @@ import numpy as np
 
 from pepchord.kernels.arrays import F32, F64, I64, offsets_of
 from pepchord.kernels.jit import inline, lean
-from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.cleaning import first_at_least
+from pepchord.spectra.survey import SurveyPeaks
 
 # A faint ion is often missing from a single scan.
 _LONGEST_GAP = 1
 # Two elution peaks are told apart where the trace falls below this share of the smaller one.
 _VALLEY_SHARE = 0.5
+
+
+class Tolerance(NamedTuple):
+    """How far an ion's peak may move from one scan to the next."""
+
+    ppm: float
+    mobility: float = 1.0  # in 1/K0; any value serves a run without ion mobility
 
 
 class Traces(NamedTuple):
@@ -22,6 +30,7 @@ class Traces(NamedTuple):
     offsets: I64
     mz: F64  # by point
     intensity: F32  # by point; 0 in a gap
+    mobility: F32  # by point
 
 
 class ElutionPeaks(NamedTuple):
@@ -34,14 +43,13 @@ class ElutionPeaks(NamedTuple):
     height: F64
 
 
-def trace_peaks(peaks: Peaks, tolerance_ppm: float) -> Traces:
+def trace_peaks(peaks: SurveyPeaks, tolerance: Tolerance) -> Traces:
     """Link the peaks of consecutive scans. Every peak belongs to one trace."""
     of_peak, first_scan, last_scan = np.full((3, len(peaks.mz)), -1)
-    count = _link(peaks, tolerance_ppm * 1e-6, of_peak, first_scan, last_scan)
+    count = _link(peaks, tolerance, of_peak, first_scan, last_scan)
     offsets = offsets_of(last_scan[:count] - first_scan[:count] + 1)
-    traces = Traces(
-        of_peak, first_scan[:count], offsets, np.zeros(offsets[-1]), np.zeros(offsets[-1], np.float32)
-    )
+    intensity, mobility = np.zeros((2, offsets[-1]), np.float32)
+    traces = Traces(of_peak, first_scan[:count], offsets, np.zeros(offsets[-1]), intensity, mobility)
     _fill_points(peaks, traces)
     return traces
 
@@ -62,8 +70,32 @@ def point_of(traces: Traces, trace: int, scan: int) -> int:
     return int(point) if traces.offsets[trace] <= point < traces.offsets[trace + 1] else -1
 
 
+@inline
+def nearest_peak(peaks: SurveyPeaks, scan: int, mz: float, mobility: float, tolerance: Tolerance) -> int:
+    """A scan's nearest peak within the tolerance, or -1."""
+    first, stop = peaks.offsets[scan], peaks.offsets[scan + 1]
+    first += first_at_least(peaks.mz[first:stop], mz * (1 - tolerance.ppm * 1e-6))
+    return _nearest_from(peaks, first, stop, mz, mobility, tolerance)
+
+
+@inline
+def _nearest_from(
+    peaks: SurveyPeaks, first: int, stop: int, mz: float, mobility: float, tolerance: Tolerance
+) -> int:
+    """Distances are in units of the tolerance. `first` is the first peak that is not too light."""
+    nearest, least = -1, np.inf
+    for peak in range(first, stop):
+        in_mz = (peaks.mz[peak] - mz) / (tolerance.ppm * 1e-6 * mz)
+        if in_mz > 1:
+            break
+        in_mobility = abs(peaks.mobility[peak] - mobility) / tolerance.mobility
+        if in_mobility <= 1 and in_mz**2 + in_mobility**2 <= least:
+            nearest, least = peak, in_mz**2 + in_mobility**2
+    return nearest
+
+
 @lean
-def _link(peaks: Peaks, tolerance: float, of_peak: I64, first_scan: I64, last_scan: I64) -> int:
+def _link(peaks: SurveyPeaks, tolerance: Tolerance, of_peak: I64, first_scan: I64, last_scan: I64) -> int:
     count = 0
     for scan in range(len(peaks.offsets) - 1):
         for earlier in range(scan - 1, max(scan - 2 - _LONGEST_GAP, -1), -1):
@@ -77,25 +109,27 @@ def _link(peaks: Peaks, tolerance: float, of_peak: I64, first_scan: I64, last_sc
 
 @inline
 def _continue_traces(
-    peaks: Peaks, scan: int, earlier: int, tolerance: float, of_peak: I64, last_scan: I64
+    peaks: SurveyPeaks, scan: int, earlier: int, tolerance: Tolerance, of_peak: I64, last_scan: I64
 ) -> None:
     """Give each trace that ends in the earlier scan the nearest peak that has no trace yet."""
-    mz, peak, stop = peaks.mz, peaks.offsets[scan], peaks.offsets[scan + 1]
+    first, stop = peaks.offsets[scan], peaks.offsets[scan + 1]
     for before in range(peaks.offsets[earlier], peaks.offsets[earlier + 1]):
-        if peak == stop or last_scan[of_peak[before]] != earlier:
+        if last_scan[of_peak[before]] != earlier:
             continue
-        while peak + 1 < stop and mz[peak + 1] - mz[before] <= mz[before] - mz[peak]:
-            peak += 1
-        if of_peak[peak] < 0 and abs(mz[peak] - mz[before]) <= tolerance * mz[before]:
+        while first < stop and peaks.mz[first] < peaks.mz[before] * (1 - tolerance.ppm * 1e-6):
+            first += 1
+        peak = _nearest_from(peaks, first, stop, peaks.mz[before], peaks.mobility[before], tolerance)
+        if peak >= 0 and of_peak[peak] < 0:
             of_peak[peak], last_scan[of_peak[before]] = of_peak[before], scan
 
 
 @lean
-def _fill_points(peaks: Peaks, traces: Traces) -> None:
+def _fill_points(peaks: SurveyPeaks, traces: Traces) -> None:
     for scan in range(len(peaks.offsets) - 1):
         for peak in range(peaks.offsets[scan], peaks.offsets[scan + 1]):
             point = point_of(traces, traces.of_peak[peak], scan)
             traces.mz[point], traces.intensity[point] = peaks.mz[peak], peaks.intensity[peak]
+            traces.mobility[point] = peaks.mobility[peak]
 
 
 @inline

@@ -26,6 +26,7 @@ _MZ = ' unitCvRef="MS" unitAccession="MS:1000040" unitName="m/z"'
 _COUNTS = ' unitCvRef="MS" unitAccession="MS:1000131" unitName="number of detector counts"'
 _SECONDS = ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"'
 _VOLTS = ' unitCvRef="UO" unitAccession="UO:0000218" unitName="volt"'
+_INVERSE_MOBILITY = ' unitCvRef="MS" unitAccession="MS:1002814" unitName="volt-second per square centimeter"'
 _ETD = _term(1000598, "electron transfer dissociation")
 _ACTIVATIONS = {
     Activation.CID: _term(1000133, "collision-induced dissociation"),
@@ -125,14 +126,7 @@ def _spectrum(index: int, native_id: str, scan: Scan, parent: int | None) -> str
         f'<userParam name="peptide" value={quoteattr(scan.label)}/>' if scan.label else "",
         _scan_list(scan),
         _precursor_list(scan, parent) if scan.level > 1 else "",
-        '<binaryDataArrayList count="2">',
-        _array(scan.mz.astype("<f8"), _term(1000523, "64-bit float"), _term(1000514, "m/z array", unit=_MZ)),
-        _array(
-            scan.intensity.astype("<f4"),
-            _term(1000521, "32-bit float"),
-            _term(1000515, "intensity array", unit=_COUNTS),
-        ),
-        "</binaryDataArrayList>",
+        _arrays(scan),
         "</spectrum>\n",
     ]
     return "\n".join(filter(None, lines))
@@ -142,10 +136,15 @@ def _scan_list(scan: Scan) -> str:
     body = ""
     if scan.retention_time_s is not None:
         body += _term(1000016, "scan start time", scan.retention_time_s, _SECONDS)
-    if scan.scan_range_mz:
-        low = _term(1000501, "scan window lower limit", scan.scan_range_mz[0], _MZ)
-        high = _term(1000500, "scan window upper limit", scan.scan_range_mz[1], _MZ)
-        body += f'<scanWindowList count="1"><scanWindow>{low}{high}</scanWindow></scanWindowList>'
+    if scan.mobility is not None:
+        body += _term(1002815, "inverse reduced ion mobility", scan.mobility, _INVERSE_MOBILITY)
+    if scan.windows_mz:
+        windows = "".join(
+            f"<scanWindow>{_term(1000501, 'scan window lower limit', low_mz, _MZ)}"
+            f"{_term(1000500, 'scan window upper limit', high_mz, _MZ)}</scanWindow>"
+            for low_mz, high_mz in scan.windows_mz
+        )
+        body += f'<scanWindowList count="{len(scan.windows_mz)}">{windows}</scanWindowList>'
     return (
         f'<scanList count="1">{_term(1000795, "no combination")}'
         f'<scan instrumentConfigurationRef="{_ANALYZERS[scan.high_resolution][0]}">{body}</scan></scanList>'
@@ -175,6 +174,18 @@ def _isolation_window(scan: Scan) -> str:
         terms += _term(1000828, "isolation window lower offset", round(target_mz - low_mz, 6), _MZ)
         terms += _term(1000829, "isolation window upper offset", round(high_mz - target_mz, 6), _MZ)
     return f"<isolationWindow>{terms}</isolationWindow>"
+
+
+def _arrays(scan: Scan) -> str:
+    single, double = _term(1000521, "32-bit float"), _term(1000523, "64-bit float")
+    arrays = [
+        _array(scan.mz.astype("<f8"), double, _term(1000514, "m/z array", unit=_MZ)),
+        _array(scan.intensity.astype("<f4"), single, _term(1000515, "intensity array", unit=_COUNTS)),
+    ]
+    if scan.peak_mobility is not None:
+        meaning = _term(1003006, "mean inverse reduced ion mobility array", unit=_INVERSE_MOBILITY)
+        arrays.append(_array(scan.peak_mobility.astype("<f4"), single, meaning))
+    return "\n".join([f'<binaryDataArrayList count="{len(arrays)}">', *arrays, "</binaryDataArrayList>"])
 
 
 def _array(values: NDArray[Any], precision: str, meaning: str) -> str:

@@ -12,6 +12,7 @@ import polars as pl
 from pepchord.errors import InputError
 from pepchord.execution.run_cache import file_digest, pack, unpack
 from pepchord.formats.spectra.load import load_run
+from pepchord.formats.spectra.run_files import run_path
 from pepchord.kernels.arrays import I64
 from pepchord.pipeline.searched import Searched
 from pepchord.results.spill import OnDisk
@@ -19,7 +20,7 @@ from pepchord.settings import Settings
 from pepchord.spectra.identity import CopyFinder
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
-from pepchord.spectra.survey import Survey
+from pepchord.spectra.survey import Survey, SurveyPeaks
 from pepchord.tables.summary import Learned
 
 _TABLES = ("matches", "site_candidates", "chains", "reporters")
@@ -41,7 +42,8 @@ def packed_run(searched: Searched, scan_hashes: Sequence[int]) -> bytes:
     tables |= {"scans": run.scans, "features": run.features, "isolated": run.isolated}
     tables["survey"] = run.survey and run.survey.scans
     facts = {name: getattr(searched, name) for name in (*_FACTS, "learned")}
-    return pack(tables, facts | {"ms1_count": run.ms1_count, "notes": run.notes, "scan_hashes": scan_hashes})
+    facts |= {"ms1_count": run.ms1_count, "ms1_problem": run.ms1_problem, "notes": run.notes}
+    return pack(tables, facts | {"scan_hashes": scan_hashes})
 
 
 class StoredRun(NamedTuple):
@@ -72,9 +74,10 @@ class RunStore:
             fields["survey"] = partial(_survey, read_survey, again)
         run = _RunOnDisk(
             file.name,
-            file.path,
+            run_path(file.path),
             peaks=again.peaks,
             ms1_count=facts["ms1_count"],
+            ms1_problem=facts["ms1_problem"],
             notes=tuple(facts["notes"]),
             **fields,
         )
@@ -117,7 +120,7 @@ class _ReadAgain:
     def peaks(self, rows: I64) -> Peaks:
         return self._read().peaks(rows)
 
-    def survey_peaks(self, rows: I64) -> Peaks:
+    def survey_peaks(self, rows: I64) -> SurveyPeaks:
         survey = self._read().survey
         assert survey
         return survey.peaks(rows)

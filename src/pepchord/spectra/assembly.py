@@ -1,21 +1,24 @@
 """From the tables of one or more files to a run: inferred, linked and grouped."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from pepchord.spectra.dia import note_dia
+from pepchord.spectra.faims import resolve_voltages
+from pepchord.spectra.frames import INVERSE_MOBILITY_RANGE
 from pepchord.spectra.grouping import acquisition_order, group_partners, merge_copies
 from pepchord.spectra.identity import check_joinable, number_parts
 from pepchord.spectra.inference import resolve_activation_and_resolution
 from pepchord.spectra.linking import infer_ms3_files, infer_neutral_loss_ms3, link_children
+from pepchord.spectra.pasef import sum_frames
 from pepchord.spectra.repeats import merge_repeats
 from pepchord.spectra.run import SCAN_SCHEMA, Run
 from pepchord.spectra.scan import Activation
-from pepchord.spectra.survey import survey_of
+from pepchord.spectra.survey import survey_of, why_no_survey
 from pepchord.spectra.table import ScanTable, charges_of
 
 
@@ -35,21 +38,24 @@ def assemble(name: str, paths: Sequence[Path], tables: Sequence[ScanTable], choi
     """One run from the table of each path. The tables share a store."""
     tables = [
         resolve_activation_and_resolution(
-            merge_copies(number_parts(table)), choices.activation, choices.high_resolution
+            sum_frames(merge_copies(number_parts(table))), choices.activation, choices.high_resolution
         )
         for table in tables
     ]
-    table = note_dia(tables[0] if len(tables) == 1 else _joined(tables, paths))
+    table = note_dia(resolve_voltages(tables[0] if len(tables) == 1 else _joined(tables, paths)))
     if choices.infer_ms3:
         table = infer_neutral_loss_ms3(table)
     table = group_partners(link_children(table, choices.ms3))
     if choices.merge_repeats:
         table = merge_repeats(table)
     table = _with_singly_charged_peaks(table)
-    survey = survey_of(table.ms1, table.store) if choices.ms1 else None
-    return Run(
-        name, paths[0], _finished(table), table.peaks, table.ms1_count, table.notes, tuple(paths[1:]), survey
-    )
+    run = Run(name, paths[0], _finished(table), table.peaks, table.ms1_count, table.notes, tuple(paths[1:]))
+    if not choices.ms1:
+        return run
+    survey, notes = survey_of(table.ms1, table.store)
+    if survey is None:
+        return run.with_ms1_problem(why_no_survey(table.ms1))
+    return replace(run, survey=survey, notes=(*run.notes, *notes))
 
 
 def _joined(tables: Sequence[ScanTable], paths: Sequence[Path]) -> ScanTable:
@@ -89,10 +95,14 @@ def _finished(table: ScanTable) -> pl.DataFrame:
     charge_bits, which = np.unique(table["charge_bits"], return_inverse=True)
     charges = pl.Series([charges_of(bits) for bits in charge_bits.tolist()], dtype=pl.List(pl.Int64))
     first_row = pl.when(pl.col("pick") >= 0).then(pl.col("row").min().over("pick"))
+    is_inverse = pl.col("mobility").median().is_between(*INVERSE_MOBILITY_RANGE)
     return (
         table.frame.with_columns(pick=pick, row=pl.int_range(len(table)), charges=charges.gather(which))
         .with_columns(
             scan="number",
+            inverse_mobility=pl.when(is_inverse).then("mobility"),
+            isolation_low_mobility=pl.when(is_inverse).then("isolation_low_mobility"),
+            isolation_high_mobility=pl.when(is_inverse).then("isolation_high_mobility"),
             group=first_row.rank("dense").cast(pl.Int64) - 1,
             parent_row=pl.when(pl.col("parent_row") >= 0).then("parent_row"),
         )

@@ -1,10 +1,15 @@
 """From the points that a file holds to sorted, positive centroids."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from pepchord.kernels.arrays import F32, F64, I8, I64, Bool
+from pepchord.kernels.arrays import F32, F64, I8, I64, Bool, offsets_of
 from pepchord.kernels.jit import kernel
+from pepchord.spectra.frames import frame_peaks
 from pepchord.spectra.peaks import Peaks
+from pepchord.spectra.scan import Scan
 
 CENTROIDED, PROFILE, UNSTATED = 1, 0, -1
 MAX_MZ = 1e6  # beyond any instrument: such a value is damage, like one that is not finite
@@ -13,6 +18,29 @@ _MAX_STEP_MZ = 0.15  # an ion trap, the coarsest analyzer, samples about every 0
 # A scan is a profile if this share of its points has evenly spaced neighbours. Scans marked as profiles
 # are checked as well, because converters often pick peaks and keep the mark.
 _EVEN_SHARE_IF_CLAIMED, _EVEN_SHARE_IF_UNSTATED = 0.2, 0.5
+
+
+def centroid_scans(scans: Sequence[Scan]) -> tuple[Peaks, Bool]:
+    """As `centroid`. The points of an ion mobility frame are summed over its mobilities."""
+    scans = [scan if scan.peak_mobility is None else _summed_over_mobility(scan) for scan in scans]
+    with np.errstate(over="ignore", invalid="ignore"):  # what does not fit is then not finite, and counted
+        points = Peaks(
+            np.concatenate([np.empty(0), *(scan.mz for scan in scans)], dtype=np.float64),
+            np.concatenate([np.empty(0), *(scan.intensity for scan in scans)], dtype=np.float32),
+            offsets_of([len(scan.mz) for scan in scans]),
+        )
+    if len(points.mz) != len(points.intensity):
+        raise ValueError("A scan needs one intensity for each m/z")
+    stated = [UNSTATED if scan.centroided is None else scan.centroided for scan in scans]
+    return centroid(points, np.array(stated, np.int8))
+
+
+def _summed_over_mobility(scan: Scan) -> Scan:
+    if not ((np.abs(scan.mz) < MAX_MZ) & np.isfinite(scan.intensity)).all():
+        return scan
+    scan = scan.with_points((scan.mz > 0) & (scan.intensity > 0))
+    peaks = frame_peaks(scan.mz, scan.intensity, np.zeros(len(scan.mz), np.float32))
+    return replace(scan, mz=peaks.mz, intensity=peaks.intensity, centroided=True)
 
 
 def centroid(points: Peaks, representation: I8) -> tuple[Peaks, Bool]:

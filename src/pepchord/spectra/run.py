@@ -1,7 +1,7 @@
 """A run: a table of its MSn scans, their peaks, and how they group by precursor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -20,6 +20,9 @@ SCAN_SCHEMA: dict[str, pl.DataType] = {
     "isolation_low_mz": pl.Float64(),  # the isolation window; null where it is not stated
     "isolation_high_mz": pl.Float64(),
     "faims_cv": pl.Float64(),  # the compensation voltage; null without FAIMS
+    "inverse_mobility": pl.Float64(),  # the precursor's 1/K0; null without ion mobility
+    "isolation_low_mobility": pl.Float64(),  # the 1/K0 that were fragmented; null where they are not stated
+    "isolation_high_mobility": pl.Float64(),
     "charges": pl.List(pl.Int64),  # empty where unknown
     "retention_time_s": pl.Float64(),
     "activation": pl.String(),  # an Activation; stated or inferred for every scan that is used
@@ -51,7 +54,7 @@ class Run:
     the user what had to be inferred.
 
     `survey` is None unless the MS1 scans were asked for and some can be used. `features` and `isolated`
-    are None until they have been traced in those scans.
+    are None until they have been traced in those scans. If they cannot be, `ms1_problem` says why, as a clause.
     """
 
     name: str
@@ -64,7 +67,13 @@ class Run:
     survey: Survey | None = None
     features: pl.DataFrame | None = None
     isolated: pl.DataFrame | None = None
+    ms1_problem: str | None = None
 
     @property
     def paths(self) -> tuple[Path, ...]:
         return (self.path, *self.joined_paths)
+
+    def with_ms1_problem(self, problem: str) -> "Run":
+        """A file with no MS1 scans at all gets no note, since every peak list is like that."""
+        note = f"{problem}, so precursors are taken as the file states them."
+        return replace(self, ms1_problem=problem, notes=(*self.notes, note) if self.ms1_count else self.notes)

@@ -1,9 +1,9 @@
 """One scan, as a reader hands it over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from pepchord.kernels.arrays import F32, F64, I8
+from pepchord.kernels.arrays import F32, F64, I8, Bool
 
 
 class Activation(StrEnum):
@@ -44,6 +44,7 @@ class Skip(StrEnum):
     NO_PRECURSOR = "no precursor"
     CHARGE = "charge too high"
     COPY = "copy for another charge"
+    SUMMED = "summed into its precursor's first frame"
     UNLINKED = "no parent scan found"
     PARENT_SKIPPED = "parent scan skipped"
     REPORTERS = "reporter ions only"
@@ -79,8 +80,27 @@ class Scan:
     isolation_low_mz: float | None = None
     isolation_high_mz: float | None = None
     faims_cv: float | None = None  # the compensation voltage
-    zoom: bool = False  # a SIM or zoom scan, which covers a narrow range
+    zoom: bool = False  # a SIM, zoom or calibration scan, which is no survey
     peak_charges: I8 | None = None  # one for each peak; 0 where it is not known
     spectrum_id: str | None = None  # the file's own name for the scan, where that is not its `native_id`
     parent_id: str | None = None  # the `spectrum_id` or `native_id` of an MS3's parent
     unmodelled_activation: str | None = None  # the name of a stated one that is no Activation, such as UVPD
+    scan_windows_mz: tuple[tuple[float, float], ...] = ()  # where it has several, as a BoxCar scan has
+    function: int | None = None  # Waters' function or SCIEX's experiment
+    peak_mobility: F32 | None = None  # one for each point of an ion mobility frame
+    isolation_low_mobility: float | None = None
+    isolation_high_mobility: float | None = None
+
+    @property
+    def windows_mz(self) -> tuple[tuple[float, float], ...]:
+        """What the scan looked at, if the file says."""
+        return self.scan_windows_mz or ((self.scan_range_mz,) if self.scan_range_mz else ())
+
+    def with_points(self, is_kept: Bool) -> "Scan":
+        return replace(
+            self,
+            mz=self.mz[is_kept],
+            intensity=self.intensity[is_kept],
+            peak_charges=None if self.peak_charges is None else self.peak_charges[is_kept],
+            peak_mobility=None if self.peak_mobility is None else self.peak_mobility[is_kept],
+        )

@@ -12,12 +12,12 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from pepchord.kernels.arrays import F64, I64, Bool, offsets_of
-from pepchord.spectra.centroiding import MAX_MZ, UNSTATED, centroid
+from pepchord.spectra.centroiding import MAX_MZ, centroid_scans
 from pepchord.spectra.deconvolution import singly_charged, too_heavy_share
+from pepchord.spectra.ms1_scans import Ms1Spool
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Scan, Skip
 from pepchord.spectra.store import PeakStore, StoredPeaks
-from pepchord.spectra.survey import is_survey_scan
 
 MAX_CHARGE = 62  # a scan's charges are the bits of one integer
 _BATCH_SCANS, _BATCH_POINTS = 2048, 1 << 20
@@ -40,6 +40,8 @@ _FIELDS: dict[str, type[pl.DataType]] = {
     "isolation_high_mz": pl.Float64,
     "faims_cv": pl.Float64,
     "mobility": pl.Float64,
+    "isolation_low_mobility": pl.Float64,
+    "isolation_high_mobility": pl.Float64,
     "retention_time_s": pl.Float64,
     "activation": pl.String,
     "collision_energy": pl.Float64,
@@ -59,7 +61,7 @@ class ScanTable:
     frame: pl.DataFrame
     store: PeakStore
     ms1_count: int
-    ms1: pl.DataFrame  # the MS1 scans that may serve as a survey, with most of the columns of `frame`
+    ms1: pl.DataFrame  # the MS1 scans, with MS1_SCAN_SCHEMA
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -138,13 +140,13 @@ class Rows(NamedTuple):
     """Consecutive scans of a file, before anything is inferred from the whole. Their `position` counts from 0."""
 
     msn: pl.DataFrame
-    ms1: pl.DataFrame  # those that may serve as a survey
-    ms1_times_s: F64  # of all MS1 scans
+    ms1: pl.DataFrame
+    spectrum_count: int  # the MS1 spectra of one mobility frame make a single row
 
     def shifted(self, scans: int = 0, peaks: int = 0) -> "Rows":
         """The rows once so many scans come before them in the file, and so many peaks in the store."""
-        columns = pl.col("position") + scans, pl.col("peak_start", "moved_start") + peaks
-        return Rows(self.msn.with_columns(columns), self.ms1.with_columns(columns), self.ms1_times_s)
+        columns = pl.col("position") + scans, pl.col("^(peak|moved)_start$") + peaks
+        return self._replace(msn=self.msn.with_columns(columns), ms1=self.ms1.with_columns(columns))
 
 
 def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
@@ -153,29 +155,26 @@ def tabulate(scans: Iterable[Scan], store: PeakStore) -> ScanTable:
 
 
 def rows_of(scans: Iterable[Scan], store: PeakStore) -> Rows:
-    msn, ms1 = _Spool(store), _Spool(store)
-    ms1_times_s: list[float | None] = []
-    for position, scan in enumerate(scans):
-        if scan.level >= 2:
-            msn.add(scan, position)
-            continue
-        ms1_times_s.append(scan.retention_time_s)
-        if is_survey_scan(scan):
-            ms1.add(scan, position)
-    return Rows(msn.finish(), ms1.finish(), np.array(ms1_times_s, float))
+    msn, ms1, count = _Spool(store), Ms1Spool(store), 0
+    for scan in scans:
+        (msn if scan.level >= 2 else ms1).add(scan, count)
+        count += 1
+    return Rows(msn.finish(), ms1.finish(), count)
 
 
 def table_of(parts: Sequence[Rows], store: PeakStore) -> ScanTable:
     """The table of a file from its parts, in their order."""
-    firsts = offsets_of([part.msn.height + len(part.ms1_times_s) for part in parts]).tolist()
+    firsts = offsets_of([part.spectrum_count for part in parts]).tolist()
     parts = [part.shifted(scans=first) for part, first in zip(parts, firsts, strict=False)]
     frame = pl.concat([part.msn for part in parts], rechunk=True)
-    ms1_times_s = np.concatenate([part.ms1_times_s for part in parts])
-    frame = frame.with_columns(file=pl.lit(0, pl.Int64), cycle=_cycles(frame, ms1_times_s))
+    ms1 = pl.concat([part.ms1 for part in parts], rechunk=True)
+    frame = frame.with_columns(
+        file=pl.lit(0, pl.Int64), cycle=_cycles(frame, ms1["retention_time_s"].to_numpy())
+    )
     # ProteinPilot has already moved its peaks to 1+, and still lists the charge at which each was seen.
     is_already_moved = pl.col("too_heavy_share").mean().fill_null(0) > _MOST_TOO_HEAVY
     frame = frame.with_columns(moved_count=pl.when(is_already_moved).then(0).otherwise("moved_count"))
-    return ScanTable(frame, store, len(ms1_times_s), pl.concat([part.ms1 for part in parts], rechunk=True))
+    return ScanTable(frame, store, ms1.height, ms1)
 
 
 def charges_of(bits: int) -> list[int]:
@@ -202,7 +201,7 @@ def _cycles(frame: pl.DataFrame, survey_times_s: F64) -> I64:
 
 
 def _frame(scans: list[Scan], positions: list[int], store: PeakStore) -> pl.DataFrame:
-    peaks, finite = _centroids(scans)
+    peaks, finite = centroid_scans(scans)
     counts = np.diff(peaks.offsets)
     bits = {charges: _charge_bits(charges) for charges in {scan.charges for scan in scans}}
     bounds = peaks.offsets.tolist()
@@ -211,6 +210,7 @@ def _frame(scans: list[Scan], positions: list[int], store: PeakStore) -> pl.Data
     ).with_columns(
         position=np.array(positions, np.int64),
         charge_bits=np.array([bits[scan.charges] for scan in scans], np.int64),
+        is_frame=np.array([scan.peak_mobility is not None for scan in scans], np.bool_),
         peak_start=store.append(peaks),
         peak_count=counts,
         checksum=np.array([isal_zlib.crc32(peaks.mz[a:b].data) for a, b in pairwise(bounds)], np.int64),
@@ -248,7 +248,7 @@ def _store_singly_charged(scans: list[Scan], store: PeakStore) -> dict[str, NDAr
     too_heavy = np.full(len(scans), np.nan)
     if moved:
         too_heavy[list(moved)] = [too_heavy_share(scans[row]) for row in moved]
-        rows, (peaks, _) = list(moved), _centroids(list(moved.values()))
+        rows, (peaks, _) = list(moved), centroid_scans(list(moved.values()))
         starts[rows], counts[rows] = store.append(peaks), np.diff(peaks.offsets)
         high_mz[rows] = np.append(0, peaks.mz)[peaks.offsets[1:]]
     return {
@@ -257,19 +257,6 @@ def _store_singly_charged(scans: list[Scan], store: PeakStore) -> dict[str, NDAr
         "moved_high_mz": high_mz,
         "too_heavy_share": too_heavy,
     }
-
-
-def _centroids(scans: list[Scan]) -> tuple[Peaks, Bool]:
-    with np.errstate(over="ignore", invalid="ignore"):  # what does not fit is then not finite, and counted
-        points = Peaks(
-            np.concatenate([np.empty(0), *(scan.mz for scan in scans)], dtype=np.float64),
-            np.concatenate([np.empty(0), *(scan.intensity for scan in scans)], dtype=np.float32),
-            offsets_of([len(scan.mz) for scan in scans]),
-        )
-    if len(points.mz) != len(points.intensity):
-        raise ValueError("A scan needs one intensity for each m/z")
-    stated = [UNSTATED if scan.centroided is None else scan.centroided for scan in scans]
-    return centroid(points, np.array(stated, np.int8))
 
 
 def _ranges_mz(scans: list[Scan], peaks: Peaks) -> dict[str, F64]:

@@ -7,7 +7,7 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.errors import InputError
 from pepchord.formats.identifications.table import run_name
-from pepchord.formats.spectra.titles import scan_in_title
+from pepchord.formats.spectra.scan_numbers import scan_in_title
 from pepchord.spectra.run import Run
 
 _SAME_PRECURSOR_MZ = 0.06

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pepchord.chemistry.masses import PROTON_DA, mz_of
 from pepchord.formats.spectra.peaklist import parse_charges, parse_number, read_records
-from pepchord.formats.spectra.titles import scan_in_title
+from pepchord.formats.spectra.scan_numbers import scan_number
 from pepchord.formats.text import Advance
 from pepchord.spectra.scan import Scan
 
@@ -53,7 +53,7 @@ def _read(path: Path, advance: Advance | None, precursor: _PrecursorLine, wordin
             precursor_mz, charges = precursor(header[2].split())
         except ValueError:
             raise record.unreadable(wording, header.end()) from None
-        number = scan_in_title(header[2]) or scan_in_title(title)
+        number = scan_number(title=header[2]) or scan_number(title=title)
         mz, intensity, peak_charges = record.peaks(header.end())
         name = title if title and (number or title != path.name) else None
         yield Scan(

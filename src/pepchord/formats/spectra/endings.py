@@ -6,6 +6,7 @@ from collections import deque
 from pathlib import Path
 
 from pepchord.formats.spectra.read import find_reader
+from pepchord.formats.spectra.run_files import is_timstof
 from pepchord.formats.text import open_binary
 
 _TAIL_BYTES = 1 << 16
@@ -21,7 +22,7 @@ _ENDINGS = {
 
 def check_ending(path: Path) -> None:
     """Refuse a file that is cut short. A compressed one has to be unpacked to its end, which also checks its sum."""
-    if path.is_dir():
+    if is_timstof(path):  # finding its reader has checked it
         return
     with open_binary(path) as stream:
         head = stream.read(_TAIL_BYTES)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pepchord.formats.spectra.scan_numbers import function_in_id
 from pepchord.formats.spectra.terms import Filter, parse_filter
 from pepchord.kernels.arrays import F32, F64, I8
 from pepchord.spectra.scan import Activation, Analyzer, Scan
@@ -35,11 +36,12 @@ class Precursor:
     def window_mz(self) -> tuple[float, float] | tuple[None, None]:
         middle_mz = self.isolation_mz or self.mz
         below_mz, above_mz = map(abs, self.window_offsets_mz or (0.0, 0.0))
-        return (
-            (middle_mz - below_mz, middle_mz + above_mz)
-            if middle_mz and below_mz + above_mz
-            else (None, None)
-        )
+        if not (middle_mz and below_mz + above_mz):
+            return None, None
+        # Proteome Discoverer has written the window's edges in place of its offsets.
+        if middle_mz / 2 < below_mz < above_mz and above_mz > middle_mz - _SAME_ION_MZ:
+            return below_mz, above_mz
+        return middle_mz - below_mz, middle_mz + above_mz
 
 
 @dataclass(slots=True)
@@ -65,6 +67,9 @@ class Spectrum:
     negative: bool = False
     faims_cv: float | None = None
     zoom: bool = False
+    windows_mz: tuple[tuple[float, float], ...] = ()
+    peak_mobility: F32 | None = None
+    mobility_range: tuple[float, float] | None = None
 
 
 class Lineage:
@@ -83,8 +88,9 @@ class Lineage:
             raise ValueError(
                 f"it has {len(spectrum.mz)} m/z values but {len(spectrum.intensity)} intensities"
             )
-        if spectrum.peak_charges is not None and len(spectrum.peak_charges) != len(spectrum.mz):
-            raise ValueError(f"it has {len(spectrum.mz)} m/z values but {len(spectrum.peak_charges)} charges")
+        for name, values in (("charges", spectrum.peak_charges), ("mobilities", spectrum.peak_mobility)):
+            if values is not None and len(values) != len(spectrum.mz):
+                raise ValueError(f"it has {len(spectrum.mz)} m/z values but {len(values)} {name}")
         if not (1 <= spectrum.level < 100 and 0 <= spectrum.number < 10**15):
             raise ValueError("its level or number is out of range")
         stated = parse_filter(spectrum.filter_string) if spectrum.filter_string else None
@@ -99,6 +105,9 @@ class Lineage:
             Analyzer.QUADRUPOLE,
         )
         low_mz, high_mz = own.window_mz
+        low_mobility, high_mobility = (
+            sorted(spectrum.mobility_range) if spectrum.mobility_range else (None, None)
+        )
         return Scan(
             spectrum.number,
             spectrum.mz,
@@ -129,6 +138,11 @@ class Lineage:
             isolation_high_mz=high_mz,
             faims_cv=stated.faims_cv if stated and stated.faims_cv is not None else spectrum.faims_cv,
             zoom=spectrum.zoom or bool(stated and stated.zoom),
+            scan_windows_mz=spectrum.windows_mz or (stated.windows_mz if stated else ()),
+            function=function_in_id(spectrum.native_id) if spectrum.level == 1 else None,
+            peak_mobility=spectrum.peak_mobility,
+            isolation_low_mobility=low_mobility,
+            isolation_high_mobility=high_mobility,
         )
 
     def _own_precursor(

@@ -14,6 +14,7 @@ from pepchord.errors import InputError
 from pepchord.formats.spectra.mzml_parts import parts_of
 from pepchord.formats.spectra.read import Reader, find_reader
 from pepchord.formats.spectra.reading_processes import tabulate_parts
+from pepchord.formats.spectra.run_files import run_path, size_bytes
 from pepchord.progress import SILENT, Progress
 from pepchord.settings import Settings
 from pepchord.spectra.assembly import Choices, assemble
@@ -23,7 +24,9 @@ from pepchord.spectra.scan import Activation, Scan
 from pepchord.spectra.store import PeakStore
 from pepchord.spectra.table import ScanTable, tabulate
 
-_ENDING = re.compile(r"(?i)(?<=.)(\.(mzml|mzxml|mzdata|mgf|ms2|msp|dta|pkl|raw|txt))?(\.xml)?(\.gz|\.zst)?$")
+_ENDING = re.compile(
+    r"(?i)(?<=.)(\.(mzml|mzxml|mzdata|mgf|ms2|msp|dta|pkl|raw|d|txt))?(\.xml)?(\.gz|\.zst)?$"
+)
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
 # A run's name is part of the name of its model's file, which may have 255 bytes.
 _LONGEST_NAME_BYTES = 230
@@ -42,14 +45,14 @@ def load_runs(
 
     Up to so many other `processes` help with large files.
     """
-    paths = [Path(path) for path in paths]
+    paths = [run_path(Path(path)) for path in paths]
     notes: list[list[str]] = [[] for _ in paths]
     # All the formats are found first, so that a wrong last file does not wait for the others.
     readers = [find_reader(path, ms1, own.append) for path, own in zip(paths, notes, strict=True)]
     _refuse_repeats(paths)
     names, choices, store = run_names(paths), _choices(settings, ms1), PeakStore()
     with (
-        progress.stage("Reading spectra", sum(path.stat().st_size for path in paths)) as advance,
+        progress.stage("Reading spectra", sum(map(size_bytes, paths))) as advance,
         ExitStack() as stack,
     ):
         stopped, is_shared = threading.Event(), threading.Lock()
@@ -87,7 +90,7 @@ def load_run(path: Path, name: str, settings: Settings) -> tuple[Run, list[int]]
     notes: list[str] = []
     table = tabulate(find_reader(path, settings.ms1, notes.append)(path, None), PeakStore())
     table = replace(table, notes=tuple(notes))
-    return assemble(name, [path], [table], _choices(settings, settings.ms1)), scan_hashes(table)
+    return assemble(name, [run_path(path)], [table], _choices(settings, settings.ms1)), scan_hashes(table)
 
 
 def build_run(name: str, path: Path, scans: Iterable[Scan], settings: Settings) -> Run:
@@ -97,6 +100,7 @@ def build_run(name: str, path: Path, scans: Iterable[Scan], settings: Settings) 
 
 def run_names(paths: Sequence[Path]) -> list[str]:
     """Each file's name without its ending; where that is not unique, with it, then with its folder."""
+    paths = list(map(run_path, paths))
     names = [_as_cell(_ENDING.sub("", path.name, count=1)) for path in paths]
     for longer in (
         [_as_cell(path.name) for path in paths],
@@ -130,7 +134,7 @@ def _as_cell(name: str) -> str:
 
 
 def _refuse_repeats(paths: Sequence[Path]) -> None:
-    for path, count in Counter(path.resolve() for path in paths).items():
+    for path, count in Counter(run_path(path).resolve() for path in paths).items():
         if count > 1:
             raise InputError(
                 "The file is given twice, so its matches would count twice", "Give it once.", path

@@ -14,8 +14,9 @@ from pepchord.formats.spectra.peaklist import (
     parse_number,
     read_records,
 )
+from pepchord.formats.spectra.scan_numbers import scan_number
 from pepchord.formats.spectra.terms import Filter, activation_named, parse_filter, unmodelled_named
-from pepchord.formats.spectra.titles import faims_cv_in_title, listed_scan, scan_in_title, time_s_in_title
+from pepchord.formats.spectra.titles import faims_cv_in_title, inverse_mobility_in_title, time_s_in_title
 from pepchord.formats.text import Advance
 from pepchord.spectra.scan import Activation, Scan
 
@@ -106,7 +107,7 @@ def _scans(
         fields, stated, levels.get(parent_title) if parent_title and parent_title != title else None
     )
     steps = stated.stages if stated else []
-    number = listed_scan(next(filter(None, map(fields.get, _SCAN_FIELDS)), ""), title)
+    number = scan_number(listed=next(filter(None, map(fields.get, _SCAN_FIELDS)), ""), title=title)
     faims_cv, mobility = _stated_number(fields, _FAIMS_FIELDS), _stated_number(fields, _MOBILITY_FIELDS)
     unmodelled = unmodelled_named(" ".join(filter(None, map(fields.get, _ACTIVATION_FIELDS))))
     for precursor_mz, charges in precursors:
@@ -126,11 +127,11 @@ def _scans(
             title=title or None,
             spectrum_id=title or None,
             parent_id=parent_title if level > 2 else None,
-            parent_number=scan_in_title(parent_title) if parent_title else None,
+            parent_number=scan_number(title=parent_title) if parent_title else None,
             parent_precursor_mz=steps[-2].mz if len(steps) > 1 else None,
             notches=2 if stated and stated.is_multi_notch else 1,
             peak_charges=peak_charges,
-            mobility=mobility,
+            mobility=mobility or inverse_mobility_in_title(title),
             faims_cv=faims_cv_in_title(title) if faims_cv is None else faims_cv,
             unmodelled_activation=unmodelled or (steps[-1].unmodelled_activation if steps else None),
             negative=min(charges, default=0) < 0 or fields.get("IONMODE", "").lower() == "negative",

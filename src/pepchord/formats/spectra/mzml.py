@@ -1,6 +1,5 @@
 """mzML 1.1. Terms are known by accession, never by name; unknown ones are ignored."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -19,6 +18,7 @@ from pepchord.formats.spectra.lineage import Lineage, Precursor, Spectrum
 from pepchord.formats.spectra.mzml_arrays import array_decoder
 from pepchord.formats.spectra.mzml_templates import SpectrumStream, Texts
 from pepchord.formats.spectra.peaklist import optional_number, optional_range, parse_charges, parse_number
+from pepchord.formats.spectra.scan_numbers import scan_in_id, scan_number
 from pepchord.formats.spectra.terms import (
     ACTIVATION_TERMS,
     ANALYZER_TERMS,
@@ -26,7 +26,6 @@ from pepchord.formats.spectra.terms import (
     combined,
     time_unit_s,
 )
-from pepchord.formats.spectra.titles import listed_scan
 from pepchord.formats.text import Advance, open_text
 from pepchord.formats.xml import Element, local_name
 from pepchord.spectra.scan import Activation, Analyzer, Scan
@@ -40,17 +39,15 @@ CHARGE, POSSIBLE_CHARGE = "MS:1000041", "MS:1000633"
 ENERGY, NORMALISED_ENERGY = "MS:1000045", "MS:1000138"
 INVERSE_MOBILITY, DRIFT_TIME = "MS:1002815", "MS:1002476"
 LOWER_OFFSET, UPPER_OFFSET, FAIMS_CV = "MS:1000828", "MS:1000829", "MS:1001581"
-SIM_SPECTRUM, ZOOM_SCAN = "MS:1000582", "MS:1000497"
+SIM_SPECTRUM, ZOOM_SCAN, CALIBRATION_SPECTRUM = "MS:1000582", "MS:1000497", "MS:1000928"
 MZ_ARRAY, INTENSITY_ARRAY, CHARGE_ARRAY = "MS:1000514", "MS:1000515", "MS:1000516"
 PEAK_LIST_SCANS = "MS:1000797"
+# Raw, mean and deconvoluted arrays of 1/K0, of drift time, and of a mobility in either unit.
+MOBILITY_ARRAYS = frozenset(
+    f"MS:100{number}" for number in (3008, 3006, 3155, 3153, 2477, 3156, 3007, 2816, 3154, 2893)
+)
 
 _NOT_OF_THE_SCAN = ("precursorList", "productList", "binaryDataArrayList")
-# Waters, Bruker and SCIEX count scans anew in each function, frame, collection or spot.
-_COUNTED_ANEW = re.compile("function=|frame=|collection=|spotLabel=|cycle=")
-# An id may hold several counters, and then the one that is called a scan is unique.
-_NUMBERS = tuple(
-    re.compile(rf"(?i){key}(\d{{1,15}})\b") for key in ("scan(?:Id|Num|Number)?=", "spectrum=", r"^(?=\d+$)")
-)
 
 
 class _Array(NamedTuple):
@@ -86,6 +83,7 @@ class _Shape(NamedTuple):
     label: int
     filter_string: int
     mobility: int
+    mobility_range: tuple[int, int]
     faims_cv: int
     low_mz: tuple[int, ...]  # of each scan window
     high_mz: tuple[int, ...]
@@ -120,6 +118,8 @@ def scans_in(stream: TextIO, path: Path, ms1: bool, is_part: bool = False) -> It
                 spectrum = _spectrum(shape, texts, number, level, numbers)
                 if level > 1 or ms1:
                     _set_peaks(spectrum, shape, texts)
+                if is_part and level == 1 and spectrum.mobility and spectrum.peak_mobility is None:
+                    raise ValueError("its mobility frame may begin in an earlier part")
                 spectrum.analyzer_is_own = len(header.analyzers) > 1
                 yield lineage.scan(spectrum)
         except ValueError as error:
@@ -179,6 +179,10 @@ class _Header:
             label=keep(_value(params, "peptide")),
             filter_string=keep(_value(params, FILTER_STRING, "filter string")),
             mobility=keep(_value(params, INVERSE_MOBILITY, DRIFT_TIME)),
+            mobility_range=(
+                keep(_value(params, "ion mobility lower limit")),
+                keep(_value(params, "ion mobility upper limit")),
+            ),
             faims_cv=keep(next(iter(self._values([spectrum], FAIMS_CV)), None)),
             low_mz=tuple(map(keep, self._values(own, WINDOW_LOW))),
             high_mz=tuple(map(keep, self._values(own, WINDOW_HIGH))),
@@ -189,7 +193,7 @@ class _Header:
             analyzer=self.analyzers.get(next(instruments, None) or self._default_instrument),
             centroided=True if CENTROID in params else False if PROFILE in params else None,
             negative=NEGATIVE in params,
-            zoom=SIM_SPECTRUM in params or ZOOM_SCAN in params,
+            zoom=not params.keys().isdisjoint((SIM_SPECTRUM, ZOOM_SCAN, CALIBRATION_SPECTRUM)),
             ions=ions,
             arrays=arrays,
         )
@@ -226,7 +230,7 @@ class _Header:
     def _outline_arrays(self, spectrum: Element, keep: Callable[[str | None], int]) -> Iterator[_Array]:
         for array in spectrum.iter("{*}binaryDataArray"):
             terms = frozenset(self._by_term([array]))
-            for meaning in terms & {MZ_ARRAY, INTENSITY_ARRAY, CHARGE_ARRAY}:
+            for meaning in terms & {MZ_ARRAY, INTENSITY_ARRAY, CHARGE_ARRAY, *MOBILITY_ARRAYS}:
                 length = keep(array.get("arrayLength") or spectrum.get("defaultArrayLength"))
                 yield _Array(meaning, terms, length, keep(array.findtext("{*}binary")))
 
@@ -236,7 +240,7 @@ def _value(params: dict[str, Element], *terms: str) -> str | None:
 
 
 class _Numbers:
-    """Scan numbers: from the native id, else from what a converted peak list said, else by position from 1."""
+    """The numbers of the scans, and of the recent ones by id, since a precursor names its parent by id."""
 
     def __init__(self, is_part: bool) -> None:
         self._position, self._is_part = 0, is_part
@@ -246,23 +250,14 @@ class _Numbers:
         self._position += 1
         if len(self._recent) > 2000:
             self._recent = dict(list(self._recent.items())[1000:])
-        stated = self._stated(native_id)
-        if stated is None and self._is_part:
+        if self._is_part and scan_in_id(native_id) is None:
             raise ValueError("its id holds no scan number")
-        if stated is None and not _COUNTED_ANEW.search(native_id):
-            stated = listed_scan(listed_scans, title or native_id)
+        stated = scan_number(native_id, listed_scans, title)
         number = self._recent[native_id] = self._position if stated is None else stated
         return number
 
     def find(self, reference: str) -> int | None:
-        return self._recent[reference] if reference in self._recent else self._stated(reference)
-
-    @staticmethod
-    def _stated(native_id: str) -> int | None:
-        for pattern in _NUMBERS if native_id and not _COUNTED_ANEW.search(native_id) else ():
-            if found := pattern.search(native_id):
-                return int(found[1])
-        return None
+        return self._recent[reference] if reference in self._recent else scan_in_id(reference)
 
 
 def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Numbers) -> Spectrum:
@@ -283,6 +278,9 @@ def _spectrum(shape: _Shape, texts: Texts, number: int, level: int, numbers: _Nu
     lows = [parse_number(texts[at]) for at in shape.low_mz if texts[at]]
     highs = [parse_number(texts[at]) for at in shape.high_mz if texts[at]]
     spectrum.range_mz = (min(lows), max(highs)) if lows and highs else None
+    if len(lows) == len(highs) > 1:
+        spectrum.windows_mz = tuple(dict.fromkeys(zip(lows, highs, strict=True)))
+    spectrum.mobility_range = optional_range(*(texts[at] for at in shape.mobility_range))
     return spectrum
 
 
@@ -293,6 +291,9 @@ def _set_peaks(spectrum: Spectrum, shape: _Shape, texts: Texts) -> None:
         if array.meaning == CHARGE_ARRAY:
             # Some writers leave this array empty where they know no charge.
             spectrum.peak_charges = as_charges(values) if len(values) else None
+            continue
+        if array.meaning in MOBILITY_ARRAYS:
+            spectrum.peak_mobility = as_intensity(values) if len(values) else None
             continue
         check_count(len(values), length)
         if array.meaning == MZ_ARRAY:

@@ -43,6 +43,8 @@ class Part(NamedTuple):
 
 def parts_of(path: Path) -> list[Part]:
     """No parts unless the file is mzML that is not compressed, and can be cut every few megabytes."""
+    if not path.is_file():
+        return []
     size = path.stat().st_size
     with path.open("rb") as file:
         header = _HEADER.match(file.read(_SOUGHT_BYTES))

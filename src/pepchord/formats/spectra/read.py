@@ -13,7 +13,9 @@ from pepchord.formats.spectra.msp import read_msp
 from pepchord.formats.spectra.mzdata import read_mzdata
 from pepchord.formats.spectra.mzml import read_mzml
 from pepchord.formats.spectra.mzxml import read_mzxml
+from pepchord.formats.spectra.run_files import is_timstof
 from pepchord.formats.spectra.thermo import THERMO_SIGNATURE, Note, read_raw
+from pepchord.formats.spectra.timstof import check_folder, read_timstof
 from pepchord.formats.text import Advance, open_binary, open_text
 from pepchord.formats.xml import check_prolog
 from pepchord.spectra.scan import Scan
@@ -34,7 +36,8 @@ _BY_LINE: dict[str, Reader] = {
 }
 _BY_NAME: dict[str, Reader] = {"dta": read_dta, "pkl": read_pkl, "mgf": read_mgf}
 _CONVERT = (
-    "Give mzML, mzXML, mzData, MGF, ms2, msp, dta, pkl or Thermo raw; msconvert writes mzML from others."
+    "Give mzML, mzXML, mzData, MGF, ms2, msp, dta, pkl, Thermo raw or a timsTOF folder; "
+    "msconvert writes mzML from others."
 )
 
 
@@ -46,6 +49,9 @@ def read_scans(path: Path, ms1: bool = False) -> Iterator[Scan]:
 
 def find_reader(path: Path, ms1: bool = False, note: Note = lambda _: None) -> Reader:
     """The reader of a file. It calls `note` with anything that the user should know of the reading."""
+    if is_timstof(path):
+        check_folder(path)
+        return partial(read_timstof, ms1=ms1, note=note)
     _refuse_vendor_format(path)
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError("Spectra cannot be read from a pipe or a device", "Save them to a file.", path)
@@ -75,9 +81,13 @@ def find_reader(path: Path, ms1: bool = False, note: Note = lambda _: None) -> R
 
 def _refuse_vendor_format(path: Path) -> None:
     ending = path.suffix.lower()
-    if ending in (".tdf", ".tdf_bin") or (ending == ".d" and any(path.glob("*.tdf"))):
-        remedy = "Export an MGF from DataAnalysis, or convert it: msconvert RUN.d --combineIonMobilitySpectra"
-        raise InputError("Bruker's timsTOF format cannot be read directly", remedy, path)
+    if ending in (".tdf", ".tdf_bin") and path.exists():
+        remedy = "Give its .d folder, which holds analysis.tdf and analysis.tdf_bin under those names."
+        raise InputError("This is only a part of a timsTOF run", remedy, path)
+    if ending == ".d" and path.is_dir() and not any(path.iterdir()):
+        raise InputError(
+            "This is an empty folder", "A timsTOF folder holds analysis.tdf and analysis.tdf_bin.", path
+        )
     if (path.is_dir() and ending in (".d", ".raw")) or ending in (".baf", ".wiff", ".wiff2", ".lcd"):
         remedy = 'Convert it: msconvert RUN --mzML --zlib --filter "peakPicking vendor"'
         raise InputError("This vendor's format cannot be read directly", remedy, path)

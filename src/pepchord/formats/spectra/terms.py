@@ -63,6 +63,7 @@ _ANALYZER_WORDS = {
     Analyzer.ION_TRAP: r"itms|(?<!orbi)trap|^it$",
 }
 _FILTER = re.compile(r" ms(\d{0,2})\b([^\[]*)(?:\[(\d+\.?\d*)-(?:[^\]]*-)?(\d+\.?\d*)\])?")
+_WINDOW = re.compile(r"(\d+\.?\d*)-(\d+\.?\d*)")
 _STAGE = re.compile(r"(\d+\.?\d*)((?:@[a-z]*(?:\d+\.?\d*)?)+)")
 
 
@@ -86,6 +87,7 @@ class Filter(NamedTuple):
     range_mz: tuple[float, float] | None
     faims_cv: float | None
     zoom: bool
+    windows_mz: tuple[tuple[float, float], ...]  # empty unless there are several
 
 
 class _Flags(NamedTuple):
@@ -148,6 +150,7 @@ def parse_filter(text: str) -> Filter | None:
     if 0 < len(stages) == level - 2:  # an MS3 of the m/z that its parent had isolated
         stages.append(stages[-1])
     range_mz = optional_range(found[3], found[4])
+    windows = _WINDOW.findall(text, found.end(2), found.end()) if "," in found[0] else []
     return Filter(
         level,
         flags.analyzer,
@@ -157,6 +160,7 @@ def parse_filter(text: str) -> Filter | None:
         range_mz,
         flags.faims_cv,
         flags.zoom,
+        tuple((float(low), float(high)) for low, high in windows) if len(windows) > 1 else (),
     )
 
 

@@ -101,8 +101,7 @@ def _read_directly(path: Path, ms1: bool) -> Iterator[Scan]:
             has_msn |= scan.level > 1
             yield scan
     except BaseException as error:
-        # A panic in its Rust code arrives as a BaseException that cannot be imported.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+        if not is_library_failure(error):
             raise
         place = f"scan {number}" if number else None
         raise InputError(
@@ -110,6 +109,11 @@ def _read_directly(path: Path, ms1: bool) -> Iterator[Scan]:
         ) from error
     if not has_msn:
         raise InputError("opentfraw finds no MS2 scans, and may have misread the file", _CONVERT, path)
+
+
+def is_library_failure(error: BaseException) -> bool:
+    """A panic in a reader's Rust code arrives as a BaseException that cannot be imported."""
+    return isinstance(error, Exception) or type(error).__name__ == "PanicException"
 
 
 def _checked_scan(raw: Any, number: int, lineage: Lineage, ms1: bool) -> Scan:
