@@ -6,7 +6,7 @@ from lxml import etree
 from synthetic import scan_of
 
 from benchmarks.in_memory import Database
-from pepchord.formats.output.mzidentml import write_mzidentml
+from pepchord.exports.mzidentml import write_mzidentml
 
 
 def evidence_in(results, path):

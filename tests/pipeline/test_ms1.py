@@ -9,7 +9,7 @@ from lxml import etree
 
 from benchmarks.in_memory import Database, accepted
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.output.write import write_results
+from pepchord.exports.write import write_results
 from pepchord.results.matches import chains_of
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.coisolated import is_near_copy

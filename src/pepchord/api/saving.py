@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from pepchord.exports.write import write_results
 from pepchord.formats.output.folder import drafted
-from pepchord.formats.output.write import write_results
 from pepchord.models.ion_models import read_models
 from pepchord.progress import Progress
 from pepchord.report.page import write_report

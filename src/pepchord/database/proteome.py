@@ -161,7 +161,7 @@ class Proteome:
             .group_by("match", maintain_order=True)
             .agg(
                 pl.col("proteins", "starts", "flanks").filter("is_first"),
-                pl.col("proteins", "starts").filter(~pl.col("is_first")).name.prefix("later_"),
+                pl.col("proteins", "starts", "flanks").filter(~pl.col("is_first")).name.prefix("later_"),
                 protein_numbers=pl.col("protein").filter("is_first"),
             )
             .drop("match")

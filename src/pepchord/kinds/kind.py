@@ -10,6 +10,7 @@ from pepchord.chemistry.rules import ModificationRule
 from pepchord.confidence.entrapment import Level
 from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
+from pepchord.kinds.exports import Exports
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.results import Results
 from pepchord.results.declarations import Column, Table
@@ -96,6 +97,11 @@ class Kind:
     def add_tables(self, results: Results, study: Study) -> Results:
         """The results with its `tables`, and with its counts in the summary."""
         return results
+
+    @property
+    def exports(self) -> Exports:
+        """What it adds to mzIdentML and pepXML, and any files of its own for other programs."""
+        return Exports()
 
     def hint(self, runs: Sequence[Run]) -> str | None:
         """After a search without this kind that identified little: why the user should ask for it."""

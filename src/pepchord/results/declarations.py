@@ -18,6 +18,12 @@ TEXTS, WHOLES = pl.List(pl.String), pl.List(pl.Int64)
 class Column(NamedTuple):
     dtype: pl.DataType
     meaning: str
+    is_error_rate: bool = False
+
+
+def error_rate(meaning: str) -> Column:
+    """A column that must be within --fdr for its row to be accepted. The workbook holds only such rows."""
+    return Column(NUMBER, meaning, is_error_rate=True)
 
 
 @dataclass(frozen=True)

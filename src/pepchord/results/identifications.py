@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from pepchord.results.declarations import NUMBER, TEXT, TEXTS, TRUTH, WHOLE, WHOLES, Column, Table
+from pepchord.results.declarations import NUMBER, TEXT, TEXTS, TRUTH, WHOLE, WHOLES, Column, Table, error_rate
 
 ENTRAPMENT = {"is_entrapment": Column(TRUTH, "Whether only the entrapment proteins explain it.")}
 BEST_MATCH = {
@@ -29,7 +29,7 @@ PSMS = Table(
         "p_value": Column(NUMBER, "The chance that one random peptide scores as well."),
         "e_value": Column(NUMBER, "How many of the candidates are expected to score as well by chance."),
         "score": Column(NUMBER, "The final ranking of the matches. Higher is better."),
-        "q_value": Column(NUMBER, "The lowest false discovery rate at which the match is accepted."),
+        "q_value": error_rate("The lowest false discovery rate at which the match is accepted."),
         "pep": Column(NUMBER, "The chance that this match is wrong."),
         "site_probability": Column(
             NUMBER, "The chance that its least certain site is right. It is empty where there is no site."
@@ -109,7 +109,7 @@ PEPTIDES = Table(
         **BEST_MATCH,
         "e_value": Column(NUMBER, "The E-value of its best match."),
         "score": Column(NUMBER, "The score of its best match. Higher is better."),
-        "q_value": Column(NUMBER, "The lowest false discovery rate among peptides at which it is accepted."),
+        "q_value": error_rate("The lowest false discovery rate among peptides at which it is accepted."),
         "pep": Column(NUMBER, "The chance that this peptide is wrong."),
     },
     ENTRAPMENT,
@@ -131,7 +131,7 @@ PROTEINS = Table(
             "For a group with one unique peptide: confirmed if a second spectrum supports it, else unconfirmed.",
         ),
         "score": Column(NUMBER, "The score of its best unique peptide. Higher is better."),
-        "q_value": Column(NUMBER, "The lowest false discovery rate among groups at which it is accepted."),
+        "q_value": error_rate("The lowest false discovery rate among groups at which it is accepted."),
     },
     ENTRAPMENT,
 )
@@ -147,11 +147,11 @@ SITES = Table(
         "modification": Column(TEXT, "The name of the modification."),
         **PSMS.pick("is_decoy"),
         "probability": Column(NUMBER, "The chance that the modification sits here, if the peptide is right."),
-        "false_localisation_rate": Column(
-            NUMBER, "The share of misplaced sites among those that are at least as probable."
+        "false_localisation_rate": error_rate(
+            "The share of misplaced sites among those that are at least as probable."
         ),
-        "q_value": Column(
-            NUMBER, "The lowest false discovery rate among sites at which its peptide is accepted."
+        "q_value": error_rate(
+            "The lowest false discovery rate among sites at which its peptide is accepted."
         ),
         "matches": Column(WHOLE, "How many matches put the modification here."),
         **BEST_MATCH,

@@ -5,7 +5,7 @@ import pytest
 
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.output.write import write_results
+from pepchord.exports.write import write_results
 from pepchord.results import Results
 from pepchord.results.identifications import PEPTIDES, PROTEINS, PSMS, SCANS, SITES
 from pepchord.results.matches import chains_of

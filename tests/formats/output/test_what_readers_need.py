@@ -10,8 +10,8 @@ import pytest
 from lxml import etree
 
 from pepchord.chemistry.peptides import Peptide
+from pepchord.exports.write import write_results
 from pepchord.formats.identifications import read_identifications
-from pepchord.formats.output.write import write_results
 from pepchord.results.matches import chains_of
 
 

@@ -14,11 +14,11 @@ from polars.testing import assert_frame_equal
 from pepchord.chemistry.enzymes import RULES, Enzyme
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
+from pepchord.exports.write import write_results
 from pepchord.formats.identifications import read_identifications
 from pepchord.formats.output.mztab import write_denovo_mztab
 from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.output.vocabulary import Term
-from pepchord.formats.output.write import write_results
 from pepchord.results import Sequenced
 from pepchord.results.matches import chains_of
 
@@ -91,8 +91,8 @@ def test_a_group_is_one_identification_from_several_spectra(folder):
     assert marks == {
         ("run_0", "scan=2"): ["1:P"],
         ("run_0", "scan=3"): ["1:C"],
-        ("run_0", "scan=6"): ["2"],
-        ("run_0", "scan=9"): ["2"],
+        ("run_0", "scan=6"): ["2:P"],
+        ("run_0", "scan=9"): ["2:P"],
         ("run_1", "index=1"): [],
         ("run_1", "index=4"): [],
     }

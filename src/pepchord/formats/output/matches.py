@@ -1,17 +1,17 @@
 """Peptides and the searched modifications, in the form that all the exchange formats need."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
 
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import Peptide
-from pepchord.chemistry.rules import Position
+from pepchord.chemistry.rules import ModificationRule, Position
 from pepchord.results.matches import peptides_in
-from pepchord.settings import Settings
 
 THRESHOLD_Q_VALUE = 0.01
+PASSES = (pl.col("q_value") <= THRESHOLD_Q_VALUE).fill_null(False)
 
 
 class SearchedSite(NamedTuple):
@@ -32,8 +32,10 @@ class SearchedSite(NamedTuple):
         return self.position.startswith("protein-")
 
 
-def searched_sites(settings: Settings) -> Iterator[SearchedSite]:
-    for is_fixed, rules in ((True, settings.fixed_rules), (False, settings.variable_rules)):
+def searched_sites(
+    fixed: Sequence[ModificationRule], variable: Sequence[ModificationRule]
+) -> Iterator[SearchedSite]:
+    for is_fixed, rules in ((True, fixed), (False, variable)):
         for rule in rules:
             for site in rule.sites:
                 for residue in site.residues or [""]:

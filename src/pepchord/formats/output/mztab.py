@@ -67,7 +67,11 @@ def _metadata(run_paths: Sequence[Path], settings: Settings) -> Iterator[tuple[s
     yield "software[1]", _SOFTWARE
     yield "psm_search_engine_score[1]", _param(Term.PROBABILITY)
     for kind, is_fixed, none in (("fixed", True, Term.NO_FIXED), ("variable", False, Term.NO_VARIABLE)):
-        sites = [site for site in searched_sites(settings) if site.is_fixed == is_fixed]
+        sites = [
+            site
+            for site in searched_sites(settings.fixed_rules, settings.variable_rules)
+            if site.is_fixed == is_fixed
+        ]
         if not sites:
             yield f"{kind}_mod[1]", _param(none)
         for number, site in enumerate(sites, 1):

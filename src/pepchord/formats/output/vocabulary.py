@@ -9,9 +9,14 @@ from pepchord.errors import InputError
 from pepchord.formats.spectra.read import find_reader
 
 
-class Term(Enum):
+class Accession(Enum):
     """An accession, with its name as the vocabulary spells it."""
 
+    def __init__(self, number: int, label: str) -> None:
+        self.accession, self.label = f"MS:{number}", label
+
+
+class Term(Accession):
     MS_MS_SEARCH = 1001083, "ms-ms search"
     PARENT_MASS_MONO = 1001211, "parent mass type mono"
     FRAGMENT_MASS_MONO = 1001256, "fragment mass type mono"
@@ -21,13 +26,10 @@ class Term(Enum):
     TOLERANCE_PLUS = 1001412, "search tolerance plus value"
     TOLERANCE_MINUS = 1001413, "search tolerance minus value"
 
-    CROSSLINKING_SEARCH = 1002494, "crosslinking search"
-    LINK_DONOR = 1002509, "crosslink donor"
-    LINK_ACCEPTOR = 1002510, "crosslink acceptor"
-    LINKED_ITEM = 1002511, "crosslink spectrum identification item"
-    LINK_THRESHOLD = 1003337, "crosslinked PSM-level global FDR"
-    LINK_CLASSES = 1003343, "FDR applied separately to self crosslinks and protein heteromeric crosslinks"
-    LINK_EXTENSION = 1003385, "mzIdentML crosslinking extension document version"
+    B_ION = 1001118, "param: b ion"
+    Y_ION = 1001262, "param: y ion"
+    C_ION = 1001119, "param: c ion"
+    Z_ION = 1001408, "param: z+1 ion"
 
     UNKNOWN_MODIFICATION = 1001460, "unknown modification"
     NO_FIXED = 1002453, "No fixed modifications searched"
@@ -90,9 +92,6 @@ class Term(Enum):
     GROUP_PASSES = 1002415, "protein group passes threshold"
     GROUP_Q_VALUE = 1002373, "protein group-level q-value"
     PROTEIN_COUNT = 1002404, "count of identified proteins"
-
-    def __init__(self, number: int, label: str) -> None:
-        self.accession, self.label = f"MS:{number}", label
 
 
 # Enzymes are looked up by rule, not by name: our Lys-C cuts before proline, and the vocabulary's does not.

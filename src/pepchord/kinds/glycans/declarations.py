@@ -1,14 +1,14 @@
 """What a search for N-glycans writes: glycan_sites.tsv, and five more columns in psms.tsv."""
 
-from pepchord.results.declarations import NUMBER, TEXT, TEXTS, WHOLE, Column, Table
+from pepchord.results.declarations import NUMBER, TEXT, TEXTS, WHOLE, Column, Table, error_rate
 from pepchord.results.identifications import BEST_MATCH, SITES
 
 PSM_COLUMNS = {
     "glycan": Column(
         TEXT, "The glycan's composition. It is empty if there is none, or an unlisted one is likelier."
     ),
-    "glycan_q_value": Column(
-        NUMBER, "The share of wrong glycans among those at least as probable, if their peptides are right."
+    "glycan_q_value": error_rate(
+        "The share of wrong glycans among those at least as probable, if their peptides are right."
     ),
     "glycan_probability": Column(NUMBER, "The chance that the glycan is right, if the peptide is."),
     "glycan_adduct": Column(TEXT, "The ion that replaces a proton. It is not part of the peptide's mass."),
@@ -23,7 +23,7 @@ GLYCAN_SITES = Table(
         **SITES.pick("protein", "position"),
         "glycan": Column(TEXT, "The glycan's composition."),
         "matches": Column(WHOLE, "How many matches put this glycan here."),
-        "glycan_q_value": Column(NUMBER, "The error rate of the glycan in its best match. Filter on this."),
+        "glycan_q_value": error_rate("The error rate of the glycan in its best match. Filter on this."),
         "site_probability": Column(
             NUMBER, "The highest chance, among its matches, that the glycan sits here."
         ),

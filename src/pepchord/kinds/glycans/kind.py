@@ -7,8 +7,10 @@ from functools import cached_property
 import polars as pl
 
 from pepchord.chemistry.glycans import composition_of
+from pepchord.kinds.exports import Exports
 from pepchord.kinds.glycans.declarations import GLYCAN_SITES, PSM_COLUMNS
-from pepchord.kinds.glycans.lists import read_glycans
+from pepchord.kinds.glycans.exports import GlycanExports
+from pepchord.kinds.glycans.lists import GlycanList, read_glycans
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.kinds.glycans.o_glycans import o_glycan_candidates
 from pepchord.kinds.glycans.oxonium import oxonium_share
@@ -43,20 +45,20 @@ class NGlycans(Kind):
         return bool(self.settings.glycans)
 
     @cached_property
-    def glycans(self) -> tuple[Glycan, ...]:
+    def listed(self) -> GlycanList:
         """Once read, they travel with this object, so a worker needs no access to the list's file."""
         return read_glycans(self.settings.glycans)
 
     def read_inputs(self) -> tuple[Glycan, ...]:
         require_own_method(self.settings, "N-glycopeptides")
         require_accurate_precursors(self.settings, "N-glycans")
-        return self.glycans
+        return self.listed.glycans
 
     def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
-        return [Offer(find_glycopeptides(run, self.glycans))]
+        return [Offer(find_glycopeptides(run, self.listed.glycans))]
 
     def keep(self, run: PreparedRun, competed: pl.DataFrame) -> Found:
-        return Found(with_chosen_glycans(winners(competed), run, self.glycans))
+        return Found(with_chosen_glycans(winners(competed), run, self.listed.glycans))
 
     @property
     def remnants_da(self) -> tuple[float, ...]:
@@ -66,8 +68,14 @@ class NGlycans(Kind):
         return with_named_glycans(with_glycan_q_values(matches))
 
     def add_tables(self, results: Results, study: Study) -> Results:
-        results = results.replacing(summary=results.summary | {"glycopeptides": glycan_summary(study.psms)})
+        notes = [*self.listed.notes, *results.summary["notes"]]
+        own = {"glycopeptides": glycan_summary(study.psms), "notes": notes}
+        results = results.replacing(summary=results.summary | own)
         return results.with_table(GLYCAN_SITES, glycan_sites_of(study.psms))
+
+    @property
+    def exports(self) -> Exports:
+        return GlycanExports()
 
     def hint(self, runs: Sequence[Run]) -> str | None:
         share = max(oxonium_share(Precursors(run, self.settings.charges)) for run in runs)

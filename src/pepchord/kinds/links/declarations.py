@@ -1,14 +1,14 @@
 """What a search for cross-links writes: a table for each of three levels, and three more columns in psms.tsv."""
 
-from pepchord.results.declarations import NUMBER, TEXT, TEXTS, TRUTH, WHOLE, WHOLES, Column, Table
+from pepchord.results.declarations import NUMBER, TEXT, TEXTS, TRUTH, WHOLE, WHOLES, Column, Table, error_rate
 from pepchord.results.identifications import BEST_MATCH, ENTRAPMENT, PSMS
 
 
 def _for_both_ends(**columns: Column) -> dict[str, Column]:
     """Each column twice, as `peptide_a` and `peptide_b`. In a meaning, {} stands for a or b."""
     return {
-        f"{name}_{end}": Column(dtype, meaning.format(end))
-        for name, (dtype, meaning) in columns.items()
+        f"{name}_{end}": column._replace(meaning=column.meaning.format(end))
+        for name, column in columns.items()
         for end in "ab"
     }
 
@@ -24,15 +24,18 @@ PSM_COLUMNS = {
 
 _PROTEINS = _for_both_ends(proteins=Column(TEXTS, "The proteins that hold peptide {}."))
 _RESIDUES = _PROTEINS | _for_both_ends(
-    residues=Column(WHOLES, "The linked residue in each of the proteins of peptide {}, from 1.")
+    residues=Column(
+        WHOLES,
+        "The linked residue of peptide {} in each protein, from 1. One that holds it twice is listed twice.",
+    )
 )
 _ERROR_RATES = {
     **_for_both_ends(is_decoy=Column(TRUTH, "Whether peptide {} is a decoy.")),
     "is_decoy": Column(TRUTH, "Whether either peptide is a decoy."),
     "fdr_class": Column(TEXT, "Whether the link is within one protein (or two copies of it) or between two."),
     "score": Column(NUMBER, "The ranking of the links. Higher is better."),
-    "q_value": Column(
-        NUMBER, "The lowest false discovery rate, in its class and table, at which it is accepted."
+    "q_value": error_rate(
+        "The lowest false discovery rate, in its class and table, at which it is accepted."
     ),
 }
 _BEST_LINK = {
@@ -69,6 +72,7 @@ CROSSLINKS = Table(
         ),
         **PSMS.pick("precursor_mz", "isotope_error", "precursor_error_ppm", "retention_time_s"),
         **PSMS.pick("spectrum_id", "group"),
+        "crosslinker": Column(TEXT, "The cross-linker that joins the two peptides."),
     },
     ENTRAPMENT,
 )

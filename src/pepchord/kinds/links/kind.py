@@ -7,10 +7,12 @@ import polars as pl
 from pepchord.chemistry.rules import ModificationRule
 from pepchord.confidence.entrapment import Level
 from pepchord.errors import InputError
+from pepchord.kinds.exports import Exports
 from pepchord.kinds.kind import Found, Kind, Study, require_accurate_precursors, require_own_method
 from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinker
 from pepchord.kinds.links.declarations import PSM_COLUMNS, TABLES
 from pepchord.kinds.links.error_rates import LINK_LEVELS
+from pepchord.kinds.links.exports import LinkExports
 from pepchord.kinds.links.search import find_links, kept_links
 from pepchord.kinds.links.tables import with_link_tables, with_link_types
 from pepchord.kinds.prepared_run import PreparedRun
@@ -67,3 +69,7 @@ class Links(Kind):
 
     def add_tables(self, results: Results, study: Study) -> Results:
         return with_link_tables(results, study)
+
+    @property
+    def exports(self) -> Exports:
+        return LinkExports([self.linker])

@@ -23,7 +23,9 @@ def find_links(run: PreparedRun, linker: Crosslinker) -> pl.DataFrame:
             jobs = jobs_by_fold(run.precursors, hypotheses, link_searchers(run, hypotheses, linker))
         chains = best_links(run_jobs("Searching for cross-links", jobs, run.workers, run.progress))
     both_chains_bits = pl.col("link_bits") - pl.col("prior_bits") + pl.col("candidates").log(2)
-    return chains.with_columns(further_bits=both_chains_bits - pl.col("ladder_score"))
+    return chains.with_columns(
+        further_bits=both_chains_bits - pl.col("ladder_score"), crosslinker=pl.lit(linker.name)
+    )
 
 
 def kept_links(competed: pl.DataFrame) -> Found:
@@ -39,5 +41,5 @@ def kept_links(competed: pl.DataFrame) -> Found:
     )
     return Found(
         firsts.select(*MATCH_SCHEMA, chain_count=pl.lit(2, pl.Int8)),
-        chains.select(*LINK_MATCH_SCHEMA, score=-pl.col("link_e_value").log()),
+        chains.select(*LINK_MATCH_SCHEMA, "crosslinker", score=-pl.col("link_e_value").log()),
     )

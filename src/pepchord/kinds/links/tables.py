@@ -12,7 +12,7 @@ from pepchord.kinds.links.crosslinkers import Crosslinker
 from pepchord.kinds.links.declarations import CROSSLINKS, LINKS, PROTEIN_PAIRS, TABLES
 from pepchord.kinds.links.error_rates import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
 from pepchord.kinds.links.rescoring import with_learned_scores
-from pepchord.results import Results
+from pepchord.results import Results, every_start
 from pepchord.results.lazy import split, stacked, values_of
 from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
 from pepchord.results.spill import store_for
@@ -36,6 +36,7 @@ _BY_CHAIN = (
 _OF_THE_LINK = (
     *("run", "group", "scan", "scans", "spectrum_id", "activations", "retention_time_s"),
     *("charge", "precursor_mz", "isotope_error", "precursor_error_ppm", "fdr_class", "link_e_value", "score"),
+    "crosslinker",
 )
 # A link that chance would match as well is never accepted, though a list of good links could absorb it.
 _WORST_E_VALUE = 0.5
@@ -64,10 +65,13 @@ def with_link_tables(results: Results, study: Study) -> Results:
     matches = matches.join(
         shown.select("run", "group", "q_value"), on=["run", "group"], how="left", maintain_order="left"
     )
+    by_protein = shown.with_columns(pl.col("proteins_a", "proteins_b").list.unique(maintain_order=True))
     tables = {
         "crosslinks": matches.with_columns(pl.col("q_value").fill_null(1.0)).select(*CROSSLINKS.columns),
         "links": residue_pairs(shown, matches).select(*LINKS.columns),
-        "protein_pairs": best_pairs(shown, ("is_decoy", "proteins"), matches).select(*PROTEIN_PAIRS.columns),
+        "protein_pairs": best_pairs(by_protein, ("is_decoy", "proteins"), matches).select(
+            *PROTEIN_PAIRS.columns
+        ),
     }
     limit = results.summary["identified"]["q_value"]
     counts = {
@@ -103,6 +107,8 @@ def _with_link_columns(chains: pl.DataFrame) -> pl.DataFrame:
     is_moved = pl.col("is_swapped") & index.is_between(1, inner)
     offset = pl.when(is_moved).then((index - 1 + inner // 2) % inner + 1).otherwise(index)
     is_own_ms3 = pl.col("scan_isolated").list.eval(pl.element().str.contains("^", literal=True)).list.sum()
+    # Where a protein holds a chain twice, the link may be at either place, so the protein is listed for each.
+    chains = chains.with_columns(*every_start(), flanks=pl.concat_list("flanks", "later_flanks"))
     return chains.with_columns(
         peptide=proforma_of(chains),
         precursor_mz=pl.col("mass_da") / pl.col("charge") + PROTON_DA,

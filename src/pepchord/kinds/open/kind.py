@@ -7,6 +7,7 @@ import polars as pl
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.confidence.entrapment import Level
 from pepchord.errors import InputError
+from pepchord.kinds.exports import Exports, ShiftExports
 from pepchord.kinds.kind import Kind, Study, require_own_method
 from pepchord.kinds.open.declarations import PSM_COLUMNS, SHIFTS
 from pepchord.kinds.open.search import shifted_offers
@@ -52,3 +53,7 @@ class Open(Kind):
 
     def add_tables(self, results: Results, study: Study) -> Results:
         return results.with_table(SHIFTS, shifts_of(study.psms, study.proteome))
+
+    @property
+    def exports(self) -> Exports:
+        return ShiftExports()

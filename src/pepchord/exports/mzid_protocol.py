@@ -1,20 +1,15 @@
 """The parts of an mzIdentML file that say how the search was set up."""
 
-from collections.abc import Iterator
-from functools import cache
-
 from pepchord.chemistry.enzymes import Enzyme
-from pepchord.chemistry.modifications import Modification
-from pepchord.chemistry.rules import Position
 from pepchord.chemistry.tolerance import Tolerance
-from pepchord.formats.identifications.mzidentml import OWN_SCORE
-from pepchord.formats.identifications.naming import in_unimod
 from pepchord.formats.output.markup import element, escaped, named_value
 from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, SearchedSite, searched_sites
+from pepchord.formats.output.mzid_params import cv_param, modification_param
 from pepchord.formats.output.vocabulary import Term, enzyme_term
-from pepchord.kinds.links.crosslinkers import Crosslinker
-from pepchord.results import Results
+from pepchord.kinds.exports import MzidContent
+from pepchord.kinds.registry import variable_rules_of
 from pepchord.settings import Settings
+from pepchord.spectra.scan import Activation
 from pepchord.version import __version__
 
 SOFTWARE_ID = "pepchord"
@@ -29,23 +24,6 @@ _VOCABULARIES = (
 )
 
 
-def cv_param(term: Term, value: object = None, **unit: str) -> str:
-    return element("cvParam", cvRef="PSI-MS", accession=term.accession, name=term.label, value=value, **unit)
-
-
-def score_param(value: float | None) -> str:
-    """The vocabulary's term of this name may have no value, and psm_utils finds a score by the name alone."""
-    return "" if value is None else element("userParam", name=OWN_SCORE, value=value, type="xsd:double")
-
-
-@cache
-def modification_param(modification: Modification, site: str, terminus: str | None) -> str:
-    """The Unimod term. The standard allows "unknown modification" only for a mass that Unimod lacks here."""
-    if record := in_unimod(modification, site, terminus):
-        return element("cvParam", cvRef="UNIMOD", accession=f"UNIMOD:{record.accession}", name=record.name)
-    return cv_param(Term.UNKNOWN_MODIFICATION, modification.name)
-
-
 def preamble(extensions: str = "") -> str:
     vocabularies = (element("cv", id=key, fullName=name, uri=uri) for key, name, uri in _VOCABULARIES)
     # The vocabulary has no term for pepchord, and its term for other software is not allowed here.
@@ -54,72 +32,46 @@ def preamble(extensions: str = "") -> str:
     return f"{element('cvList', *vocabularies)}{extensions}\n{element('AnalysisSoftwareList', software)}"
 
 
-def search_protocol(results: Results, identifier: str, scans: dict[str, object], runs: set[str]) -> str:
+def search_protocol(
+    content: MzidContent, identifier: str, level: int, activation: str | None, runs: set[str]
+) -> str:
     """The protocol for one kind of scan. Where the runs' tolerances differ, the widest is given."""
+    results = content.results
     summaries = [run for run in results.summary["runs"] if run["name"] in runs]
-    parameters = results.settings.to_mapping() | scans
-    modifications = [_searched_modification(site) for site in searched_sites(results.settings)]
-    linker = results.settings.linker
-    modifications += _searched_linker(linker) if linker else ()
+    parameters = results.settings.to_mapping() | {"scan level": level, "scan activation": activation}
+    sites = searched_sites(results.settings.fixed_rules, variable_rules_of(results.settings))
+    modifications = "".join(map(_searched_modification, sites)) + content.modification_params
+    activations = [activation] if activation else results.scans["activation"].drop_nulls().unique().sort()
     return element(
         "SpectrumIdentificationProtocol",
         element("SearchType", cv_param(Term.MS_MS_SEARCH)),
         element(
             "AdditionalSearchParams",
-            cv_param(Term.CROSSLINKING_SEARCH if linker else Term.NO_SPECIAL_PROCESSING),
-            cv_param(Term.LINK_CLASSES, True) if linker else "",
+            content.additional_search_params or cv_param(Term.NO_SPECIAL_PROCESSING),
             cv_param(Term.PARENT_MASS_MONO),
             cv_param(Term.FRAGMENT_MASS_MONO),
+            *map(
+                cv_param, dict.fromkeys(ion for each in activations for ion in _ion_series(Activation(each)))
+            ),
             *(named_value("userParam", name, value) for name, value in parameters.items()),
         ),
-        element("ModificationParams", *modifications) if modifications else "",
+        element("ModificationParams", modifications) if modifications else "",
         _enzymes(results.settings, f"{identifier}_enzyme"),
         _tolerance("FragmentTolerance", [run["fragment_tolerance"] for run in summaries]),
         _tolerance("ParentTolerance", [run["precursor_tolerance"] for run in summaries]),
         element(
             "Threshold",
             cv_param(Term.MATCH_THRESHOLD, THRESHOLD_Q_VALUE),
-            cv_param(Term.LINK_THRESHOLD, THRESHOLD_Q_VALUE) if linker else "",
+            content.match_threshold,
         ),
         id=identifier,
         analysisSoftware_ref=SOFTWARE_ID,
     )
 
 
-def link_params(linker: Crosslinker, chain: int, value: int) -> tuple[str, float]:
-    """The terms and the mass of one end of a link. The first chain is the donor, which carries all the mass."""
-    if chain:
-        return cv_param(Term.LINK_ACCEPTOR, value), 0.0
-    name = modification_param(linker.bridge, "K", None)
-    return name + cv_param(Term.LINK_DONOR, value), round(linker.mass_da, 6)
-
-
-def _searched_linker(linker: Crosslinker) -> Iterator[str]:
-    """Either chain may be the donor, so both roles list the sites of both ends."""
-    sites = [site for end in linker.ends for site, _ in end]
-    inner = sorted(
-        {letter for site in sites if site.position is Position.ANYWHERE for letter in site.residues}
-    )
-    places = {Position.ANYWHERE: inner} if inner else {}
-    places |= {
-        site.position: list(site.residues or ".") for site in sites if site.position is not Position.ANYWHERE
-    }
-    for chain in range(2):
-        terms, mass_da = link_params(linker, chain, 0)
-        for position, residues in places.items():
-            rule = (
-                ""
-                if position is Position.ANYWHERE
-                else element("SpecificityRules", cv_param(Term[position.name]))
-            )
-            yield element(
-                "SearchModification",
-                rule,
-                terms,
-                fixedMod=False,
-                massDelta=mass_da,
-                residues=" ".join(residues),
-            )
+def _ion_series(activation: Activation) -> list[Term]:
+    series = [Term.C_ION, Term.Z_ION] if activation.uses_electrons else []
+    return series if activation in (Activation.ETD, Activation.ECD) else [Term.B_ION, Term.Y_ION, *series]
 
 
 def _searched_modification(site: SearchedSite) -> str:
@@ -144,7 +96,9 @@ def _enzymes(settings: Settings, identifier: str) -> str:
             element(
                 "Enzyme",
                 element("SiteRegexp", escaped(_site_regexp(rule))),
-                element("EnzymeName", cv_param(term) if term else element("userParam", name=rule)),
+                # PRIDE's reader stops at an EnzymeName that holds no term.
+                element("EnzymeName", cv_param(term)) if term else "",
+                name=None if term else rule,
                 id=f"{identifier}_{number}",
                 **({} if term is Term.UNSPECIFIC else limits),
             )

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pepchord.formats.output.msgf import write_msgf_tsv
+from pepchord.exports.msgf import write_msgf_tsv
+from pepchord.exports.mzidentml import write_mzidentml
+from pepchord.exports.pepxml import write_pepxml
+from pepchord.exports.pin import write_pin
 from pepchord.formats.output.msstats import write_msstats
-from pepchord.formats.output.mzidentml import write_mzidentml
-from pepchord.formats.output.pepxml import write_pepxml
-from pepchord.formats.output.pin import write_pin
 from pepchord.formats.output.tables import write_parquet, write_tsv
-from pepchord.kinds.links.exports import write_xiview
+from pepchord.kinds.registry import kinds_of
 from pepchord.results import Results
 
 _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
@@ -31,8 +31,8 @@ def write_results(results: Results, folder: Path) -> None:
             write_parquet(results.lazy(name), folder / f"{name}.parquet")
     if results.ion_amounts is not None:
         write_msstats(results.ion_amounts, folder / "msstats.tsv")
-    if results.crosslinks is not None:
-        write_xiview(results, folder / "xiview.csv")
+    for kind in kinds_of(results.settings):
+        kind.exports.write_own_files(results, folder)
     for name, (file_name, write) in _WRITERS.items():
         if name in results.settings.formats:
             write(results, folder / file_name)

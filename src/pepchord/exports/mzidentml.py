@@ -5,8 +5,10 @@ multiple spectra". As the standard advises, each kind of scan has its own list a
 that term, so there a match is one item, of an MS2 scan.
 
 - All the items of a group carry its scores. A group of one scan has no such term.
-- In a group with MS3 scans, the MS2 items are marked `P` and the MS3 items `C`. An MS3 item names the whole peptide
-  and its precursor; the user parameters `isolated ion` and `isolated m/z` say what was fragmented. A scan found
+- In a group, the MS2 items are marked `P` and the MS3 items `C`. The standard does not ask for the mark where there is
+  no MS3, but PRIDE's reader stops without it.
+- An MS3 item names the whole peptide and its precursor;
+  the user parameters `isolated ion` and `isolated m/z` say what was fragmented. A scan found
   unrelated to the peptide is left out, unless it is its group's first.
 - The PEP stands under "PSM-level local FDR", and `score` is the user parameter `search engine specific score`. Site
   probabilities are the user parameters `site probability` and `localised peptide`.
@@ -19,7 +21,7 @@ that term, so there a match is one item, of an MS2 scan.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -30,24 +32,21 @@ import polars as pl
 
 from pepchord.chemistry.masses import PROTON_DA, mass_of, mz_of
 from pepchord.chemistry.peptides import Peptide
-from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
-from pepchord.formats.output.matches import THRESHOLD_Q_VALUE, one_per_site
-from pepchord.formats.output.mzid_protocol import (
-    COUNT,
+from pepchord.exports.mzid_proteins import protein_groups
+from pepchord.exports.mzid_protocol import (
     SECONDS,
     SOFTWARE_ID,
-    cv_param,
-    link_params,
-    modification_param,
     preamble,
-    score_param,
     search_protocol,
 )
-from pepchord.formats.output.occurrences import with_every_occurrence
+from pepchord.exports.occurrences import with_every_occurrence
+from pepchord.formats.output.markup import document, element, escaped, named_value, opened, timestamp
+from pepchord.formats.output.matches import PASSES, THRESHOLD_Q_VALUE, one_per_site
+from pepchord.formats.output.mzid_params import cv_param, modification_param, score_param
 from pepchord.formats.output.spectrum_ids import matched_scans, spectrum_files
 from pepchord.formats.output.vocabulary import Term, file_format, id_format
-from pepchord.kinds.links.crosslinkers import Crosslinker
-from pepchord.kinds.links.exports import with_linked_chains
+from pepchord.kinds.exports import MzidContent
+from pepchord.kinds.registry import kinds_of
 from pepchord.results import Results
 from pepchord.results.matches import Source, peptides_in
 
@@ -55,33 +54,31 @@ _NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/{}"
 _SCHEMA = "https://raw.githubusercontent.com/HUPO-PSI/mzIdentML/master/schema/mzIdentML{}.0.xsd"
 _DATABASE_ID, _PROTEIN_LIST_ID, _PROTEIN_PROTOCOL_ID = "database", "proteins", "protein_protocol"
 _SAME_PRECURSOR_DA = 4.0  # Two scans of one precursor may have picked different isotope peaks.
-_PASSES = (pl.col("q_value") <= THRESHOLD_Q_VALUE).fill_null(False)
 _SCORES = {
     Term.P_VALUE: "p_value",
     Term.E_VALUE: "e_value",
     Term.Q_VALUE: "q_value",
     Term.LOCAL_FDR: "pep",
 }
+# The columns that are written as user parameters, with their names.
 _NOTES = {
-    "site probability": "site_probability",
-    "localised peptide": "localised_peptide",
-    "isotope error": "isotope_error",
-    "precursor purity": "precursor_purity",
-    "mass shift": "mass_shift_da",
-    "shift position": "shift_position",
-    "glycan": "glycan",
-    "glycan q-value": "glycan_q_value",
-    "glycan adduct": "glycan_adduct",
-    "isolated ion": "isolated",
-    "scans": "group_scans",
+    "site_probability": "site probability",
+    "localised_peptide": "localised peptide",
+    "isotope_error": "isotope error",
+    "precursor_purity": "precursor purity",
+    "isolated": "isolated ion",
+    "group_scans": "scans",
 }
 
 
 def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
-    results = with_linked_chains(with_every_occurrence(_with_coisolated(results)))
+    content = _content(results)
+    results = content.results
     psms, evidence = _numbered(results.psms)
     has_groups = version == "1.3"
     items = _items(results, psms, has_groups)
+    exports = [kind.exports for kind in kinds_of(results.settings)]
+    notes = _NOTES | {column: name for each in exports for column, name in each.parameters.items()}
     # Without a match there is still a list, though the schema does not allow an empty one.
     lists = (has_groups and items.partition_by("level", "activation", as_dict=True)) or {(2, None): items}
     lists = {key: lists[key] for key in sorted(lists, key=str)}
@@ -93,22 +90,28 @@ def write_mzidentml(results: Results, path: Path, version: str = "1.3") -> None:
     with document(
         path, "MzIdentML", **root, id="results", version=f"{version}.0", creationDate=timestamp()
     ) as file:
-        print(
-            preamble(
-                cv_param(Term.LINK_EXTENSION, "1.0.0") if has_groups and results.settings.linker else ""
-            ),
-            file=file,
-        )
+        print(preamble(content.extensions if has_groups else ""), file=file)
         _write(file, "SequenceCollection", _sequences(results, psms, evidence))
         _write(file, "AnalysisCollection", _analyses(lists, len(spectrum_files(results))))
-        _write(file, "AnalysisProtocolCollection", _protocols(results, lists))
+        _write(file, "AnalysisProtocolCollection", _protocols(content, lists))
         with opened(file, "DataCollection"):
             _write(file, "Inputs", _inputs(results, items, as_unpacked=not has_groups))
             with opened(file, "AnalysisData"):
                 for number, listed in enumerate(lists.values()):
-                    _write(file, "SpectrumIdentificationList", _results(listed), id=f"list_{number}")
-                groups = _protein_groups(results.proteins, evidence, items)
+                    _write(file, "SpectrumIdentificationList", _results(listed, notes), id=f"list_{number}")
+                groups = protein_groups(results.proteins, evidence, items, content.protein_hypotheses)
                 _write(file, "ProteinDetectionList", groups, id=_PROTEIN_LIST_ID)
+
+
+def _content(results: Results) -> MzidContent:
+    results = with_every_occurrence(_with_coisolated(results))
+    psms = results.psms.with_columns(
+        peptide_xml=pl.lit(""), item_xml=pl.lit(""), chains_xml=pl.lit(""), chains_id=pl.lit(None, pl.Int64)
+    )
+    content = MzidContent(results.replacing(psms=psms))
+    for kind in kinds_of(results.settings):
+        content = kind.exports.in_mzidentml(content)
+    return content
 
 
 def _with_coisolated(results: Results) -> Results:
@@ -143,9 +146,9 @@ def _numbered(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 def _items(results: Results, psms: pl.DataFrame, has_groups: bool) -> pl.DataFrame:
     """A row for each scan of each match; without groups, only for its first MS2 that shows the peptide."""
     scans = matched_scans(results)
-    # A link is a pair of items for each MS2. Its MS3 scans are named in a parameter.
-    is_link = psms["link"].is_not_null()
-    scans = scans.filter(~is_link.gather(scans["match"]) | (scans["level"] == 2))
+    # A match of several chains has an item for each chain in each MS2. Its MS3 scans are named in a parameter.
+    has_chains = psms["chains_id"].is_not_null()
+    scans = scans.filter(~has_chains.gather(scans["match"]) | (scans["level"] == 2))
     if not has_groups:
         is_unrelated = pl.col("isolated").eq_missing("unrelated")
         scans = scans.sort("match", "level", is_unrelated, "row").filter(pl.col("match").is_first_distinct())
@@ -154,19 +157,20 @@ def _items(results: Results, psms: pl.DataFrame, has_groups: bool) -> pl.DataFra
         item_id=pl.int_range(pl.len()),
         scan_mz="precursor_mz",
         scan_count=pl.len().over("match"),
-        has_children=(pl.col("level") > 2).any().over("match"),
     )
     psms = psms.drop("scan", "retention_time_s").with_columns(
-        passes=_PASSES,
-        group_scans=pl.when(pl.col("scans").list.len() > 1, is_link | (not has_groups)).then("scans"),
+        passes=PASSES,
+        group_scans=pl.when(pl.col("scans").list.len() > 1, has_chains | (not has_groups)).then("scans"),
     )
     items = scans.join(psms, on="match", maintain_order="left")
+    first_row = (
+        pl.when(pl.col("chains_id").is_null())
+        .then("match")
+        .otherwise(pl.col("match").min().over("chains_id"))
+    )
     return items.with_columns(
-        group_id=pl.when(pl.col("link").is_null()).then("match").otherwise(pl.col("match").min().over("link"))
-        + 1,
-        linked_id=pl.when(pl.col("link").is_not_null()).then(
-            pl.col("item_id").min().over("link", "file_id", "id_in_file")
-        ),
+        group_id=first_row + 1,
+        first_item_id=pl.col("item_id").min().over("chains_id", "file_id", "id_in_file"),
     )
 
 
@@ -185,10 +189,8 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
             searchDatabase_ref=_DATABASE_ID,
         )
     distinct = psms.unique("peptide_id", keep="first").sort("peptide_id")
-    ends = (
-        _link_end(results.settings.linker, *end) for end in distinct["chain", "pair", "link_location"].rows()
-    )
-    yield from map(_peptide, distinct["peptide_id"], peptides_in(results.matches[distinct["match"]]), ends)
+    peptides = peptides_in(results.matches[distinct["match"]])
+    yield from map(_peptide, distinct["peptide_id"], peptides, distinct["peptide_xml"])
     for place in evidence.iter_rows(named=True):
         yield element(
             "PeptideEvidence",
@@ -203,14 +205,7 @@ def _sequences(results: Results, psms: pl.DataFrame, evidence: pl.DataFrame) -> 
         )
 
 
-def _link_end(linker: Crosslinker | None, chain: int | None, pair: int, location: int) -> str:
-    if linker is None or chain is None:
-        return ""
-    terms, mass_da = link_params(linker, chain, pair)
-    return element("Modification", terms, location=location, monoisotopicMassDelta=mass_da)
-
-
-def _peptide(number: int, peptide: Peptide, link_end: str) -> str:
+def _peptide(number: int, peptide: Peptide, further_xml: str) -> str:
     sites = ["N-term", *peptide.sequence, "C-term"]
     ends = {len(peptide.sequence) - 1: "C-term", 0: "N-term"}
     modifications = (
@@ -227,7 +222,7 @@ def _peptide(number: int, peptide: Peptide, link_end: str) -> str:
         "Peptide",
         element("PeptideSequence", peptide.sequence),
         *modifications,
-        link_end,
+        further_xml,
         id=f"peptide_{number}",
     )
 
@@ -255,11 +250,12 @@ def _analyses(lists: dict[Any, pl.DataFrame], file_count: int) -> Iterator[str]:
     )
 
 
-def _protocols(results: Results, lists: dict[Any, pl.DataFrame]) -> Iterator[str]:
+def _protocols(content: MzidContent, lists: dict[Any, pl.DataFrame]) -> Iterator[str]:
     for number, ((level, activation), items) in enumerate(lists.items()):
-        scans = {"scan level": level, "scan activation": activation}
-        yield search_protocol(results, f"protocol_{number}", scans, set(items["run"]))
-    threshold = element("Threshold", cv_param(Term.GROUP_THRESHOLD, THRESHOLD_Q_VALUE))
+        yield search_protocol(content, f"protocol_{number}", level, activation, set(items["run"]))
+    threshold = element(
+        "Threshold", cv_param(Term.GROUP_THRESHOLD, THRESHOLD_Q_VALUE), content.protein_threshold
+    )
     yield element(
         "ProteinDetectionProtocol", threshold, id=_PROTEIN_PROTOCOL_ID, analysisSoftware_ref=SOFTWARE_ID
     )
@@ -301,7 +297,7 @@ def _location(path: Path) -> str:
     return unquote(re.sub("%(?=[01].|23|25|3F|5B|5D)", "%25", path.absolute().as_uri()))
 
 
-def _results(items: pl.DataFrame) -> Iterator[str]:
+def _results(items: pl.DataFrame, notes: Mapping[str, str]) -> Iterator[str]:
     """A spectrum may have only one result, though an ms2 file can give it several precursors."""
     items = items.with_columns(result_id=pl.col("item_id").min().over("file_id", "id_in_file"))
     rows = items.sort("result_id", "item_id").iter_rows(named=True)
@@ -310,7 +306,7 @@ def _results(items: pl.DataFrame) -> Iterator[str]:
         time_s = first["retention_time_s"]
         yield element(
             "SpectrumIdentificationResult",
-            *map(_item, (first, *others)),
+            *(_item(item, notes) for item in (first, *others)),
             cv_param(Term.SCAN_NUMBERS, first["scan"]),
             "" if time_s is None else cv_param(Term.START_TIME, time_s, **SECONDS),
             id=f"result_{number}",
@@ -319,7 +315,7 @@ def _results(items: pl.DataFrame) -> Iterator[str]:
         )
 
 
-def _item(item: dict[str, Any]) -> str:
+def _item(item: dict[str, Any], notes: Mapping[str, str]) -> str:
     """An MS3 item has the whole peptide and its precursor; parameters tell which ion of it was isolated."""
     is_child = item["level"] > 2
     is_from_ms1 = item["precursor_source"] in (Source.MS1, Source.WINDOW)
@@ -329,10 +325,11 @@ def _item(item: dict[str, Any]) -> str:
         "SpectrumIdentificationItem",
         *map('<PeptideEvidenceRef peptideEvidence_ref="evidence_{}"/>'.format, item["evidence_ids"]),
         *(cv_param(term, item[column]) for term, column in _SCORES.items() if item[column] is not None),
-        "" if item["linked_id"] is None else cv_param(Term.LINKED_ITEM, item["linked_id"]),
+        item["chains_xml"].format(item["first_item_id"]),
+        item["item_xml"],
         _group_params(item) if item["scan_count"] > 1 else "",
         score_param(item["score"]),
-        *(named_value("userParam", name, item.get(column)) for name, column in _NOTES.items()),
+        *(named_value("userParam", name, item.get(column)) for column, name in notes.items()),
         named_value("userParam", "isolated m/z", item["scan_mz"]) if is_child else "",
         id=f"item_{item['item_id']}",
         rank=1,
@@ -355,54 +352,6 @@ def _own_charge(mz: float | None, item: dict[str, Any]) -> int:
 def _group_params(item: dict[str, Any]) -> str:
     """The terms that tie the scans of a group together. The standard wants the PEP with an exponent."""
     group = item["group_id"]
-    role = (":C" if item["level"] > 2 else ":P") if item["has_children"] else ""
+    role = ":C" if item["level"] > 2 else ":P"
     pep = "" if item["pep"] is None else cv_param(Term.SEVERAL_SPECTRA_PEP, f"{group}:{item['pep']:.6E}")
     return cv_param(Term.SEVERAL_SPECTRA, f"{group}{role}") + pep
-
-
-def _protein_groups(groups: pl.DataFrame, evidence: pl.DataFrame, items: pl.DataFrame) -> Iterator[str]:
-    """The proteins of a group cannot be told apart, so all are leading proteins."""
-    support = _support(evidence, items)
-    passing = 0
-    for number, group in enumerate(groups.with_columns(passes=_PASSES).iter_rows(named=True)):
-        passes = group["passes"] and not group["is_decoy"]
-        members = [
-            element(
-                "ProteinDetectionHypothesis",
-                support[accession][1],
-                cv_param(Term.LEADING_PROTEIN),
-                id=f"hypothesis_{number}_{member}",
-                dBSequence_ref=f"protein_{support[accession][0]}",
-                passThreshold=passes,
-            )
-            for member, accession in enumerate(group["proteins"])
-            if accession in support
-        ]
-        if members:
-            passing += passes
-            values = {Term.GROUP_Q_VALUE: group["q_value"], Term.GROUP_PASSES: passes}
-            terms = [cv_param(term, value) for term, value in values.items() if value is not None]
-            terms.append(score_param(group["score"]))
-            yield element("ProteinAmbiguityGroup", *members, *terms, id=f"group_{number}")
-    yield cv_param(Term.PROTEIN_COUNT, passing, **COUNT)
-
-
-def _support(evidence: pl.DataFrame, items: pl.DataFrame) -> dict[str, tuple[int, str]]:
-    """Each protein's number, and as XML its matches that pass the threshold, or all of them if none does."""
-    references = pl.format(
-        '<SpectrumIdentificationItemRef spectrumIdentificationItem_ref="item_{}"/>', "item_id"
-    )
-    hypothesis = '<PeptideHypothesis peptideEvidence_ref="evidence_{}">{}</PeptideHypothesis>'
-    by_protein = (
-        items.select("item_id", "q_value", evidence_id="evidence_ids")
-        .explode("evidence_id")
-        .join(
-            evidence.select("evidence_id", "protein_id", "accession"), on="evidence_id", maintain_order="left"
-        )
-        .filter(_PASSES | ~_PASSES.any().over("protein_id"))
-        .group_by("accession", "protein_id", "evidence_id", maintain_order=True)
-        .agg(references=references.str.join())
-        .group_by("accession", "protein_id")
-        .agg(pl.format(hypothesis, "evidence_id", "references").str.join())
-    )
-    return {accession: (number, markup) for accession, number, markup in by_protein.iter_rows()}

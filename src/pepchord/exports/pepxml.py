@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pepchord.chemistry.glycans import composition_of
 from pepchord.chemistry.masses import mass_of
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import N_TERMINUS, Peptide
@@ -20,6 +19,7 @@ from pepchord.formats.output.matches import SearchedSite, one_per_site, searched
 from pepchord.formats.output.spectrum_ids import psms_with_spectrum_ids, spectrum_files
 from pepchord.formats.output.vocabulary import Term, enzyme_term
 from pepchord.formats.spectra.load import run_names
+from pepchord.kinds.registry import kinds_of, variable_rules_of
 from pepchord.results import Results
 from pepchord.results.matches import peptides_in
 from pepchord.settings import Settings
@@ -37,6 +37,7 @@ _ENZYME_NAMES = {
     None: "nonspecific",
 }
 _ACTIVATIONS = {"cid": "CID", "hcd": "HCD", "etd": "ETD", "ecd": "ECD", "etcid": "ETD/CID"}
+_PARAMETERS = ("scans", "activations", "localised_peptide")
 _SCORES = {
     "expect": "e_value",
     "pepchord_score": "score",
@@ -46,11 +47,11 @@ _SCORES = {
     "site_probability": "site_probability",
 }
 
-_OF_SOME_SEARCHES = ("mass_shift_da", "shift_position", "glycan", "glycan_q_value", "glycan_adduct")
-
 
 def write_pepxml(results: Results, path: Path) -> None:
-    psms, sites = psms_with_spectrum_ids(results), list(searched_sites(results.settings))
+    psms, settings = psms_with_spectrum_ids(results), results.settings
+    sites = list(searched_sites(settings.fixed_rules, variable_rules_of(settings)))
+    parameters = [*_PARAMETERS, *(name for kind in kinds_of(settings) for name in kind.exports.parameters)]
     peptides = [_as_readers_expect(peptide, sites) for peptide in peptides_in(results.matches)]
     declared = _declared(sites, peptides)
     index = 0
@@ -65,6 +66,7 @@ def write_pepxml(results: Results, path: Path) -> None:
                 for psm in psms.filter(file_id=file_id).sort("group").iter_rows(named=True):
                     index += 1
                     psm["file_stem"] = Path(base_name).name
+                    psm["parameters"] = {name: psm[name] for name in parameters}
                     print(_query(psm, peptides[psm["match"]], index, results.protein_sequences), file=file)
 
 
@@ -112,11 +114,9 @@ def _declared(sites: Sequence[SearchedSite], peptides: Sequence[Peptide]) -> lis
         for index, modification in found.items():
             residue = peptide.sequence[index] if 0 <= index < len(peptide.sequence) else ""
             is_declared = any(site.modification == modification and site.residue == residue for site in sites)
-            if not is_declared and (
-                modification in searched
-                or composition_of(modification.name)
-                or (index, modification) not in peptide.modifications
-            ):
+            # The bare masses of an open search are nearly all distinct, and have no name to declare.
+            is_bare_shift = modification.name.startswith(("+", "-")) and modification not in searched
+            if not is_declared and not (is_bare_shift and (index, modification) in peptide.modifications):
                 position = Position.ANYWHERE if residue else Position.N_TERM if index < 0 else Position.C_TERM
                 further.append(SearchedSite(modification, False, position, residue))
     declared = [site._replace(is_fixed=False) if site in lacking else site for site in sites]
@@ -220,11 +220,7 @@ def _query(psm: dict[str, Any], peptide: Peptide, index: int, proteins: dict[str
         *(element("alternative_protein", **place) for place in places[1:]),
         _modification_info(peptide),
         *(named_value("search_score", name, psm[column]) for name, column in _SCORES.items()),
-        *(
-            named_value("parameter", name, psm[name])
-            for name in ("scans", "activations", "localised_peptide")
-        ),
-        *(named_value("parameter", name, psm.get(name)) for name in _OF_SOME_SEARCHES),
+        *(named_value("parameter", name, value) for name, value in psm["parameters"].items()),
         hit_rank=1,
         peptide=psm["sequence"],
         **places[0],

@@ -1,0 +1,1 @@
+"""A result as files: its tables, and the formats that other programs read."""
