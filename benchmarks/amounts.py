@@ -11,7 +11,8 @@ import polars as pl
 
 from benchmarks.peers import openms_lfq
 from pepchord.api import search, simulate
-from pepchord.quantities.label_free import accepted_matches, with_amounts
+from pepchord.quantities.accepted import accepted_matches
+from pepchord.quantities.label_free import with_amounts
 from pepchord.quantities.maxlfq import loading_factors
 from pepchord.results import Results
 from pepchord.simulate.ground_truth import mark_features, plain_sequence
@@ -92,8 +93,10 @@ def ion_amounts(results: Results, folder: Path) -> dict[str, pl.DataFrame]:
     start_s = time.process_time()
     tables = {"pepchord": with_amounts(results).ion_amounts}
     print(f"pepchord: {time.process_time() - start_s:.1f} s of CPU, once the features are traced")
+    key = ["run", "group", "peptide"]
+    accepted = pl.concat([results.psms, results.chimeras]).join(accepted_matches(results), on=key, how="semi")
     for name, options in _PEER_OPTIONS.items():
-        tables[name], cost = openms_lfq.quantify(results, accepted_matches(results), folder, *options.split())
+        tables[name], cost = openms_lfq.quantify(results, accepted, folder, *options.split())
         print(f"{name}: {cost.cpu_s:.1f} s of CPU")
     return tables
 

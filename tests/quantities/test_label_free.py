@@ -7,7 +7,8 @@ import pytest
 from pepchord.api import search, simulate
 from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv, write_tsv
-from pepchord.quantities.label_free import check_quantifiable, with_amounts
+from pepchord.quantities.label_free import check_columns, with_amounts
+from pepchord.quantities.measuring import check_measurable
 from pepchord.simulate.ground_truth import mark_features
 
 NAMES = ["run", "run2", "run3"]
@@ -64,7 +65,7 @@ def test_a_run_without_features_and_a_search_without_matches(study):
     results = study[0]
     partly = with_amounts(replace(results, runs=(replace(results.runs[0], features=None), *results.runs[1:])))
     assert partly.protein_amounts["run"].count() == 0 < partly.protein_amounts["run2"].count()
-    assert "no amounts: run." in partly.summary["notes"][-1]
+    assert "run has no amounts, because it has no MS1 scans." in partly.summary["notes"]
     nothing = with_amounts(replace(results, peptides=results.peptides.clear()))
     assert nothing.peptide_amounts.is_empty() and nothing.protein_amounts.columns[-3:] == NAMES
 
@@ -78,9 +79,9 @@ def test_further_columns_of_the_first_matches_change_nothing(study):
 def test_what_cannot_be_quantified_is_refused(study):
     run = study[0].runs[0]
     with pytest.raises(InputError, match="needs MS1 scans"):
-        check_quantifiable([replace(run, features=None)])
+        check_measurable([replace(run, features=None)], study[0].settings)
     with pytest.raises(InputError, match="cannot be named peptide"):
-        check_quantifiable([replace(run, name="peptide")])
+        check_columns({"peptide": run.path})
     with pytest.raises(InputError, match="needs the MS1 scans"):
         replace(study[0].settings, ms1=False)
 

@@ -1,8 +1,10 @@
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.quantities.ions import ion_areas
+from pepchord.quantities.ions import TracedRun, ion_areas
 
 IONS = 3000
 
@@ -26,15 +28,16 @@ def features_of(rng, mass_da, apex_s, faims_cv=None):
 
 
 def matches_of(features, mass_da, count):
-    """The first features are identified, each as a peptide that is named by its number."""
+    """The first features are identified, each as an analyte whose key is its number."""
     return features.head(count).select(
-        "feature",
         "charge",
         "faims_cv",
-        peptide=pl.col("feature").cast(pl.String),
-        peptide_mass_da=mass_da[:count],
+        analyte="feature",
+        adduct=pl.lit(None, pl.String),
+        channel=pl.lit(None, pl.String),
+        ion_mass_da=mass_da[:count],
         retention_time_s="apex_s",
-        precursor_error_ppm=0.0,
+        precursor_error_ppm=(pl.col("mass_da") / mass_da[:count] - 1) * 1e6,
     )
 
 
@@ -43,12 +46,16 @@ def random_ions(rng, count):
     return mass_da, rng.uniform(0, 600, count)
 
 
+def areas_of(features, mass_da, counts, transfer_fdr=0.01, fractions=None):
+    runs = [
+        TracedRun(partial(matches_of, each, mass_da, count), each.clone, 1.0, fraction)
+        for each, count, fraction in zip(features, counts, fractions or [1] * len(counts), strict=True)
+    ]
+    return ion_areas(runs, transfer_fdr).found.rename({"analyte": "own"})
+
+
 def second_run(features, mass_da, counts, transfer_fdr):
-    matches = [matches_of(each, mass_da, count) for each, count in zip(features, counts, strict=True)]
-    areas = ion_areas(matches, features, transfer_fdr)
-    return areas.found.filter(run=1).join(
-        areas.ions.select("ion", own=pl.col("peptide").cast(pl.Int64)), on="ion"
-    )
+    return areas_of(features, mass_da, counts, transfer_fdr).filter(run=1)
 
 
 def test_the_false_share_is_the_claimed_one_in_a_crowded_run_that_lacks_half_the_ions():
@@ -79,3 +86,24 @@ def test_nothing_is_transferred_between_faims_voltages():
     first, second = (features_of(rng, mass_da, apex_s, -45.0) for _ in range(2))
     second = second.with_columns(faims_cv=pl.when(pl.col("feature") < 150).then(-45.0).otherwise(-65.0))
     assert 140 < second_run([first, second], mass_da, (200, 100), 0.01)["own"].max() < 150
+
+
+def test_a_fraction_takes_transfers_from_its_neighbours_alone():
+    rng = np.random.default_rng(3)
+    mass_da, apex_s = random_ions(rng, 200)
+    features = [features_of(rng, mass_da, apex_s + 40 * run) for run in range(3)]
+    found = areas_of(features, mass_da, (200, 50, 50), fractions=(1, 2, 3))
+    assert found.filter(run=1).height > 190
+    assert found.filter(run=2).height == 50
+    assert areas_of(features, mass_da, (200, 50, 50)).filter(run=2).height > 190
+
+
+@pytest.mark.parametrize("error_da", [0.98402, 1.00335, -1.00335])
+def test_a_feature_with_another_monoisotopic_mass_is_not_the_ions(error_da):
+    rng = np.random.default_rng(4)
+    mass_da, apex_s = random_ions(rng, 20)
+    features = features_of(rng, mass_da, apex_s)
+    matches = matches_of(features, mass_da, 20)
+    features[0, "mass_da"] += error_da
+    found = ion_areas([TracedRun(matches.clone, features.clone, 1.0)], 0.01).found
+    assert sorted(found["analyte"]) == list(range(1, 20))

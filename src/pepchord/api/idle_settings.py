@@ -13,6 +13,7 @@ _Case = tuple[bool, Sequence[str], str]
 
 # Where a flag is not simply the setting's name.
 _FLAGS = {"charges": "--charge"}
+_OF_REPORTERS = ("impurities", "min_purity", "min_reporter_signal")
 
 
 def idle_by_settings(settings: Settings) -> dict[str, str]:
@@ -21,7 +22,9 @@ def idle_by_settings(settings: Settings) -> dict[str, str]:
     method = settings.method
     return _reasons(
         (not settings.open, ["min_shift", "max_shift"], "without --open"),
-        (not settings.quantify, ["transfer_fdr"], "without --quantify"),
+        (bool(settings.measured_kit), ["transfer_fdr"], "on reporter ions"),
+        (not settings.measured_kit, _OF_REPORTERS, "without a TMT or iTRAQ label"),
+        (not settings.quantify, ["transfer_fdr", *_OF_REPORTERS], "without --quantify"),
         (method != "linked", ["iterate_link"], "without --method linked"),
         (method not in METHODS_WITH_MS1, ["ms1"], f"with --method {method}, which uses no MS1 scans"),
         (method in MS3_METHODS, ["rescoring"] * (not settings.as_published), f"with --method {method}"),

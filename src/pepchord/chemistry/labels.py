@@ -9,6 +9,7 @@ from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.occupancy import replaces
 from pepchord.chemistry.peptides import N_TERMINUS, Peptide
 from pepchord.chemistry.rules import ModificationRule, Position
+from pepchord.errors import InputError
 
 LIGHT, MEDIUM, HEAVY = ("light", "medium", "heavy")
 
@@ -58,6 +59,22 @@ class IsotopeLabels:
         }
         others = [placed for placed in peptide.modifications if placed not in labels]
         return {channel: _labelled(peptide.sequence, others, rules) for channel, rules in self.rules.items()}
+
+
+def check_labels(
+    labels: Sequence[ModificationRule],
+    fixed: Sequence[ModificationRule],
+    variable: Sequence[ModificationRule],
+) -> None:
+    for label in labels:
+        name = label.modification.name
+        on_termini = [site for site in label.sites if site.position is not Position.ANYWHERE]
+        if any(site.residues or site.position.startswith("protein") for site in on_termini):
+            raise InputError(f"The label {name} is on only some termini", "Give residues, N-term or C-term.")
+        if any(rule.modification == label.modification for rule in (*fixed, *variable)):
+            raise InputError(
+                f"{name} is both a label and a modification", "Leave it out of --fixed and --variable."
+            )
 
 
 def _takes_place_of(label: ModificationRule, fixed: ModificationRule) -> bool:

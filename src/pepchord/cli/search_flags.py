@@ -37,7 +37,8 @@ _EXPERIMENT = (
     Flag(
         "--preset",
         list[str],
-        "phospho, n-glyco, o-glyco, n-hexnac, immunopeptide, immunopeptide-class-2, tmt or tmtpro. Several combine.",
+        "phospho, n-glyco, o-glyco, n-hexnac, immunopeptide, immunopeptide-class-2, tmt, tmtpro, itraq4, itraq8, "
+        "silac, silac3, dimethyl or dimethyl3. Several combine.",
         "NAME",
     ),
     Flag("--open", bool, "Allow each peptide one unknown mass shift."),
@@ -60,9 +61,17 @@ _EXPERIMENT = (
     ),
 )
 _AMOUNTS = (
-    Flag("--quantify/--no-quantify", bool, "Write label-free amounts of peptides and proteins."),
+    Flag("--quantify/--no-quantify", bool, "Write amounts of peptides and proteins, with or without labels."),
     Flag("--transfer-fdr", float, "Of transfers between runs; 0 for none. Default: 0.01.", "RATE"),
     Flag("--reporters", str, "A TMT or iTRAQ kit, such as tmt11. Default: from the modifications.", "KIT"),
+    Flag("--impurities", str, "The isotopic impurities of the kit's lot, to correct the reporters.", "FILE"),
+    Flag("--min-purity", float, "Of a precursor whose reporters are used. Default: 0.7.", "SHARE"),
+    Flag(
+        "--min-reporter-signal",
+        float,
+        "The least sum of a scan's reporters. Default: a run's faintest 5% are left out.",
+        "HEIGHT",
+    ),
 )
 _DIGESTION = (
     Flag(
@@ -92,6 +101,13 @@ _MODIFICATIONS = (
         "MOD@SITE",
     ),
     Flag("--max-variable", int, "Variable modifications on one peptide. Default: 3."),
+    Flag(
+        "--heavy",
+        list[str],
+        "An isotope label on all its sites or none, such as 'Label:13C(6)@K'. Repeats.",
+        "MOD@SITE",
+    ),
+    Flag("--medium", list[str], "Likewise, for a third channel.", "MOD@SITE"),
 )
 _SPECTRA = (
     Flag("--precursor-tolerance", str, "Such as 20ppm or 1.5Da. Default: measured on the run.", "WIDTH"),

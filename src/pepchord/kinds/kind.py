@@ -12,6 +12,7 @@ from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
 from pepchord.kinds.exports import Exports
 from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.quantities.sample_amounts import SampleAmounts
 from pepchord.results import Results
 from pepchord.results.declarations import Column, Table
 from pepchord.search.competition import Offer, winners
@@ -102,6 +103,14 @@ class Kind:
     def exports(self) -> Exports:
         """What it adds to mzIdentML and pepXML, and any files of its own for other programs."""
         return Exports()
+
+    def analytes(self, matches: pl.LazyFrame, results: Results) -> pl.LazyFrame:
+        """The accepted matches as they are to be measured. They have the columns of psms.tsv and `MATCH_COLUMNS`."""
+        return matches
+
+    def amount_tables(self, results: Results, amounts: SampleAmounts) -> list[tuple[Table, pl.DataFrame]]:
+        """Those of its `tables` that hold amounts, with their rows. The results may have been read from a folder."""
+        return []
 
     def hint(self, runs: Sequence[Run]) -> str | None:
         """After a search without this kind that identified little: why the user should ask for it."""

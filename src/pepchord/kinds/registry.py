@@ -18,5 +18,6 @@ def kinds_of(settings: Settings) -> list[Kind]:
 
 
 def variable_rules_of(settings: Settings) -> tuple[ModificationRule, ...]:
-    """The user's variable modifications, and then those that the kinds add."""
-    return (*settings.variable_rules, *(rule for kind in kinds_of(settings) for rule in kind.variable_rules))
+    """The user's variable modifications, and then those that the kinds and the isotope labels add."""
+    of_kinds = (rule for kind in kinds_of(settings) for rule in kind.variable_rules)
+    return (*settings.variable_rules, *of_kinds, *settings.label_rules)

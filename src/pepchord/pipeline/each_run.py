@@ -17,7 +17,8 @@ from pepchord.pipeline.plan import Plan
 from pepchord.pipeline.searched import Searched
 from pepchord.pipeline.stored_run import RunFile, RunStore, StoredRun, noting_copies, packed_run
 from pepchord.progress import SILENT, Progress
-from pepchord.quantities.label_free import check_columns, check_quantifiable
+from pepchord.quantities.label_free import check_columns
+from pepchord.quantities.measuring import check_impurities, check_measurable
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import searchable_runs
@@ -41,6 +42,7 @@ def for_each_run(
     named = dict(zip(run_names(paths), paths, strict=True))
     if plan.settings.quantify:
         check_columns(named)
+        check_impurities(plan.settings)
     workers.prepare()
     if plan.settings.join_runs and cache:
         progress.note("--join-runs makes one run of all the files, so --run-cache is not used.")
@@ -58,7 +60,7 @@ def for_each_run(
 def check_searched(runs: Sequence[Run], settings: Settings) -> None:
     """Refuse a study in which no run has a scan to search, or, if amounts are asked for, anything to measure."""
     if settings.quantify:
-        check_quantifiable(runs)
+        check_measurable(runs, settings)
     searchable_runs(runs)
 
 
@@ -136,10 +138,10 @@ def _with_amounts_checked(first: Run, others: Sequence[RunFile], settings: Setti
     first = run = with_features(first)
     for file in others:
         with suppress(InputError):
-            check_quantifiable([run])
+            check_measurable([run], settings)
             return first
         run = with_features(load_run(file.path, file.name, settings)[0])
-    check_quantifiable([first, run])
+    check_measurable([first, run], settings)
     return first
 
 

@@ -18,7 +18,17 @@ from pepchord.search.space import SearchSpace
 from pepchord.settings import Settings
 
 # These settings act only once the runs are pooled.
-_OF_THE_STUDY = ("fdr", "formats", "quantify", "transfer_fdr", "auto", "suggestions")
+_OF_THE_STUDY = (
+    "fdr",
+    "formats",
+    "quantify",
+    "transfer_fdr",
+    "impurities",
+    "min_purity",
+    "min_reporter_signal",
+    "auto",
+    "suggestions",
+)
 
 
 @dataclass(frozen=True)

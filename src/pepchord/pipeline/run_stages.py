@@ -22,7 +22,7 @@ from pepchord.progress import Progress
 from pepchord.published import kim
 from pepchord.published.ms3_methods import MS3_METHODS
 from pepchord.published.rank_scoring import with_rank_scoring
-from pepchord.quantities.reporters import reporter_intensities, reporter_kit, reporter_notes
+from pepchord.quantities.reporters import reporter_intensities, reporter_notes
 from pepchord.results.matches import MATCH_KEY
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.coisolated import find_coisolated
@@ -98,7 +98,7 @@ def as_searched(
 ) -> Searched:
     """What is kept of the run, which includes its reporter ions, since its peaks are not."""
     run, adaptation = scored.run, prepared.adaptation
-    kit, reporters = reporter_kit(prepared.settings), pl.DataFrame()
+    kit, reporters = prepared.settings.reporter_kit, pl.DataFrame()
     if kit:
         reporters = reporter_intensities(run, kit).with_columns(run=pl.lit(run.name))
     models = models_to_json(adaptation.searchers[0].scorer.models)

@@ -43,7 +43,7 @@ def search_study(request: Request, progress: Progress) -> Results:
     del searched, space
     if plan.settings.quantify:
         with progress.stage("Measuring amounts"):
-            results = with_amounts(results)
+            results = with_amounts(results, plan.kinds)
     if request.traps:
         levels = (level for kind in plan.kinds for level in kind.entrapment_levels)
         results = with_entrapment(results, proteins, len(request.fasta), levels)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pepchord.kernels.arrays import F64, I64, Bool
 
@@ -22,20 +23,18 @@ class Warp:
         return np.asarray(time_s + np.interp(time_s, self.own_s, self.common_s - self.own_s))
 
 
-@dataclass(frozen=True)
-class Alignment:
-    """Runs that share enough ions to be aligned, directly or through others, and the warp of each."""
+def align(ion: I64, run: I64, apex_s: F64) -> list[dict[int, Warp]]:
+    """The sets of runs that share enough ions to be aligned, directly or through others, with the warp of each run.
 
-    runs: I64
-    warps: list[Warp]
-
-
-def align(apex_s: F64) -> list[Alignment]:
-    """`apex_s` is (ions, runs), with NaN where a run did not identify an ion. Each run is in one alignment."""
-    waiting, alignments = np.ones(apex_s.shape[1], bool), []
+    The arrays have a row for each ion that a run has identified. Each run that has one is in one set.
+    """
+    if not len(ion):
+        return []
+    rows = sparse.csr_array((np.arange(1, len(ion) + 1), (run, ion)))
+    waiting, alignments = np.diff(rows.indptr) > 0, []
     while waiting.any():
-        alignments.append(_grown(apex_s, waiting))
-        waiting[alignments[-1].runs] = False
+        alignments.append(_grown(rows, apex_s, waiting))
+        waiting[list(alignments[-1])] = False
     return alignments
 
 
@@ -44,21 +43,27 @@ def spread(values: F64) -> float:
     return float(_SD_PER_MAD * np.nanmedian(np.abs(values)))
 
 
-def _grown(apex_s: F64, waiting: Bool) -> Alignment:
-    """Start from the run with the most ions, and keep adding the run that shares most with those before it."""
-    seen, waiting = np.isfinite(apex_s), waiting.copy()
-    total_s, count = np.zeros((2, len(apex_s)))
-    run, warp = int(np.argmax(np.where(waiting, seen.sum(axis=0), -1))), Warp(np.zeros(1), np.zeros(1))
-    shared, warps = np.zeros(len(waiting), np.int64), {}
+def _grown(rows: sparse.csr_array, apex_s: F64, waiting: Bool) -> dict[int, Warp]:
+    """Start from the run with the most ions, and keep adding the run that shares most with those before it.
+
+    `rows` is (runs, ions), and counts the rows of `apex_s` from 1.
+    """
+    runs_by_ion, waiting = rows.T.tocsr(), waiting.copy()
+    total_s, count = np.zeros((2, rows.shape[1]))
+    run, shared, warps = int(np.argmax(np.diff(rows.indptr) * waiting)), np.zeros(len(waiting), np.int64), {}
     while True:
-        waiting[run], warps[run] = False, warp
-        shared += seen[seen[:, run] & (count == 0)].sum(axis=0)
-        total_s, count = total_s + np.nan_to_num(warp(apex_s[:, run])), count + seen[:, run]
+        own = slice(rows.indptr[run], rows.indptr[run + 1])
+        ions, own_s = rows.indices[own], apex_s[rows.data[own] - 1]
+        is_known = count[ions] > 0
+        common_s = total_s[ions[is_known]] / count[ions[is_known]]
+        warps[run] = _fitted(own_s[is_known], common_s) if is_known.any() else Warp(np.zeros(1), np.zeros(1))
+        waiting[run] = False
+        shared += np.bincount(runs_by_ion[ions[~is_known]].indices, minlength=len(waiting))
+        total_s[ions] += warps[run](own_s)
+        count[ions] += 1
         run = int(np.argmax(shared * waiting))
         if not waiting[run] or shared[run] < FEWEST_SHARED_IONS:
-            return Alignment(np.array(list(warps)), list(warps.values()))
-        both = seen[:, run] & (count > 0)
-        warp = _fitted(apex_s[both, run], total_s[both] / count[both])
+            return warps
 
 
 def _fitted(own_s: F64, common_s: F64) -> Warp:

@@ -3,44 +3,53 @@
 import numpy as np
 import polars as pl
 
+from pepchord.quantities.alignment import spread
 from pepchord.quantities.lookup import features_near
+from pepchord.results.analytes import ion_keys
 
-# With FAIMS, each compensation voltage passes its own share of an ion, so each is measured apart.
-ION_KEY = ("peptide", "charge", "faims_cv")
-
-_TOLERANCE_PPM = 10.0
+# The tolerance is this many standard deviations of the run's mass errors, within these bounds.
+_TOLERANCE_SDS, _NARROWEST_PPM, _WIDEST_PPM = 4.0, 10.0, 40.0
 # An MS2 scan may be taken just outside the MS1 scans in which its ion stands above the noise.
 _TIME_MARGIN_S = 5.0
 
 
-def identified_features(matches: pl.DataFrame, features: pl.DataFrame) -> pl.DataFrame:
-    """For the accepted matches of one run, best first: a row of `features` for each ion, with its `peptide`.
+def identified_features(matches: pl.DataFrame, features: pl.DataFrame, cycle_s: float) -> pl.DataFrame:
+    """For the accepted matches of one run, best first: a match and its `feature` for each `ion` and `channel`.
 
-    A feature that two peptides match goes to the better match. An ion with several features gets its largest.
+    A feature must have the ion's own monoisotopic mass. One that starts a dalton higher, which the search allows as
+    an isotope error, may be another molecule, such as the deamidated peptide. A feature that two analytes match goes
+    to the better match. An ion with several features gets its largest. `cycle_s` is the time between MS1 scans.
     """
-    matches = matches.with_row_index("rank")
-    pairs = pl.concat([matches.select("rank", "feature").drop_nulls(), _looked_up(matches, features)])
-    return (
-        pairs.join(features, on="feature")
-        .join(matches.select("rank", "peptide", "peptide_mass_da"), on="rank")
-        .sort("rank", "feature")
+    pairs = _eluting(matches.with_row_index("rank"), features, max(_TIME_MARGIN_S, cycle_s))
+    pairs = (
+        pairs.sort("rank", "distance_s", -pl.col("area"), "feature")
+        .unique("rank", keep="first", maintain_order=True)
         .unique("feature", keep="first", maintain_order=True)
+    )
+    return (
+        pairs.with_columns(ion_keys(pairs))
         .sort("area", descending=True, maintain_order=True)
-        .unique(ION_KEY, keep="first", maintain_order=True)
-        .drop("rank")
+        .unique(["ion", "channel"], keep="first", maintain_order=True)
+        .select(*matches.columns, "ion", "feature")
     )
 
 
-def _looked_up(matches: pl.DataFrame, features: pl.DataFrame) -> pl.DataFrame:
-    """For matches that the search gave no feature, those of the peptide's mass that were eluting at the time."""
-    offset_ppm = np.median(matches["precursor_error_ppm"].drop_nulls().to_list() or [0.0])
-    matches = matches.filter(pl.col("feature").is_null())
-    mass_da = matches["peptide_mass_da"].to_numpy() * (1 + 1e-6 * offset_ppm)
-    match, feature = features_near(features, mass_da, matches["charge"].to_numpy(), _TOLERANCE_PPM)
-    pairs = matches.select("rank", "retention_time_s", scan_cv="faims_cv")[match].hstack(features[feature])
-    return pairs.filter(
-        pl.col("retention_time_s").is_between(
-            pl.col("start_s") - _TIME_MARGIN_S, pl.col("end_s") + _TIME_MARGIN_S
-        ),
+def _eluting(matches: pl.DataFrame, features: pl.DataFrame, margin_s: float) -> pl.DataFrame:
+    """Each match beside each feature of its mass, with the `distance_s` of its scan from that feature."""
+    errors_ppm = np.array(matches["precursor_error_ppm"].drop_nulls().to_list() or [0.0])
+    offset_ppm = np.median(errors_ppm)
+    tolerance_ppm = float(
+        np.clip(_TOLERANCE_SDS * spread(errors_ppm - offset_ppm), _NARROWEST_PPM, _WIDEST_PPM)
+    )
+    mass_da = matches["ion_mass_da"].to_numpy() * (1 + 1e-6 * offset_ppm)
+    match, feature = features_near(features, mass_da, matches["charge"].to_numpy(), tolerance_ppm)
+    pairs = matches.rename({"faims_cv": "scan_cv"})[match].hstack(
+        features.select("feature", "faims_cv", "start_s", "end_s", "area")[feature]
+    )
+    time_s = pl.col("retention_time_s")
+    distance_s = pl.max_horizontal(pl.col("start_s") - time_s, time_s - pl.col("end_s"), 0.0)
+    return pairs.with_columns(distance_s=distance_s).filter(
+        time_s.is_not_null(),
+        pl.col("distance_s") <= margin_s,
         pl.col("faims_cv").is_null() | (pl.col("faims_cv") == pl.col("scan_cv")),
-    ).select("rank", "feature")
+    )

@@ -1,96 +1,127 @@
-"""The area of every identified ion in every run, whether the run identified it or it was transferred."""
+"""The area of every identified ion in every run, whether the run identified it or it was transferred.
 
-from collections.abc import Iterator, Sequence
+The features of only one run are held at a time: first to find what it has identified, and again for its transfers.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pepchord.kernels.arrays import F64
-from pepchord.quantities.alignment import FEWEST_SHARED_IONS, Alignment, align
-from pepchord.quantities.identified import ION_KEY, identified_features
-from pepchord.quantities.maxlfq import loading_factors
-from pepchord.quantities.transfers import Errors, transfer
+from pepchord.quantities.accepted import mass_column
+from pepchord.quantities.alignment import FEWEST_SHARED_IONS
+from pepchord.quantities.expectations import Expectation, expectations
+from pepchord.quantities.identified import identified_features
+from pepchord.quantities.partners import chance_partners, with_partners
+from pepchord.quantities.transfers import transfer
+from pepchord.results.analytes import ION_COLUMNS
+
+# A *form* is an ion in one channel. Without isotope labels, each ion has one.
+_FORM = ["ion", "channel"]
+_OF_FEATURE = ("mz", "apex_s", "start_s", "end_s", "area")
+
+
+class TracedRun(NamedTuple):
+    """`matches` gives the run's accepted matches, best first, with the `faims_cv` of their scans."""
+
+    matches: Callable[[], pl.DataFrame]
+    features: Callable[[], pl.DataFrame]
+    cycle_s: float  # between MS1 scans
+    fraction: int = 1
 
 
 class IonAreas(NamedTuple):
-    """`ions` has ION_KEY and each `ion`'s number. `found` has a row for each `ion` and `run` with a feature.
+    """`found` has a row for each `ion`, `channel` and `run` (a number) with a feature. `runs` are for the summary."""
 
-    `runs` describes each run for the summary.
-    """
-
-    ions: pl.DataFrame
     found: pl.DataFrame
     runs: list[dict[str, Any]]
 
-    def matrix(self, column: str) -> F64:
-        """(ions, runs), with NaN where there is no feature."""
-        values = np.full((self.ions.height, len(self.runs)), np.nan)
-        values[self.found["ion"].to_numpy(), self.found["run"].to_numpy()] = self.found[column].to_numpy()
-        return values
 
-
-def ion_areas(
-    matches: Sequence[pl.DataFrame], features: Sequence[pl.DataFrame], transfer_fdr: float
-) -> IonAreas:
-    """From the accepted matches and the features of each run. A `transfer_fdr` of 0 transfers nothing."""
-    found = pl.concat(
-        identified_features(*pair).with_columns(run=pl.lit(run, pl.Int64))
-        for run, pair in enumerate(zip(matches, features, strict=True))
-    )
-    ions = found.select(*ION_KEY, "peptide_mass_da").unique(ION_KEY, keep="first").sort(ION_KEY)
-    ions = ions.with_columns(ion=pl.int_range(pl.len()))
-    found = found.join(ions, on=ION_KEY, nulls_equal=True, maintain_order="left")
-    columns = ("ion", "run", "feature", "mz", "apex_s", "area", "transfer_q_value")
-    found = found.with_columns(transfer_q_value=pl.lit(None, pl.Float64)).select(columns)
-    runs: list[dict[str, Any]] = [{"identified": 0, "transferred": 0} for _ in features]
-    areas, parts = IonAreas(ions, found, runs), [found]
-    for run, transferred, errors in _transfers(areas, features) if transfer_fdr else ():
-        accepted = transferred.filter(pl.col("transfer_q_value") <= transfer_fdr)
-        accepted = accepted.join(features[run], on="feature").with_columns(run=pl.lit(run, pl.Int64))
-        parts.append(accepted.select(columns))
-        runs[run]["time_error_s"] = errors.time_s
-    # As within a run, an ion with two features gets the larger.
-    found = pl.concat(parts).sort("ion", "run", -pl.col("area"), "feature")
-    found = found.unique(["ion", "run"], keep="first", maintain_order=True)
-    counts = found.group_by("run").agg(pl.len(), pl.col("transfer_q_value").count())
-    for run, count, transfers in counts.iter_rows():
-        runs[run] |= {"identified": count - transfers, "transferred": transfers}
-    return areas._replace(found=found)
-
-
-def _transfers(
-    areas: IonAreas, features: Sequence[pl.DataFrame]
-) -> Iterator[tuple[int, pl.DataFrame, Errors]]:
-    apex_s, area, feature = (areas.matrix(column) for column in ("apex_s", "area", "feature"))
-    log_area = np.log(area / loading_factors(area))
-    for alignment in align(apex_s):
-        runs = alignment.runs
-        expected_s = medians_of_the_others(_common_times(alignment, apex_s))
-        expected_log_area = medians_of_the_others(log_area[:, runs])
-        for place, (run, warp) in enumerate(zip(runs.tolist(), alignment.warps, strict=True)):
-            own = pl.Series(feature[:, run], nan_to_null=True).cast(pl.Int64)
-            ions = areas.ions.with_columns(
-                expected_s=expected_s[:, place], expected_log_area=expected_log_area[:, place], feature=own
-            ).drop_nans("expected_s")
-            if ions["feature"].count() >= FEWEST_SHARED_IONS:
-                candidates = features[run].with_columns(
-                    common_s=warp(features[run]["apex_s"].to_numpy()),
-                    is_identified=pl.col("feature").is_in(own.drop_nulls().implode()),
+def ion_areas(runs: Sequence[TracedRun], transfer_fdr: float, channels: Sequence[str] = ()) -> IonAreas:
+    """A `transfer_fdr` of 0 transfers nothing. `channels` are those of the isotope labels, if there are any."""
+    facts: list[dict[str, Any]] = [{} for _ in runs]
+    by_run = [_identified(run, channels, own) for run, own in zip(runs, facts, strict=True)]
+    found = _joined(by_run)
+    if transfer_fdr:
+        forms = found.unique(_FORM, keep="first", maintain_order=True).select(_describing(channels))
+        forms = forms.with_columns(form=pl.int_range(pl.len()))
+        fractions = {number: run.fraction for number, run in enumerate(runs)}
+        for expected in expectations(_numbered(found, forms), fractions):
+            number = expected.run
+            own = _numbered(by_run[number], forms)
+            if own.join(expected.ions, on="form", how="semi").height >= FEWEST_SHARED_IONS:
+                features = runs[number].features()
+                both, facts[number]["time_error_s"] = _with_transfers(
+                    own, forms, features, expected, transfer_fdr
                 )
-                yield run, *transfer(ions, candidates.drop("heights"))
+                by_run[number] = _completed(both, features, channels, runs[number].cycle_s)
+        found = _joined(by_run)
+    counted = [_counts(part, channels) | own for part, own in zip(by_run, facts, strict=True)]
+    return IonAreas(found.drop(map(mass_column, channels)), counted)
 
 
-def _common_times(alignment: Alignment, apex_s: F64) -> F64:
-    pairs = zip(alignment.runs, alignment.warps, strict=True)
-    return np.column_stack([warp(apex_s[:, run]) for run, warp in pairs])
+def _describing(channels: Sequence[str]) -> list[str]:
+    """The columns that are the same for a form in all runs."""
+    return [*_FORM, *ION_COLUMNS, "ion_mass_da", *map(mass_column, channels)]
 
 
-def medians_of_the_others(values: F64) -> F64:
-    """For each cell, the median of the rest of its row, without NaNs. A run must not predict itself."""
-    order = np.argsort(values, axis=1)
-    rank, ascending = np.argsort(order, axis=1), np.take_along_axis(values, order, axis=1)
-    others = np.isfinite(values).sum(axis=1, keepdims=True) - np.isfinite(values)
-    middles = (middle + (middle >= rank) for middle in ((others - 1) // 2, others // 2))
-    low, high = (np.take_along_axis(ascending, at.clip(0, values.shape[1] - 1), axis=1) for at in middles)
-    return np.where(others > 0, (low + high) / 2, np.nan)
+def _identified(run: TracedRun, channels: Sequence[str], facts: dict[str, Any]) -> pl.DataFrame:
+    features = run.features()
+    found = identified_features(run.matches(), features, run.cycle_s).select(
+        *_describing(channels), "feature", transfer_q_value=pl.lit(None, pl.Float64), is_partner=False
+    )
+    if channels:
+        facts["chance_partner_share"] = chance_partners(found, features, channels, run.cycle_s)
+    return _completed(found, features, channels, run.cycle_s)
+
+
+def _completed(
+    found: pl.DataFrame, features: pl.DataFrame, channels: Sequence[str], cycle_s: float
+) -> pl.DataFrame:
+    """With the partners of its features, and with the columns that describe them."""
+    if channels:
+        found = with_partners(found, features, channels, cycle_s)
+    return found.join(features.select("feature", *_OF_FEATURE), on="feature").sort(_FORM)
+
+
+def _with_transfers(
+    own: pl.DataFrame, forms: pl.DataFrame, features: pl.DataFrame, expected: Expectation, transfer_fdr: float
+) -> tuple[pl.DataFrame, float]:
+    """A run's own features and those that it accepts by transfer, and the error of its expected times."""
+    ions = expected.ions.join(forms, on="form", maintain_order="left").join(
+        own.select("form", "feature"), on="form", how="left", maintain_order="left"
+    )
+    candidates = features.with_columns(
+        common_s=expected.warp(features["apex_s"].to_numpy()),
+        is_identified=pl.col("feature").is_in(own["feature"].implode()),
+    )
+    transferred, errors = transfer(ions, candidates.drop("heights"))
+    accepted = (
+        transferred.filter(pl.col("transfer_q_value") <= transfer_fdr)
+        .join(forms, on="form")
+        .join(features.select("feature", *_OF_FEATURE), on="feature")
+        .with_columns(is_partner=False)
+    )
+    # As within a run, an ion with two features gets the larger.
+    both = pl.concat([own, accepted.select(own.columns)]).sort("form", -pl.col("area"), "feature")
+    return both.unique("form", keep="first", maintain_order=True).drop("form", *_OF_FEATURE), errors.time_s
+
+
+def _numbered(found: pl.DataFrame, forms: pl.DataFrame) -> pl.DataFrame:
+    return found.join(forms.select(*_FORM, "form"), on=_FORM, nulls_equal=True, maintain_order="left")
+
+
+def _joined(by_run: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(part.with_columns(run=pl.lit(run, pl.Int64)) for run, part in enumerate(by_run))
+
+
+def _counts(found: pl.DataFrame, channels: Sequence[str]) -> dict[str, Any]:
+    partners = int(found["is_partner"].sum())
+    transferred = found.filter(~pl.col("is_partner"))["transfer_q_value"].count()
+    counts: dict[str, Any] = {"identified": found.height - transferred - partners, "transferred": transferred}
+    if channels:
+        counts["partners"] = partners
+    if found.height:
+        counts["peak_width_s"] = float(np.median((found["end_s"] - found["start_s"]).to_numpy()))
+    return counts

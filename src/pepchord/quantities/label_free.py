@@ -8,27 +8,15 @@ import polars as pl
 
 from pepchord.errors import InputError
 from pepchord.kernels.arrays import F64
+from pepchord.quantities.accepted import NamesAnalytes
 from pepchord.quantities.declarations import ION_AMOUNTS, PEPTIDE_AMOUNTS, PROTEIN_AMOUNTS
-from pepchord.quantities.ions import IonAreas, ion_areas
 from pepchord.quantities.maxlfq import loading_factors, maxlfq
+from pepchord.quantities.measuring import channels_of, measure_ions
 from pepchord.results import Results
-from pepchord.results.identifications import PSM_TABLES, PSMS
-from pepchord.results.lazy import beside
-from pepchord.spectra.run import Run
+from pepchord.results.design import Design
 
 # The work of MaxLFQ grows with the square of the number of runs.
 _MOST_RUNS = 500
-_Q_VALUE = 0.01
-
-
-def check_quantifiable(runs: Sequence[Run]) -> None:
-    """Refuse before the search if no run has MS1 features, or if a run's name cannot head a column."""
-    check_columns({run.name: run.path for run in runs})
-    if all(run.features is None for run in runs):
-        problem = "--quantify needs MS1 scans with accurate masses, and no run has any"
-        raise InputError(
-            problem, "Convert to mzML with the MS1 scans, or leave out --quantify.", runs[0].path
-        )
 
 
 def check_columns(paths: Mapping[str, Path]) -> None:
@@ -43,73 +31,46 @@ def check_columns(paths: Mapping[str, Path]) -> None:
             raise InputError(problem, "Rename the file.", path)
 
 
-def with_amounts(results: Results) -> Results:
+def with_amounts(results: Results, kinds: Sequence[NamesAnalytes] = ()) -> Results:
     """The results with their three tables of amounts. Only what is accepted at 1% FDR is measured."""
-    accepted, transfer_fdr = accepted_matches(results), results.settings.transfer_fdr
-    traced = [run for run in results.runs if run.features is not None]
-    by_run = accepted.partition_by("run", as_dict=True)
-    areas = ion_areas(
-        [_with_voltages(by_run.get((run.name,), accepted.clear()), run) for run in traced],
-        [run.features for run in traced if run.features is not None],
-        transfer_fdr,
-    )
-    factors = loading_factors(areas.matrix("area"))
-    amounts, names = areas.matrix("area") / factors, [run.name for run in traced]
+    measured, described, notes = measure_ions(results, None, kinds)
+    names = Design.plain([run.name for run in results.runs], channels_of(results.settings)).samples
+    sample = pl.concat_str("run", "channel", separator="_", ignore_nulls=True)
+    measured = measured.with_columns(column=sample.cast(pl.Enum(names)).to_physical())
+    used = measured.filter("is_comparable", pl.col("sequence").is_not_null())
+    used = used.with_columns(ion=pl.col("ion").rank("dense").cast(pl.Int64) - 1)
+    areas = np.full((used["ion"].n_unique(), len(names)), np.nan)
+    areas[used["ion"].to_numpy(), used["column"].to_numpy()] = used["area"].to_numpy()
+    factors = loading_factors(areas)
     protein_groups = results.proteins.filter(~pl.col("is_decoy")).with_columns(protein=pl.int_range(pl.len()))
-    ions = areas.ions.join(_peptides(accepted, protein_groups), on="peptide", maintain_order="left")
+    owners = _peptides(measured, protein_groups)
+    ions = used.select("ion", "peptide", "charge").unique("ion", keep="first", maintain_order=True)
+    ions = ions.join(owners, on="peptide", maintain_order="left")
 
     def table(rows: pl.DataFrame, values: F64) -> pl.DataFrame:
-        measured = dict(zip(names, values.T, strict=True))
-        missing = np.full(rows.height, np.nan)
-        columns = (
-            pl.Series(run.name, measured.get(run.name, missing), nan_to_null=True) for run in results.runs
+        return rows.hstack(
+            [pl.Series(name, own, nan_to_null=True) for name, own in zip(names, values.T, strict=True)]
         )
-        return rows.hstack(list(columns))
 
-    peptides, proteins = (
-        table(*_peptide_amounts(ions, amounts)),
-        table(*_protein_amounts(ions, amounts, protein_groups)),
-    )
-    described = {
-        name: run | {"loading": factor}
-        for name, run, factor in zip(names, areas.runs, factors.tolist(), strict=True)
-    }
+    peptides = table(*_peptide_amounts(ions, areas / factors))
+    proteins = table(*_protein_amounts(ions, areas / factors, protein_groups))
+    loadings = dict(zip(names, factors.tolist(), strict=True))
+    described = {name: run | {"loading": loadings.get(name)} for name, run in described.items()}
     summary = {
         "amounts": {"peptides": peptides.height, "proteins": proteins.height, "runs": described},
-        "notes": [*results.summary["notes"], *_notes(results, described)],
+        "notes": [*results.summary["notes"], *notes],
     }
+    groups = owners.join(protein_groups.select("protein", protein_group="proteins"), on="protein")
+    ion_amounts = measured.with_columns(amount=pl.col("area") / factors[measured["column"].to_numpy()]).join(
+        groups.select("peptide", "protein_group"), on="peptide", how="left", maintain_order="left"
+    )
+    ion_amounts = pl.concat([pl.DataFrame(schema=ION_AMOUNTS.schema), ion_amounts], how="diagonal")
     return (
         results.replacing(summary=results.summary | summary)
         .with_table(PEPTIDE_AMOUNTS, peptides)
         .with_table(PROTEIN_AMOUNTS, proteins)
-        .with_table(ION_AMOUNTS, _ion_amounts(areas, ions, protein_groups, names, factors))
+        .with_table(ION_AMOUNTS, ion_amounts.select(*ION_AMOUNTS.columns))
     )
-
-
-def accepted_matches(results: Results) -> pl.DataFrame:
-    """The target matches, main or co-isolated, that pass as matches and as peptides. The best come first."""
-    passes = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
-    # A shift without a position is no part of the peptide's name, and would be mixed with the unshifted peptide.
-    is_named = pl.col("mass_shift_da").is_null() | pl.col("shift_position").is_not_null()
-    matches = pl.concat(
-        beside(
-            results.lazy(psms).select(*PSMS.columns),
-            results.lazy(matches).select("feature", "mass_shift_da", "shift_position"),
-        )
-        .filter(passes, is_named)
-        .collect()
-        for psms, matches in PSM_TABLES.items()
-        if results.has(psms) and results.has(matches)
-    )
-    peptides = results.lazy("peptides").filter(passes).select("sequence").collect()
-    return matches.join(peptides, on="sequence", how="semi", maintain_order="left").sort(
-        "pep", maintain_order=True
-    )
-
-
-def _with_voltages(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
-    voltages = run.scans.select("group", "faims_cv").unique("group", keep="first")
-    return matches.join(voltages, on="group", maintain_order="left")
 
 
 def _peptides(accepted: pl.DataFrame, protein_groups: pl.DataFrame) -> pl.DataFrame:
@@ -128,7 +89,9 @@ def _peptide_amounts(ions: pl.DataFrame, amounts: F64) -> tuple[pl.DataFrame, F6
         pl.col("sequence", "proteins").first(), charges=pl.col("charge").unique().sort()
     )
     peptide = ions["peptide"].rle_id().cast(pl.Int64).to_numpy()
-    return rows.select(*PEPTIDE_AMOUNTS.columns), maxlfq(amounts, peptide, rows.height)
+    return rows.select(*PEPTIDE_AMOUNTS.columns), maxlfq(
+        amounts[ions["ion"].to_numpy()], peptide, rows.height
+    )
 
 
 def _protein_amounts(
@@ -139,36 +102,3 @@ def _protein_amounts(
     rows = protein_groups.join(counts, on="protein", maintain_order="left")
     values = maxlfq(amounts[own["ion"].to_numpy()], own["protein"].to_numpy(), protein_groups.height)
     return rows.select(*PROTEIN_AMOUNTS.columns), values[rows["protein"].to_numpy()]
-
-
-def _ion_amounts(
-    areas: IonAreas, ions: pl.DataFrame, protein_groups: pl.DataFrame, names: list[str], factors: F64
-) -> pl.DataFrame:
-    run = areas.found["run"].to_numpy()
-    return (
-        areas.found.with_columns(run=pl.Series(names)[run], amount=pl.col("area") / factors[run])
-        .join(ions, on="ion", maintain_order="left")
-        .join(
-            protein_groups.select("protein", protein_group="proteins"),
-            on="protein",
-            how="left",
-            maintain_order="left",
-        )
-        .select(*ION_AMOUNTS.columns)
-    )
-
-
-def _notes(results: Results, described: dict[str, dict[str, float]]) -> list[str]:
-    if not any(run["identified"] for run in described.values()):
-        return ["No peptide at 1% FDR has an MS1 feature, so there are no amounts."]
-    notes = []
-    if untraced := [run.name for run in results.runs if run.name not in described]:
-        notes.append(f"These runs have no usable MS1 scans, and so no amounts: {', '.join(untraced)}.")
-    # A run has a time error only if it could be aligned.
-    unaligned = [name for name, run in described.items() if "time_error_s" not in run]
-    if unaligned and len(described) > 1 and results.settings.transfer_fdr:
-        notes.append(
-            "These runs share too few identified ions with the others to be aligned or normalised, so they got no "
-            f"transfers and their amounts are raw areas: {', '.join(unaligned)}."
-        )
-    return notes

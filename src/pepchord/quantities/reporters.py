@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.chemistry.isobaric import KITS, Kit, kit_for
+from pepchord.chemistry.isobaric import KITS, Kit
 from pepchord.kernels.arrays import F64, I64, Bool
 from pepchord.quantities.reporter_errors import LARGEST_ERROR_MZ, ReporterError, reporter_error
-from pepchord.settings import Settings
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Activation, Skip
@@ -32,11 +31,6 @@ class _Calibration(NamedTuple):
     @property
     def error_mz(self) -> float:
         return self.error.mz if self.error else 0.0
-
-
-def reporter_kit(settings: Settings) -> Kit | None:
-    rules = (*settings.fixed_rules, *settings.variable_rules)
-    return kit_for(settings.reporters, (rule.modification for rule in rules))
 
 
 def reporter_intensities(run: Run, kit: Kit) -> pl.DataFrame:

@@ -33,9 +33,9 @@ _LEAST_ERRORS = Errors(time_s=1.0, mass_ppm=0.5, log_area=1.0)
 
 
 def transfer(ions: pl.DataFrame, features: pl.DataFrame) -> tuple[pl.DataFrame, Errors]:
-    """The best `feature` for each `ion` that one run has not identified, with its `transfer_q_value`.
+    """The best `feature` for each `form` that one run has not identified, with its `transfer_q_value`.
 
-    `ions` has those that the other runs have identified: `ion`, `charge`, `faims_cv`, `peptide_mass_da`,
+    `ions` has those that the other runs have identified: `form`, `charge`, `faims_cv`, `ion_mass_da`,
     `expected_s`, `expected_log_area`, and the `feature` where this run has identified it too. `features` are all
     of the run's, with `common_s` on the axis of `expected_s`, and `is_identified`.
     """
@@ -54,12 +54,12 @@ def transfer(ions: pl.DataFrame, features: pl.DataFrame) -> tuple[pl.DataFrame, 
     q_value = q_values(score, np.arange(len(score)) >= targets.height)[: targets.height]
     # That estimate takes one decoy for each target, and stops at 1.
     q_value = np.where(q_value < 1, q_value / len(decoys), 1.0)
-    return targets.select("ion", "feature", transfer_q_value=q_value), errors
+    return targets.select("form", "feature", transfer_q_value=q_value), errors
 
 
 def _winners(decoys: pl.DataFrame, targets: pl.DataFrame) -> pl.DataFrame:
     """A false transfer must beat the ion's true feature and the feature's true ion, and so must a decoy."""
-    for key in ("ion", "feature"):
+    for key in ("form", "feature"):
         decoys = decoys.join(targets.select(key, to_beat="score"), on=key, how="left")
         decoys = decoys.filter(pl.col("score") >= pl.col("to_beat").fill_null(-np.inf)).drop("to_beat")
     return decoys
@@ -70,7 +70,7 @@ def _residuals(ions: pl.DataFrame, features: pl.DataFrame, shift_da: float) -> F
     return np.array(
         [
             features["common_s"] - ions["expected_s"],
-            (features["mass_da"] / (ions["peptide_mass_da"] + shift_da) - 1) * 1e6,
+            (features["mass_da"] / (ions["ion_mass_da"] + shift_da) - 1) * 1e6,
             features["area"].log() - ions["expected_log_area"],
         ]
     )
@@ -79,17 +79,17 @@ def _residuals(ions: pl.DataFrame, features: pl.DataFrame, shift_da: float) -> F
 def _best_features(
     ions: pl.DataFrame, features: pl.DataFrame, shift_da: float, centre: F64, errors: Errors
 ) -> pl.DataFrame:
-    """`ion`, `feature` and `score`, with no ion or feature twice."""
-    mass_da = (ions["peptide_mass_da"].to_numpy() + shift_da) * (1 + 1e-6 * centre[1, 0])
+    """`form`, `feature` and `score`, with no ion or feature twice."""
+    mass_da = (ions["ion_mass_da"].to_numpy() + shift_da) * (1 + 1e-6 * centre[1, 0])
     ion, feature = features_near(features, mass_da, ions["charge"].to_numpy(), _REACH_SDS * errors.mass_ppm)
     ions, features = ions[ion], features[feature]
     deviations = (_residuals(ions, features, shift_da) - centre) / np.array(errors)[:, None]
     score = -np.log1p(deviations**2 / _TAIL_DEGREES).sum(axis=0)
     is_near = np.abs(deviations[0]) <= _REACH_SDS
     return (
-        pl.DataFrame({"ion": ions["ion"], "feature": features["feature"], "score": score})
+        pl.DataFrame({"form": ions["form"], "feature": features["feature"], "score": score})
         .filter(pl.Series(is_near) & ions["faims_cv"].eq_missing(features["faims_cv"]))
         .sort("score", descending=True, maintain_order=True)
-        .unique("ion", keep="first", maintain_order=True)
+        .unique("form", keep="first", maintain_order=True)
         .unique("feature", keep="first", maintain_order=True)
     )

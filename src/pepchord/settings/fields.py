@@ -1,10 +1,12 @@
 """Everything that a user can set for a search, checked at once and saved with the results."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
 from pepchord.chemistry.enzymes import Enzyme
+from pepchord.chemistry.isobaric import Kit, kit_for
+from pepchord.chemistry.labels import HEAVY, MEDIUM, IsotopeLabels, check_labels
 from pepchord.chemistry.occupancy import without_methionine_loss
 from pepchord.chemistry.rules import ModificationRule, parse_rule
 from pepchord.chemistry.tolerance import Tolerance
@@ -32,6 +34,8 @@ class Settings:
     fixed: tuple[str, ...] = ("Carbamidomethyl@C",)
     variable: tuple[str, ...] = ("Oxidation@M",)
     max_variable: int = 3
+    medium: tuple[str, ...] = ()
+    heavy: tuple[str, ...] = ()
     decoy_mark: str | None = None
     auto: bool = False
     suggestions: bool = True
@@ -59,6 +63,9 @@ class Settings:
     quantify: bool = False
     transfer_fdr: float = 0.01
     reporters: str | None = None
+    impurities: str | None = None
+    min_purity: float = 0.7
+    min_reporter_signal: float | None = None
     formats: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -74,7 +81,8 @@ class Settings:
             raise InputError(
                 "charges and isotope_errors cannot be empty", "Give at least one value for each."
             )
-        if self.quantify and not (self.ms1 and self.method in METHODS_WITH_MS1):
+        self._check_labels()
+        if self.quantify and not self.measured_kit and not (self.ms1 and self.method in METHODS_WITH_MS1):
             raise InputError("--quantify needs the MS1 scans", "Leave out --no-ms1 and --method.")
         if self.min_shift >= self.max_shift:
             raise InputError("min_shift is not below max_shift", "Give the lower end of the range first.")
@@ -85,6 +93,18 @@ class Settings:
             object.__setattr__(self, "rescoring", False)
         # Parsed here so that a typing error stops the search before any work.
         _ = self.tolerance, self.protease, self.fixed_rules, self.variable_rules
+
+    def _check_labels(self) -> None:
+        if self.medium and not self.heavy:
+            raise InputError(
+                "There is a medium label, but no heavy one", "Give the second channel as --heavy."
+            )
+        if self.label_rules and self.method not in METHODS_WITH_MS1:
+            raise InputError(f"--method {self.method} cannot search isotope labels", "Use joint or single.")
+        if self.quantify and self.label_rules and self.measured_kit:
+            remedy = "Give --reporters none to measure the isotope labels."
+            raise InputError("Reporter ions and isotope labels cannot be measured together", remedy)
+        check_labels(self.label_rules, self.fixed_rules, self.variable_rules)
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
@@ -119,6 +139,31 @@ class Settings:
     @property
     def variable_rules(self) -> tuple[ModificationRule, ...]:
         return _rules_of(self.variable)
+
+    @property
+    def label_rules(self) -> tuple[ModificationRule, ...]:
+        by_channel = {MEDIUM: self.medium, HEAVY: self.heavy}
+        return tuple(
+            replace(rule, channel=channel)
+            for channel, texts in by_channel.items()
+            for rule in _rules_of(texts)
+        )
+
+    @property
+    def isotope_labels(self) -> IsotopeLabels | None:
+        return IsotopeLabels.of(self.label_rules, self.fixed_rules)
+
+    @property
+    def reporter_kit(self) -> Kit | None:
+        return kit_for(
+            self.reporters, (rule.modification for rule in (*self.fixed_rules, *self.variable_rules))
+        )
+
+    @property
+    def measured_kit(self) -> Kit | None:
+        """The kit whose reporters give the amounts. None if those come from MS1 features, as they do with TMTzero."""
+        kit = self.reporter_kit
+        return kit if kit and len(kit.channels) > 1 else None
 
     @property
     def linker(self) -> Crosslinker | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pepchord.chemistry.labels import LABELLINGS, LIGHT
 from pepchord.errors import unknown_name
 from pepchord.settings.values import items_of
 
@@ -10,6 +11,14 @@ _CORE_1 = ("HexNAc1", "HexNAc1Hex1", "HexNAc1NeuAc1", "HexNAc1Hex1NeuAc1", "HexN
 _CORE_2 = ("HexNAc2Hex1", "HexNAc2Hex2", "HexNAc2Hex2NeuAc1", "HexNAc2Hex2NeuAc2")
 # Peptides from MHC molecules were cut by no one enzyme, and their cysteines are seldom alkylated.
 _FROM_MHC = {"enzyme": "none", "fixed": (), "variable": ("Oxidation@M", "Cysteinyl@C")}
+
+
+def _of_labels(labels: Mapping[str, tuple[str, ...]]) -> dict[str, Any]:
+    """The labels of the light channel are fixed modifications. Each other channel has a setting of its name."""
+    fixed = {"fixed": ("Carbamidomethyl@C", *labels[LIGHT])} if labels[LIGHT] else {}
+    return fixed | {channel: rules for channel, rules in labels.items() if channel != LIGHT}
+
+
 PRESETS: dict[str, dict[str, Any]] = {
     "phospho": {"variable": ("Oxidation@M", "Phospho@STY/max=3"), "max_variable": 4},
     "o-glyco": {
@@ -22,6 +31,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     "immunopeptide-class-2": {**_FROM_MHC, "min_length": 9, "max_length": 25, "charges": (2, 3, 4, 5)},
     "tmt": {"fixed": ("Carbamidomethyl@C", "TMT6plex@K,N-term")},
     "tmtpro": {"fixed": ("Carbamidomethyl@C", "TMTpro@K,N-term")},
+    "itraq4": {"fixed": ("Carbamidomethyl@C", "iTRAQ4plex@K,N-term")},
+    "itraq8": {"fixed": ("Carbamidomethyl@C", "iTRAQ8plex@K,N-term")},
+    **{name: _of_labels(labels) for name, labels in LABELLINGS.items()},
 }
 
 # A linked lysine is a missed cleavage, a chain may be short, and a heavy precursor is often picked at a later isotope.

@@ -30,6 +30,8 @@ _RANGES = {
     "charges": (1, 12),
     **dict.fromkeys(("min_shift", "max_shift", "mass_offsets"), (-500, 5000)),
     "transfer_fdr": (0, 0.05),
+    "min_purity": (0, 1),
+    "min_reporter_signal": (0, 1e15),
 }
 _TYPES = {
     "str": (str, "text"),
@@ -49,7 +51,7 @@ def items_of(name: str, value: Any) -> list[Any]:
         return numbers_in(value)
     # The sites of one modification have commas too, so only a comma before another modification separates.
     separator = {"preset": "[,+]", "formats": ","}.get(name)
-    if name in ("fixed", "variable") and value.count("@") > 1:
+    if name in ("fixed", "variable", "medium", "heavy") and value.count("@") > 1:
         separator = "[,;](?=[^,;@]+@)"
     return [item.strip() for item in re.split(separator, value)] if separator else [value]
 

@@ -33,3 +33,14 @@ GLYCAN_SITES = Table(
         **SITES.pick("peptide"),
     },
 )
+
+GLYCOFORM_AMOUNTS = Table(
+    "glycoform_amounts",
+    "Glycoform amounts",
+    "The amount of each glycan on each site, from all the peptides, charges and adducts that show it.",
+    {
+        **GLYCAN_SITES.pick("protein", "position", "glycan", "glycan_q_value", "shared_with"),
+        "measured_peptides": Column(WHOLE, "How many distinct sequences stand behind it."),
+    },
+    {"*": Column(NUMBER, "The amount in the sample of this name. It is empty where nothing was measured.")},
+)

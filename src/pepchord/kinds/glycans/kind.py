@@ -8,7 +8,8 @@ import polars as pl
 
 from pepchord.chemistry.glycans import composition_of
 from pepchord.kinds.exports import Exports
-from pepchord.kinds.glycans.declarations import GLYCAN_SITES, PSM_COLUMNS
+from pepchord.kinds.glycans.amounts import glycoform_amounts, with_adducts
+from pepchord.kinds.glycans.declarations import GLYCAN_SITES, GLYCOFORM_AMOUNTS, PSM_COLUMNS
 from pepchord.kinds.glycans.exports import GlycanExports
 from pepchord.kinds.glycans.lists import GlycanList, read_glycans
 from pepchord.kinds.glycans.n_glycans import Glycan
@@ -23,7 +24,9 @@ from pepchord.kinds.glycans.tables import (
 )
 from pepchord.kinds.kind import Found, Kind, Study, require_accurate_precursors, require_own_method
 from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.quantities.sample_amounts import SampleAmounts
 from pepchord.results import Results
+from pepchord.results.declarations import Table
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.competition import Offer, winners
 from pepchord.search.searcher import Searcher
@@ -37,7 +40,7 @@ class NGlycans(Kind):
     """One glycan from a list, as a shift on a sequon."""
 
     has_shifts = True
-    tables = (GLYCAN_SITES,)
+    tables = (GLYCAN_SITES, GLYCOFORM_AMOUNTS)
     psm_columns = PSM_COLUMNS
 
     @property
@@ -66,6 +69,12 @@ class NGlycans(Kind):
 
     def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
         return with_named_glycans(with_glycan_q_values(matches))
+
+    def analytes(self, matches: pl.LazyFrame, results: Results) -> pl.LazyFrame:
+        return with_adducts(matches)
+
+    def amount_tables(self, results: Results, amounts: SampleAmounts) -> list[tuple[Table, pl.DataFrame]]:
+        return [(GLYCOFORM_AMOUNTS, glycoform_amounts(results, amounts))]
 
     def add_tables(self, results: Results, study: Study) -> Results:
         notes = [*self.listed.notes, *results.summary["notes"]]

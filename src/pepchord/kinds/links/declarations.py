@@ -103,4 +103,12 @@ PROTEIN_PAIRS = Table(
     ENTRAPMENT,
 )
 
-TABLES = (CROSSLINKS, LINKS, PROTEIN_PAIRS)
+LINK_AMOUNTS = Table(
+    "link_amounts",
+    "Link amounts",
+    "The amount of each pair of linked residues, from its matches that are accepted at 1% FDR.",
+    LINKS.pick("proteins_a", "proteins_b", "residues_a", "residues_b", "fdr_class", "q_value"),
+    {"*": Column(NUMBER, "The amount in the sample of this name. It is empty where nothing was measured.")},
+)
+
+TABLES = (CROSSLINKS, LINKS, PROTEIN_PAIRS, LINK_AMOUNTS)

@@ -9,14 +9,17 @@ from pepchord.confidence.entrapment import Level
 from pepchord.errors import InputError
 from pepchord.kinds.exports import Exports
 from pepchord.kinds.kind import Found, Kind, Study, require_accurate_precursors, require_own_method
+from pepchord.kinds.links.amounts import link_amounts, with_link_analytes
 from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinker
-from pepchord.kinds.links.declarations import PSM_COLUMNS, TABLES
+from pepchord.kinds.links.declarations import LINK_AMOUNTS, PSM_COLUMNS, TABLES
 from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.kinds.links.exports import LinkExports
 from pepchord.kinds.links.search import find_links, kept_links
 from pepchord.kinds.links.tables import with_link_tables, with_link_types
 from pepchord.kinds.prepared_run import PreparedRun
+from pepchord.quantities.sample_amounts import SampleAmounts
 from pepchord.results import Results
+from pepchord.results.declarations import Table
 from pepchord.results.matches import FdrClass
 from pepchord.search.competition import Offer
 
@@ -48,6 +51,10 @@ class Links(Kind):
                 "glycan would pass for a link's second chain",
                 "Search twice. Known shifts can be added with --mass-offset.",
             )
+        if self.settings.label_rules:
+            raise InputError(
+                "--crosslinker cannot be combined with isotope labels", "Search each label as --fixed."
+            )
         return self.linker
 
     @property
@@ -66,6 +73,12 @@ class Links(Kind):
 
     def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
         return with_link_types(matches, self.linker)
+
+    def analytes(self, matches: pl.LazyFrame, results: Results) -> pl.LazyFrame:
+        return with_link_analytes(matches, results)
+
+    def amount_tables(self, results: Results, amounts: SampleAmounts) -> list[tuple[Table, pl.DataFrame]]:
+        return [(LINK_AMOUNTS, link_amounts(results, amounts))]
 
     def add_tables(self, results: Results, study: Study) -> Results:
         return with_link_tables(results, study)

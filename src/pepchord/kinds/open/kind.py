@@ -51,6 +51,10 @@ class Open(Kind):
     def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
         return with_peak_masses(matches)
 
+    def analytes(self, matches: pl.LazyFrame, results: Results) -> pl.LazyFrame:
+        """A shift without a position is no part of the peptide's name, and would be mixed with the plain peptide."""
+        return matches.filter(pl.col("mass_shift_da").is_null() | pl.col("shift_position").is_not_null())
+
     def add_tables(self, results: Results, study: Study) -> Results:
         return results.with_table(SHIFTS, shifts_of(study.psms, study.proteome))
 

@@ -1,0 +1,100 @@
+"""From the reporters of single matches to one value for each ion, run and channel."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pepchord.chemistry.isobaric import Kit
+from pepchord.kernels.arrays import F64
+from pepchord.results import Results
+from pepchord.results.analytes import ION_COLUMNS, ion_keys
+from pepchord.results.matches import Source
+
+_GROUP = ["run", "group"]
+_SIGNAL, _PURITY = pl.col("signal"), pl.col("purity")
+# Heights have no unit that instruments share, so by default this share of a run's matches is left out.
+_FAINTEST_SHARE = 0.05
+
+
+class ReporterIons(NamedTuple):
+    """`found` has a row for each `ion`, `run` and `channel` with signal. `runs` describes each run, by its name."""
+
+    found: pl.DataFrame
+    runs: dict[str, dict[str, Any]]
+
+
+def reporter_ions(
+    results: Results, matches: pl.DataFrame, kit: Kit, channels: Sequence[str], impurities: F64 | None
+) -> ReporterIons:
+    """Sum the reporters of each ion's `matches` that pass the filters. Only the `channels` in use are returned.
+
+    `impurities` is (observed, true), over the channels of the kit.
+    """
+    names = [f"reporter_{channel}" for channel in kit.channels]
+    # The reporters of a scan are given to its first match. Those of a co-isolated peptide are only its impurity.
+    scans = matches.filter("is_first").join(_scans(results, names), on=_GROUP, maintain_order="left")
+    scans = scans.with_columns(
+        signal=pl.sum_horizontal(f"reporter_{channel}" for channel in channels),
+        faims_cv=pl.lit(None, pl.Float64),
+    )
+    scans = scans.with_columns(
+        is_pure=(results.settings.min_purity <= _PURITY).fill_null(True),
+        has_signal=_has_signal(results.settings.min_reporter_signal),
+    )
+    sums = (
+        scans.filter("is_pure", "has_signal")
+        .group_by(*ION_COLUMNS, "run", maintain_order=True)
+        .agg(pl.col(names).cum_sum().last(), matches=pl.len().cast(pl.Int64), purity=_PURITY.median())
+    )
+    heights = sums.select(names).to_numpy()
+    if impurities is not None:
+        heights = corrected(heights, impurities)
+    ions = sums.drop(names).with_columns(ion_keys(sums))
+    found = pl.concat(
+        ions.with_columns(channel=pl.lit(channel), area=heights[:, kit.channels.index(channel)])
+        for channel in channels
+    )
+    return ReporterIons(found.filter(pl.col("area") > 0), _described(scans))
+
+
+def corrected(heights: F64, impurities: F64) -> F64:
+    """(rows, channels): the true heights that give the observed ones. A channel with no peak gets none."""
+    true = np.linalg.solve(impurities, heights.T).T
+    return np.where(heights > 0, true.clip(0), 0.0)
+
+
+def _scans(results: Results, names: Sequence[str]) -> pl.DataFrame:
+    """The reporters of each group, and the `purity` of its first match. That is null if the MS1 scans do not tell."""
+    scans = results.lazy("psms").select(
+        *_GROUP, "precursor_source", pl.col(names).fill_null(0), purity="precursor_purity"
+    )
+    if results.has("chimeras"):
+        # A precursor that has no envelope of its own can have no more than the others leave.
+        left = (
+            results.lazy("chimeras")
+            .drop_nulls("precursor_purity")
+            .group_by(_GROUP)
+            .agg(left=1 - pl.col("precursor_purity").sort().sum())
+        )
+        scans = scans.join(left, on=_GROUP, how="left").with_columns(purity=pl.coalesce(_PURITY, "left"))
+    # A peptide that was found only by searching the whole window is too faint to have a peak there.
+    is_unseen = pl.col("precursor_source") == Source.WINDOW.value
+    return scans.select(*_GROUP, *names, purity=pl.when(is_unseen).then(0.0).otherwise(_PURITY)).collect()
+
+
+def _has_signal(least: float | None) -> pl.Expr:
+    if least is not None:
+        return (_SIGNAL > 0) & (least <= _SIGNAL)
+    return (_SIGNAL > 0) & (_SIGNAL.rank("max") > (_FAINTEST_SHARE * pl.len()).floor()).over("run")
+
+
+def _described(scans: pl.DataFrame) -> dict[str, dict[str, Any]]:
+    counts = scans.group_by("run").agg(
+        used_matches=(pl.col("is_pure") & pl.col("has_signal")).sum(),
+        impure_matches=(~pl.col("is_pure")).sum(),
+        faint_matches=(pl.col("is_pure") & ~pl.col("has_signal")).sum(),
+        median_purity=_PURITY.median(),
+    )
+    return {row.pop("run"): row for row in counts.sort("run").to_dicts()}
