@@ -148,7 +148,7 @@ def test_real_runs_beat_the_best_peers(data):
         np.array([count_matches(psms["score"], psms["is_decoy"], rate) for psms in tables])
         for rate in (0.01, 0.05)
     )
-    assert at_one.sum() >= 700 and at_five.sum() >= 785
+    assert at_one.sum() >= 892 and at_five.sum() >= 993
 
 
 def test_a_wrong_database_gives_nothing(data):
