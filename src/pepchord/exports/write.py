@@ -5,10 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from pepchord.exports.library import write_library
 from pepchord.exports.msgf import write_msgf_tsv
 from pepchord.exports.mzidentml import write_mzidentml
 from pepchord.exports.pepxml import write_pepxml
 from pepchord.exports.pin import write_pin
+from pepchord.exports.workbook import write_workbook
 from pepchord.formats.output.msstats import write_msstats
 from pepchord.formats.output.tables import write_parquet, write_tsv
 from pepchord.kinds.registry import kinds_of
@@ -20,6 +22,8 @@ _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
     "pepxml": ("results.pep.xml", write_pepxml),
     "pin": ("results.pin", write_pin),
     "msgf-tsv": ("results.msgf.tsv", write_msgf_tsv),
+    "library": ("library.tsv", write_library),
+    "xlsx": ("results.xlsx", write_workbook),
 }
 
 

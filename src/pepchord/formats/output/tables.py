@@ -59,13 +59,19 @@ def read_tsv(
         raise InputError("The table has no row of column names", "Give the file as pepchord wrote it.", path)
     names = {key: known.get(key, name) for name in reversed(header.names) if (key := column_key(name))}
     names = {key: names[key] for key in map(column_key, header.names) if key}
+    # In a table as we wrote it, two samples may have names that differ only in case or punctuation.
+    as_written = [name.removeprefix("'") for name in header.names]
+    is_as_written = len(set(as_written)) == len(as_written) and set(as_written) >= set(names.values()) & set(
+        schema
+    )
     if isinstance(declared, Table):
-        schema = {name: column.dtype for name in names.values() if (column := declared.column(name))}
+        schema = {
+            name: column.dtype for name in (*names.values(), *as_written) if (column := declared.column(name))
+        }
     if missing := [name for name in filled if name not in names.values()]:
         raise InputError(f"The column {missing[0]} is missing", "Give the file as pepchord wrote it.", path)
-    if (table := _read_regular(path, header, list(names.values()), schema)) is not None and not any(
-        table[name].has_nulls() for name in filled
-    ):
+    table = _read_regular(path, header, as_written, schema) if is_as_written and all(as_written) else None
+    if table is not None and not any(table[name].has_nulls() for name in filled):
         return table
     rows = read_rows(path, header)
     parts: list[pl.DataFrame] = []
@@ -91,7 +97,7 @@ def _read_regular(
     path: Path, header: Header, names: list[str], schema: Mapping[str, pl.DataType]
 ) -> pl.DataFrame | None:
     """Polars reads a table in the form that we write many times faster. None for any other, or for a bad cell."""
-    if header.separator != "\t" or header.titles or len(names) != len(header.names):
+    if header.separator != "\t" or header.titles:
         return None
     data = path.read_bytes()
     with suppress(PolarsError, _BadCell):

@@ -1,7 +1,7 @@
 """Cross-linkers: their masses, the sites that they join, and the stubs that they leave when they break."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from pepchord.chemistry.lability import user_lability
@@ -84,6 +84,14 @@ class Crosslinker:
                 ModificationRule(mono_link, sites, 1, user_lability(losses_da, ()) if losses_da else None)
             )
         return (*rules, ModificationRule(self.bridge, sites, 1))
+
+
+def find_crosslinkers(text: str) -> tuple[Crosslinker, ...]:
+    """Several linkers, joined by ";". Two names of one chemistry, as DSS and BS3 are, count as the first."""
+    by_chemistry: dict[Crosslinker, Crosslinker] = {}
+    for linker in (find_crosslinker(each.strip()) for each in text.split(";")):
+        by_chemistry.setdefault(replace(linker, name=""), linker)
+    return tuple(by_chemistry.values())
 
 
 @cache

@@ -10,10 +10,11 @@ from pepchord.errors import InputError
 from pepchord.kinds.exports import Exports
 from pepchord.kinds.kind import Found, Kind, Study, require_accurate_precursors, require_own_method
 from pepchord.kinds.links.amounts import link_amounts, with_link_analytes
-from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinker
+from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinkers
 from pepchord.kinds.links.declarations import LINK_AMOUNTS, PSM_COLUMNS, TABLES
 from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.kinds.links.exports import LinkExports
+from pepchord.kinds.links.forms import forms_of
 from pepchord.kinds.links.search import find_links, kept_links
 from pepchord.kinds.links.tables import with_link_tables, with_link_types
 from pepchord.kinds.prepared_run import PreparedRun
@@ -39,10 +40,10 @@ class Links(Kind):
         return self.settings.crosslinker is not None
 
     @property
-    def linker(self) -> Crosslinker:
-        return find_crosslinker(self.settings.crosslinker)
+    def linkers(self) -> tuple[Crosslinker, ...]:
+        return find_crosslinkers(self.settings.crosslinker or "")
 
-    def read_inputs(self) -> Crosslinker:
+    def read_inputs(self) -> tuple[Crosslinker, ...]:
         require_own_method(self.settings, "cross-links")
         require_accurate_precursors(self.settings, "Cross-links")
         if self.settings.open or self.settings.glycans:
@@ -55,24 +56,27 @@ class Links(Kind):
             raise InputError(
                 "--crosslinker cannot be combined with isotope labels", "Search each label as --fixed."
             )
-        return self.linker
+        return self.linkers
 
     @property
     def variable_rules(self) -> tuple[ModificationRule, ...]:
-        return self.linker.single_peptide_rules
+        return tuple(dict.fromkeys(rule for linker in self.linkers for rule in linker.single_peptide_rules))
 
     def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
-        return [Offer(find_links(run, self.linker))]
+        return [
+            Offer(find_links(run, form), form.prior)
+            for form in forms_of(self.linkers, self.settings.fixed_rules)
+        ]
 
     def keep(self, run: PreparedRun, competed: pl.DataFrame) -> Found:
         return kept_links(competed)
 
     @property
     def remnants_da(self) -> tuple[float, ...]:
-        return self.linker.stubs_da
+        return tuple(dict.fromkeys(stub_da for linker in self.linkers for stub_da in linker.stubs_da))
 
     def describe(self, matches: pl.LazyFrame) -> pl.LazyFrame:
-        return with_link_types(matches, self.linker)
+        return with_link_types(matches, self.linkers)
 
     def analytes(self, matches: pl.LazyFrame, results: Results) -> pl.LazyFrame:
         return with_link_analytes(matches, results)
@@ -85,4 +89,4 @@ class Links(Kind):
 
     @property
     def exports(self) -> Exports:
-        return LinkExports([self.linker])
+        return LinkExports(self.linkers)

@@ -9,7 +9,7 @@ from pepchord.chemistry.masses import PROTON_DA
 from pepchord.database.proteome import Proteome
 from pepchord.kinds.kind import Study
 from pepchord.kinds.links.crosslinkers import Crosslinker
-from pepchord.kinds.links.declarations import CROSSLINKS, LINKS, PROTEIN_PAIRS, TABLES
+from pepchord.kinds.links.declarations import CROSSLINKS, LINKS, PROTEIN_PAIRS
 from pepchord.kinds.links.error_rates import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
 from pepchord.kinds.links.rescoring import with_learned_scores
 from pepchord.results import Results, every_start
@@ -79,7 +79,7 @@ def with_link_tables(results: Results, study: Study) -> Results:
         for name, table in tables.items()
     }
     linked = study.psms.filter(pl.col("chain_count") > 1).select("run", "group")
-    for table in TABLES:
+    for table in (CROSSLINKS, LINKS, PROTEIN_PAIRS):
         results = results.with_table(table, tables[table.name])
     return results.with_table("link_matches", chains.select(*LINK_MATCH_SCHEMA)).replacing(
         scans=_with_chains(results.lazy("scans"), chains, linked),
@@ -118,20 +118,23 @@ def _with_link_columns(chains: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def with_link_types(matches: pl.LazyFrame, linker: Crosslinker) -> pl.LazyFrame:
+def with_link_types(matches: pl.LazyFrame, linkers: Sequence[Crosslinker]) -> pl.LazyFrame:
     """Add `link_type`. A bridge with no second site to reach is a mono-link that lost water."""
 
     def carries(names: list[str]) -> pl.Expr:
         return modification_names().list.eval(pl.element().is_in(names)).list.any()
 
-    residues = "".join(site.residues for site, _ in linker.ends[1])
-    has_two_sites = pl.col("sequence").str.count_matches(f"[{residues} ]") + pl.col("at_protein_n") >= 2
+    def is_loop(linker: Crosslinker) -> pl.Expr:
+        residues = "".join(site.residues for site, _ in linker.ends[1])
+        has_two_sites = pl.col("sequence").str.count_matches(f"[{residues} ]") + pl.col("at_protein_n") >= 2
+        return carries([linker.bridge.name]) & has_two_sites
+
     link_type = (
         pl.when(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value)
         .then(pl.lit("cross-link"))
-        .when(carries([linker.bridge.name]) & has_two_sites)
+        .when(pl.any_horizontal(map(is_loop, linkers)))
         .then(pl.lit("loop-link"))
-        .when(carries([each.name for each in (linker.bridge, *linker.mono_links)]))
+        .when(carries([each.name for linker in linkers for each in (linker.bridge, *linker.mono_links)]))
         .then(pl.lit("mono-link"))
         .otherwise(pl.lit("linear"))
     )
