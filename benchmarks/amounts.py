@@ -11,9 +11,9 @@ import polars as pl
 
 from benchmarks.peers import openms_lfq
 from pepchord.api import search, simulate
+from pepchord.pipeline.amounts import quantified
 from pepchord.quantities.accepted import accepted_matches
-from pepchord.quantities.label_free import with_amounts
-from pepchord.quantities.maxlfq import loading_factors
+from pepchord.quantities.normalisation import loading_factors
 from pepchord.results import Results
 from pepchord.simulate.ground_truth import mark_features, plain_sequence
 
@@ -28,7 +28,7 @@ _PEER_OPTIONS = {
 
 def transfer_errors(results: Results, ions: pl.DataFrame) -> None:
     for claimed in (0.01, 0.05):
-        amounts = with_amounts(replace(results, settings=replace(results.settings, transfer_fdr=claimed)))
+        amounts = quantified(replace(results, settings=replace(results.settings, transfer_fdr=claimed)))
         marked = mark_features(amounts.ion_amounts, ions)
         is_transfer = pl.col("transfer_q_value").is_not_null()
         own, transferred = marked.filter(~is_transfer), marked.filter(is_transfer)
@@ -42,7 +42,7 @@ def transfer_errors(results: Results, ions: pl.DataFrame) -> None:
 
 def hidden_identifications(results: Results, parts: int = 10) -> None:
     """Hide a run's matches of a tenth of the peptides in turn. A transfer should find the feature that they had."""
-    own = with_amounts(results).ion_amounts.filter(pl.col("transfer_q_value").is_null())
+    own = quantified(results).ion_amounts.filter(pl.col("transfer_q_value").is_null())
     own, key, pairs = own.filter(pl.len().over("peptide", "charge") > 1), ["run", "peptide", "charge"], []
     for run, part in product(results.runs, range(parts)):
         hidden = own.filter(pl.col("peptide").rank("dense") % parts == part, run=run.name)
@@ -51,7 +51,7 @@ def hidden_identifications(results: Results, parts: int = 10) -> None:
         rest = replace(
             results, psms=results.psms.with_columns(failed), chimeras=results.chimeras.with_columns(failed)
         )
-        pairs.append(hidden.join(with_amounts(rest).ion_amounts, on=key))
+        pairs.append(hidden.join(quantified(rest).ion_amounts, on=key))
     found = pl.concat(pairs)
     other = found.filter(pl.col("area") != pl.col("area_right"))
     print(
@@ -91,7 +91,7 @@ def ratio_errors(results: Results, ions: pl.DataFrame) -> None:
 def ion_amounts(results: Results, folder: Path) -> dict[str, pl.DataFrame]:
     """Ours and the peer's, from the same identifications."""
     start_s = time.process_time()
-    tables = {"pepchord": with_amounts(results).ion_amounts}
+    tables = {"pepchord": quantified(results).ion_amounts}
     print(f"pepchord: {time.process_time() - start_s:.1f} s of CPU, once the features are traced")
     key = ["run", "group", "peptide"]
     accepted = pl.concat([results.psms, results.chimeras]).join(accepted_matches(results), on=key, how="semi")
@@ -138,7 +138,7 @@ def main(data: Path, folder: Path) -> None:
     results = search(files.runs, files.fasta, threads=1)
     ions = pl.read_csv(files.ions, separator="\t")
     transfer_errors(results, ions)
-    ratio_errors(with_amounts(results), ions)
+    ratio_errors(quantified(results), ions)
     agreement(results, folder, ions)
     runs = sorted((data / "runs").glob("human-hek293-*.mzML"))
     results = search(runs, data / "fasta" / "human.fasta", threads=1)

@@ -7,7 +7,7 @@ import pytest
 from pepchord.api import search, simulate
 from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv, write_tsv
-from pepchord.quantities.label_free import check_columns, with_amounts
+from pepchord.pipeline.amounts import checked_plan, quantified
 from pepchord.quantities.measuring import check_measurable
 from pepchord.simulate.ground_truth import mark_features
 
@@ -42,7 +42,7 @@ def test_transfers_fill_most_gaps_rightly_and_can_be_turned_off(study):
     assert transferred.height > 50
     assert transferred["is_right"].mean() > 0.97
     assert not results.ion_amounts.select("run", "mz", "apex_s").is_duplicated().any()
-    without = with_amounts(replace(results, settings=replace(results.settings, transfer_fdr=0)))
+    without = quantified(replace(results, settings=replace(results.settings, transfer_fdr=0)))
     assert without.ion_amounts.filter(IS_TRANSFER).is_empty()
     assert results.peptide_amounts["run3"].null_count() < without.peptide_amounts["run3"].null_count() / 2
 
@@ -63,17 +63,17 @@ def test_the_files_have_a_column_for_each_run_and_empty_gaps(study):
 
 def test_a_run_without_features_and_a_search_without_matches(study):
     results = study[0]
-    partly = with_amounts(replace(results, runs=(replace(results.runs[0], features=None), *results.runs[1:])))
+    partly = quantified(replace(results, runs=(replace(results.runs[0], features=None), *results.runs[1:])))
     assert partly.protein_amounts["run"].count() == 0 < partly.protein_amounts["run2"].count()
     assert "run has no amounts, because it has no MS1 scans." in partly.summary["notes"]
-    nothing = with_amounts(replace(results, peptides=results.peptides.clear()))
+    nothing = quantified(replace(results, peptides=results.peptides.clear()))
     assert nothing.peptide_amounts.is_empty() and nothing.protein_amounts.columns[-3:] == NAMES
 
 
 def test_further_columns_of_the_first_matches_change_nothing(study):
     results = study[0]
     widened = replace(results, psms=results.psms.with_columns(further=1))
-    assert with_amounts(widened).ion_amounts.equals(results.ion_amounts)
+    assert quantified(widened).ion_amounts.equals(results.ion_amounts)
 
 
 def test_what_cannot_be_quantified_is_refused(study):
@@ -81,7 +81,7 @@ def test_what_cannot_be_quantified_is_refused(study):
     with pytest.raises(InputError, match="needs MS1 scans"):
         check_measurable([replace(run, features=None)], study[0].settings)
     with pytest.raises(InputError, match="cannot be named peptide"):
-        check_columns({"peptide": run.path})
+        checked_plan({"peptide": run.path}, (), study[0].settings, needs_all_runs=True)
     with pytest.raises(InputError, match="needs the MS1 scans"):
         replace(study[0].settings, ms1=False)
 

@@ -24,7 +24,12 @@ def idle_by_settings(settings: Settings) -> dict[str, str]:
         (not settings.open, ["min_shift", "max_shift"], "without --open"),
         (bool(settings.measured_kit), ["transfer_fdr"], "on reporter ions"),
         (not settings.measured_kit, _OF_REPORTERS, "without a TMT or iTRAQ label"),
-        (not settings.quantify, ["transfer_fdr", *_OF_REPORTERS], "without --quantify"),
+        (
+            not settings.quantify,
+            ["transfer_fdr", "normalise", "normalise_to", *_OF_REPORTERS],
+            "without --quantify",
+        ),
+        (not settings.quantify, ["compare"], "without --design"),
         (method != "linked", ["iterate_link"], "without --method linked"),
         (method not in METHODS_WITH_MS1, ["ms1"], f"with --method {method}, which uses no MS1 scans"),
         (method in MS3_METHODS, ["rescoring"] * (not settings.as_published), f"with --method {method}"),

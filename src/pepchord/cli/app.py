@@ -17,6 +17,7 @@ from pepchord.version import __version__
 COMMANDS = (
     "demo",
     "search",
+    "quantify",
     "denovo",
     "inspect",
     "train",

@@ -11,7 +11,10 @@ _Summary = Mapping[str, Any]
 _MOST_RUNS = 6
 _REPORTER_SCANS = "reporter ions only"
 # The files that only some searches write, which are then what the user came for.
-_ASKED_FOR = ("results*", "*_amounts.tsv", "msstats.tsv", "shifts.tsv", "glycan_sites.tsv", "*links.tsv")
+_ASKED_FOR = (
+    *("results*", "*comparisons.tsv", "*_amounts.tsv", "design.tsv", "msstats*.tsv"),
+    *("shifts.tsv", "glycan_sites.tsv", "*links.tsv"),
+)
 
 
 def print_summary(summary: _Summary, out: Path) -> None:
@@ -39,7 +42,7 @@ def _found(summary: _Summary) -> Iterator[str]:
             *links
         )
     if amounts := summary.get("amounts"):
-        yield f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins"
+        yield from amount_lines(amounts)
     for name in (name for name in summary.get("entrapment", ()) if name != "size_ratio"):
         level = (
             name.replace("coisolated_", "co-isolated ")
@@ -58,6 +61,14 @@ def _found(summary: _Summary) -> Iterator[str]:
             yield f"  {count:,} not scored: reporter ions only. With a TMT or iTRAQ label, psms.tsv has them"
         else:
             yield f"  {count:,} skipped: {reason}"
+
+
+def amount_lines(amounts: _Summary) -> Iterator[str]:
+    samples = f"{len(amounts['samples']):,} sample{'s' * (len(amounts['samples']) > 1)}"
+    yield f"Amounts: {amounts['peptides']:,} peptides, {amounts['proteins']:,} proteins, in {samples}"
+    for pair in amounts["comparisons"]:
+        calls = "{up:,} up and {down:,} down at {q_value:.0%} FDR, of {tested:,} tested".format(**pair)
+        yield f"  {pair['condition']} against {pair['reference']}: {calls if pair['tested'] else 'no p-values'}"
 
 
 def _chosen(summary: _Summary) -> Iterator[str]:

@@ -62,6 +62,20 @@ _EXPERIMENT = (
 )
 _AMOUNTS = (
     Flag("--quantify/--no-quantify", bool, "Write amounts of peptides and proteins, with or without labels."),
+    Flag(
+        "--design",
+        str,
+        "The samples and conditions: a table, an SDRF, or a file of FragPipe or MaxQuant. Implies --quantify.",
+        "FILE",
+    ),
+    Flag(
+        "--compare",
+        list[str],
+        "Two conditions, or all. Default: each against the first.",
+        "CONDITION:REFERENCE",
+    ),
+    Flag("--normalise", str, "Default: stable, by the proteins that do not change.", "stable|median|none"),
+    Flag("--normalise-to", list[str], "Hold these accessions or genes level, as for a pull-down.", "PROTEIN"),
     Flag("--transfer-fdr", float, "Of transfers between runs; 0 for none. Default: 0.01.", "RATE"),
     Flag("--reporters", str, "A TMT or iTRAQ kit, such as tmt11. Default: from the modifications.", "KIT"),
     Flag("--impurities", str, "The isotopic impurities of the kit's lot, to correct the reporters.", "FILE"),

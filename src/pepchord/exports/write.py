@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pepchord.exports.library import write_library
 from pepchord.exports.msgf import write_msgf_tsv
+from pepchord.exports.msstats import write_msstats
 from pepchord.exports.mzidentml import write_mzidentml
 from pepchord.exports.pepxml import write_pepxml
 from pepchord.exports.pin import write_pin
 from pepchord.exports.workbook import write_workbook
-from pepchord.formats.output.msstats import write_msstats
 from pepchord.formats.output.tables import write_parquet, write_tsv
 from pepchord.kinds.registry import kinds_of
 from pepchord.results import Results
@@ -33,8 +33,8 @@ def write_results(results: Results, folder: Path) -> None:
         write_tsv(results.lazy(name), folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
             write_parquet(results.lazy(name), folder / f"{name}.parquet")
-    if results.ion_amounts is not None:
-        write_msstats(results.ion_amounts, folder / "msstats.tsv")
+    if results.has("design"):
+        write_msstats(results, folder)
     for kind in kinds_of(results.settings):
         kind.exports.write_own_files(results, folder)
     for name, (file_name, write) in _WRITERS.items():

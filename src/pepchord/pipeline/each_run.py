@@ -17,8 +17,7 @@ from pepchord.pipeline.plan import Plan
 from pepchord.pipeline.searched import Searched
 from pepchord.pipeline.stored_run import RunFile, RunStore, StoredRun, noting_copies, packed_run
 from pepchord.progress import SILENT, Progress
-from pepchord.quantities.label_free import check_columns
-from pepchord.quantities.measuring import check_impurities, check_measurable
+from pepchord.quantities.measuring import check_measurable
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.tables.summary import searchable_runs
@@ -40,9 +39,6 @@ def for_each_run(
     """What `search` finds in each run. The tables wait in temporary files, so memory does not grow with the study."""
     check_files(paths)
     named = dict(zip(run_names(paths), paths, strict=True))
-    if plan.settings.quantify:
-        check_columns(named)
-        check_impurities(plan.settings)
     workers.prepare()
     if plan.settings.join_runs and cache:
         progress.note("--join-runs makes one run of all the files, so --run-cache is not used.")

@@ -6,6 +6,7 @@ from contextlib import closing
 from pepchord.confidence.entrapment import with_entrapment
 from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import read_fasta
+from pepchord.pipeline.amounts import planned_amounts, quantified
 from pepchord.pipeline.auto import choose_settings, record_choice, suggest_settings
 from pepchord.pipeline.each_run import check_searched, for_each_run
 from pepchord.pipeline.methods import METHODS
@@ -15,7 +16,6 @@ from pepchord.pipeline.result_tables import results_of
 from pepchord.pipeline.run_stages import as_searched, learn, localise_sites, search_what_is_left, trace_ms1
 from pepchord.pipeline.searched import Searched
 from pepchord.progress import SILENT, Progress
-from pepchord.quantities.label_free import with_amounts
 from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
@@ -25,6 +25,7 @@ from pepchord.tables.summary import is_searchable
 def search_study(request: Request, progress: Progress) -> Results:
     fasta, plan = [*request.fasta, *request.traps], request.plan
     proteins = read_fasta(fasta, plan.settings.decoy_mark, request.contaminants)
+    amounts_plan = planned_amounts(request.runs, proteins, plan.settings)
     if survey := choose_settings(request, proteins, progress):
         plan = Plan.of(survey.chosen)
     with progress.stage("Digesting proteins"):
@@ -41,9 +42,9 @@ def search_study(request: Request, progress: Progress) -> Results:
         searched, space.proteome, fasta, plan
     )  # peptides, proteins, sites and the kinds' tables
     del searched, space
-    if plan.settings.quantify:
+    if amounts_plan:
         with progress.stage("Measuring amounts"):
-            results = with_amounts(results, plan.kinds)
+            results = quantified(results, amounts_plan)
     if request.traps:
         levels = (level for kind in plan.kinds for level in kind.entrapment_levels)
         results = with_entrapment(results, proteins, len(request.fasta), levels)
@@ -76,4 +77,4 @@ def search_runs(
     searched = pool([search_run(run, plan, workers, progress) for run in runs], settings, progress)
     check_searched(searched.runs, settings)
     results = results_of(searched, workers.space.proteome, (), plan)
-    return with_amounts(results) if settings.quantify else results
+    return quantified(results) if settings.quantify else results

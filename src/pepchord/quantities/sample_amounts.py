@@ -89,6 +89,12 @@ class SampleAmounts:
         return replace(self, variances=prior.at(intensity).clip(_LEAST_VARIANCE))
 
 
+def _guessed_variances(intensity: F64) -> F64:
+    """A stronger ion is more precise. The guess stands where too few proteins have two ions to show how much."""
+    usual = np.median(intensity[intensity != 0]) if intensity.any() else 0.0
+    return np.asarray(USUAL_VARIANCE * 2 ** ((usual - intensity) / 4).clip(-3, 3))
+
+
 def _mean_logs(areas: F32) -> F64:
     """The mean log2 area of each row, or 0. It is taken in parts, to need no second table of that size."""
     return np.concatenate(
@@ -123,8 +129,8 @@ def sample_amounts(
     contaminants = proteins.filter("is_contaminant")["analyte"]
     normalises = ~measured.ions["analyte"].is_in(contaminants.implode()).to_numpy() & (method != "none")
     table = ion_table(measured, design, normalises)
-    amounts = SampleAmounts(design, measured.ions, table, np.full(len(table.ion), USUAL_VARIANCE))
-    # Under equal weights the faint ions blur the residuals of the strong ones, so the variances are learned twice.
+    amounts = SampleAmounts(design, measured.ions, table, _guessed_variances(_mean_logs(table.rows.areas)))
+    # The residuals depend on the weights, so the variances are learned twice.
     for _ in range(2):
         amounts = amounts.with_learned_variances(proteins.select("analyte", "protein"))
     if method == "none":

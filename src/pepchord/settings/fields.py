@@ -61,6 +61,10 @@ class Settings:
 
     fdr: float = 0.01
     quantify: bool = False
+    design: str | None = None
+    compare: tuple[str, ...] = ()
+    normalise: str = "stable"
+    normalise_to: tuple[str, ...] = ()
     transfer_fdr: float = 0.01
     reporters: str | None = None
     impurities: str | None = None
@@ -82,6 +86,12 @@ class Settings:
                 "charges and isotope_errors cannot be empty", "Give at least one value for each."
             )
         self._check_labels()
+        if self.design is not None:
+            object.__setattr__(self, "quantify", True)
+        if self.normalise_to and self.normalise != "stable":
+            raise InputError(
+                f"--normalise-to cannot be combined with --normalise {self.normalise}", "Keep one."
+            )
         if self.quantify and not self.measured_kit and not (self.ms1 and self.method in METHODS_WITH_MS1):
             raise InputError("--quantify needs the MS1 scans", "Leave out --no-ms1 and --method.")
         if self.min_shift >= self.max_shift:

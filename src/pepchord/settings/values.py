@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from os import PathLike
 from typing import Any
 
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
@@ -12,7 +13,7 @@ from pepchord.spectra.scan import Activation
 METHODS = ("joint", "single", "intersection", "union", "olsen-mann", "hierarchical", "two-stage", "linked")
 # The published methods take each precursor as the file states it.
 METHODS_WITH_MS1 = ("joint", "single")
-FORMATS = ("mzid", "mzid-1.2", "pepxml", "pin", "parquet", "msgf-tsv")
+FORMATS = ("mzid", "mzid-1.2", "pepxml", "pin", "parquet", "msgf-tsv", "library", "xlsx")
 
 _CHOICES: dict[str, Iterable[str]] = {
     "fragment_resolution": ("low", "high"),
@@ -20,6 +21,7 @@ _CHOICES: dict[str, Iterable[str]] = {
     "specificity": ("full", "semi", "none"),
     "method": METHODS,
     "formats": FORMATS,
+    "normalise": ("stable", "median", "none"),
 }
 _RANGES = {
     "missed_cleavages": (0, MAX_PEPTIDE_LENGTH),
@@ -50,7 +52,7 @@ def items_of(name: str, value: Any) -> list[Any]:
     if name in ("isotope_errors", "charges"):
         return numbers_in(value)
     # The sites of one modification have commas too, so only a comma before another modification separates.
-    separator = {"preset": "[,+]", "formats": ","}.get(name)
+    separator = {"preset": "[,+]", "formats": ",", "normalise_to": "[,;]"}.get(name)
     if name in ("fixed", "variable", "medium", "heavy") and value.count("@") > 1:
         separator = "[,;](?=[^,;@]+@)"
     return [item.strip() for item in re.split(separator, value)] if separator else [value]
@@ -65,6 +67,10 @@ def checked(name: str, annotation: str, value: Any) -> Any:
         return tuple(dict.fromkeys(checked(name, annotation.removeprefix("tuple"), item) for item in items))
     if name == "enzyme" and isinstance(value, list | tuple):
         value = ",".join(map(str, value))
+    if name == "crosslinker" and isinstance(value, list | tuple):
+        return ";".join(map(str, value)) or None
+    if isinstance(value, PathLike):
+        value = str(value)
     kind, wording = next(entry for word, entry in _TYPES.items() if word in annotation)
     # The items of a list such as "0,1,2" arrive as text.
     if kind is int and annotation.startswith("[") and re.fullmatch(r"[+-]?[0-9]{1,9}(\.0)?", str(value)):

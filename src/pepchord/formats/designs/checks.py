@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 import polars as pl
 
 from pepchord.errors import InputError
-from pepchord.formats.designs.entries import Entry
+from pepchord.formats.designs.entries import Entry, name_in
 from pepchord.results.design import DESIGN_SCHEMA, Design, listed
 
 # A design often names the vendor's file, and the search its converted copy.
@@ -71,7 +71,7 @@ class _RunFinder:
         lambda file: f"{PureWindowsPath(file).parent.name}/{without_ending(file)}",
         lambda file: PureWindowsPath(file).name,
         without_ending,
-        lambda file: " ".join(without_ending(file).casefold().split()),
+        lambda file: name_in(without_ending(file)).casefold(),
     )
 
     def __init__(self, runs: Mapping[str, Path]) -> None:

@@ -1,6 +1,7 @@
 """A design as its file states it, before it is checked against the runs."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from pepchord.formats.delimited import Row
 from pepchord.results.design import listed
 
 _NUMBERED_NAME = re.compile(r"(.*?[^\s_.-])(?:[\s_.-]+(?:rep|r)?|(?<=[a-z])(?:rep)?)\d+", re.IGNORECASE)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _FRACTION_WORD = re.compile(r"^f(?:r|rac|raction)?[\s_.-]*", re.IGNORECASE)
 
 
@@ -52,7 +54,8 @@ def naming_row(path: Path, line: int) -> Iterator[None]:
 
 def name_in(cell: str) -> str:
     """A name, without the apostrophe that keeps a spreadsheet from taking it for a formula. n/a stands for none."""
-    name = " ".join(cell.removeprefix("'").split())
+    name = _CONTROL.sub(" ", unicodedata.normalize("NFC", cell.removeprefix("'")))
+    name = " ".join(name.split())
     return "" if name.lower() in ("na", "n/a", "#n/a", "nan") else name
 
 

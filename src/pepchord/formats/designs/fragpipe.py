@@ -5,6 +5,7 @@ Files that agree in experiment and replicate are fractions. An annotation's row 
 """
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -12,10 +13,12 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from pepchord.errors import InputError
-from pepchord.formats.designs.entries import Entry, Stated, name_in, with_conditions_from_names
+from pepchord.formats.delimited import read_number
+from pepchord.formats.designs.entries import Entry, Stated, name_in, naming_row, with_conditions_from_names
 from pepchord.formats.text import open_text
 
 _MOST_CHARACTERS = 1 << 23
+_MOST_TITLE_LINES = 5
 _DATA_TYPE = re.compile(r"(GPF-)?D[DI]A(\+|-Quant|-Lib)?", re.IGNORECASE)
 _FILE = re.compile(r".+\.(mzML|mzXML|mgf|raw|d|mzBIN)(\.gz)?[/\\]?", re.IGNORECASE)
 _ANNOTATION_ROW = re.compile(r'"?(1[123]\d[NC]?D?)"?(?:[\s,;]+"?(.*?)"?)?[\s,;]*', re.IGNORECASE)
@@ -39,7 +42,7 @@ def _is_manifest_row(cells: list[str]) -> bool:
 
 
 def is_manifest(path: Path) -> bool:
-    return any(_is_manifest_row(_cells(line)) for _, line in _lines(path)[:1])
+    return any(_is_manifest_row(_cells(line)) for _, line in _lines(path)[:_MOST_TITLE_LINES])
 
 
 def is_annotation(path: Path) -> bool:
@@ -48,13 +51,11 @@ def is_annotation(path: Path) -> bool:
 
 def read_manifest(path: Path, has_labels: bool) -> Stated:
     entries, files_so_far = [], Counter[str]()
-    for number, line in _lines(path):
-        file, experiment, replicate, *_ = [*map(name_in, _cells(line)), "", ""]
-        if not file or not (replicate.isdecimal() or not replicate):
-            remedy = (
-                "A row of a manifest has a file, an experiment, the number of a replicate and a type of data."
-            )
-            raise InputError("Cannot read the row", remedy, path, f"row {number}")
+    for number, line in itertools.dropwhile(lambda each: not _is_manifest_row(_cells(each[1])), _lines(path)):
+        file, experiment, written, *_ = [*map(name_in, _cells(line)), "", ""]
+        with naming_row(path, number):
+            count = read_number(written, "of replicates", ",", is_whole=True)
+        replicate = "" if count is None else str(int(count))
         sample = "_".join(filter(None, (experiment, replicate)))
         sample = sample or ("" if has_labels else PureWindowsPath(file).stem)
         files_so_far[sample] += 1
@@ -62,11 +63,8 @@ def read_manifest(path: Path, has_labels: bool) -> Stated:
         entries.append(Entry(path, number, file, sample, condition, fraction=files_so_far[sample]))
     if has_labels:
         return _with_channels(entries)
-    return (
-        Stated(entries, [])
-        if any(entry.condition for entry in entries)
-        else with_conditions_from_names(entries)
-    )
+    has_conditions = any(entry.condition for entry in entries)
+    return Stated(entries, []) if has_conditions else with_conditions_from_names(entries)
 
 
 def read_annotation(path: Path, runs: Sequence[str]) -> Stated:

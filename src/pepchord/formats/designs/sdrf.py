@@ -125,7 +125,7 @@ def _samples(rows: list[SdrfRow], channels: list[str]) -> list[str]:
         for place, trait in enumerate(own):
             if len({kind[: place + 1] for kind in kinds}) > len({kind[:place] for kind in kinds}):
                 parts.append(trait)
-        return "_".join(filter(None, parts))
+        return source and "_".join(filter(None, parts))
 
     return list(map(name, sources, traits))
 

@@ -102,14 +102,14 @@ def read_msstats_annotation(path: Path, rows: Iterable[Row]) -> Stated:
         run, subject, condition, channel = (
             name_in(row.get(column)) for column in ("Run", "BioReplicate", "Condition", "Channel")
         )
-        # Without a design, pepchord writes each run or channel as its own condition.
-        condition = "" if condition in (run, f"{run}_{channel}") else condition
+        subject = subject or "_".join(filter(None, (run, channel)))
         with naming_row(path, row.line):
             entry = Entry(path, row.line, run, subject, condition, channel, fraction_in(row, "Fraction"))
         if not (channel and condition == _EMPTY_CONDITION):
-            entries.append(
-                entry if subject else replace(entry, sample=f"{run}_{channel}" if channel else run)
-            )
+            entries.append(entry)
+    # Without a design, pepchord writes each run or channel as a condition of its own.
+    if all(entry.condition == "_".join(filter(None, (entry.run, entry.channel))) for entry in entries):
+        return Stated([replace(entry, condition="") for entry in entries], [])
 
     def is_bridge(entry: Entry) -> bool:
         return bool(entry.channel) and entry.condition == BRIDGE_CONDITION

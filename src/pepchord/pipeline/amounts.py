@@ -1,0 +1,138 @@
+"""The stages from a design to the comparisons: in a search, from a stored result, or from another program's table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from pepchord.errors import InputError
+from pepchord.formats.designs.checks import checked_design
+from pepchord.formats.designs.read import read_design
+from pepchord.formats.designs.tables import read_msstats_annotation
+from pepchord.formats.fasta import Proteins
+from pepchord.formats.msstats import read_msstats
+from pepchord.formats.spectra.load import run_names
+from pepchord.kinds.registry import kinds_of
+from pepchord.quantities.amount_tables import check_design, with_amounts, with_ion_amounts
+from pepchord.quantities.measuring import Measured, channels_of, check_impurities, measure_ions
+from pepchord.quantities.protein_groups import check_named, target_groups, with_protein_groups
+from pepchord.results import RESULTS_VERSION, Results
+from pepchord.results.amounts import MeasuredIons
+from pepchord.results.design import Design
+from pepchord.results.identifications import PROTEINS, identification_tables
+from pepchord.settings import Settings
+from pepchord.version import __version__
+
+
+class AmountsPlan(NamedTuple):
+    """A checked design with its notes. It is None if the user gave none: then each run or channel is a sample."""
+
+    design: Design | None
+    notes: Sequence[str]
+
+
+_WITHOUT_DESIGN = AmountsPlan(None, ())
+
+
+def planned_amounts(paths: Sequence[Path], proteins: Proteins, settings: Settings) -> AmountsPlan | None:
+    """Before a search, refuse whatever would keep it from giving amounts. None if it is asked for none."""
+    if not settings.quantify:
+        return None
+    runs = dict(zip(run_names(paths), paths, strict=True))
+    if settings.join_runs and len(paths) > 1 and settings.design:
+        raise InputError(
+            "--design cannot be combined with --join-runs", "Give the fractions in the design instead."
+        )
+    check_named(settings.normalise_to, zip(proteins.accessions, proteins.descriptions, strict=True))
+    plan = checked_plan(runs, channels_of(settings), settings, needs_all_runs=True)
+    check_impurities(settings, plan.design)
+    return plan
+
+
+def checked_plan(
+    runs: dict[str, Path], channels: Sequence[str], settings: Settings, needs_all_runs: bool
+) -> AmountsPlan:
+    """`runs` has the file of each run, by the run's name."""
+    if settings.design is None:
+        return AmountsPlan(None, check_design(Design.plain(list(runs), channels), settings))
+    design, notes = read_design(Path(settings.design), runs, channels, needs_all_runs)
+    return AmountsPlan(design, [*notes, *check_design(design, settings)])
+
+
+def quantified(
+    results: Results, plan: AmountsPlan = _WITHOUT_DESIGN, measured: Measured | None = None
+) -> Results:
+    """The results with all their amounts. The ions are measured now, unless a stored result has them `measured`."""
+    kinds = kinds_of(results.settings)
+    ions, described_runs, measuring_notes = measured or measure_ions(results, plan.design, kinds)
+    ions = with_protein_groups(ions, target_groups(results.proteins))
+    # A kit may have more channels than were used.
+    channels = channels_of(results.settings)
+    channels = tuple(filter(set(ions["channel"]).__contains__, channels)) or channels
+    design = plan.design or Design.plain([run["name"] for run in results.summary["runs"]], channels)
+
+    results = results.replacing(
+        summary=results.summary | {"notes": [*results.summary["notes"], *measuring_notes]}
+    )
+    results, amounts = with_amounts(results, MeasuredIons.of(ions), design, plan.notes)
+    results = with_ion_amounts(results, ions, amounts)
+    for kind in kinds:
+        for declared, rows in kind.amount_tables(results, amounts):
+            results = results.with_table(declared, rows)
+    summary = results.summary["amounts"]
+    summary["measuring_notes"] = measuring_notes
+    for name, described in described_runs.items():
+        summary["runs"][name] = described | summary["runs"].get(name, {})
+    return results
+
+
+def quantified_table(path: Path, settings: Settings) -> Results:
+    """From an MSstats or MSstatsTMT table, whose own design holds unless the settings name another.
+
+    The result has no identifications: those tables are empty, and are not written.
+    """
+    measured, annotation = read_msstats(path)
+    entries, notes = read_msstats_annotation(path, annotation)
+    runs = {row.get("run"): Path(row.get("run")) for row in annotation}
+    channels = list(dict.fromkeys(filter(None, (row.get("channel") for row in annotation))))
+    if settings.design:
+        design, notes = read_design(Path(settings.design), runs, channels, needs_all_runs=False)
+    else:
+        design = checked_design(path, entries, runs, channels, needs_all_runs=False)
+    notes += check_design(design, settings)
+
+    groups = measured.ions.select(proteins="protein_group").drop_nulls().unique(maintain_order=True)
+    check_named(settings.normalise_to, ((accession, "") for accession in groups["proteins"].explode()))
+    tables: dict[str, Any] = {
+        name: pl.DataFrame(schema=table.schema) for name, table in identification_tables({}).items()
+    }
+    tables["proteins"] = pl.concat([tables[PROTEINS.name], groups], how="diagonal").with_columns(
+        is_decoy=False
+    )
+    del tables["chimeras"]
+    summary = {
+        "format_version": RESULTS_VERSION,
+        "pepchord_version": __version__,
+        "settings": settings.to_mapping(),
+        "source": str(path.absolute()),
+        "runs": [],
+        "notes": [],
+    }
+    results = Results(
+        **tables,
+        features=pl.DataFrame(),
+        summary=summary,
+        settings=settings,
+        protein_sequences={},
+        runs=(),
+        declarations={},
+    )
+    results, _ = with_amounts(results, measured, design, notes)
+    # The ions are only needed to write the table again with this design, so they are not declared.
+    ions = (
+        measured.values.lazy()
+        .cast({"ion": pl.Int64})
+        .join(measured.ions.lazy(), on="ion", maintain_order="left")
+    )
+    return results.with_table("ion_amounts", ions.with_columns(is_comparable=True))
