@@ -14,7 +14,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 
 from benchmarks import real_tables
 from benchmarks.peers.measure import measure
-from pepchord.api.quantifying import quantify
+from pepchord.api import quantify
 from pepchord.quantities.comparisons import benjamini_hochberg, moderated
 from pepchord.quantities.linear_models import fit_linear_models
 from pepchord.results import Results

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from pepchord.api.quantifying import quantify
+from pepchord.api import quantify
 from pepchord.errors import InputError
 from pepchord.formats import msstats
 

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.api.quantifying import quantify
+from pepchord.api import quantify
 
 
 class Tables:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.api.quantifying import quantify
+from pepchord.api import quantify
 from pepchord.errors import InputError
 
 NAN = np.nan

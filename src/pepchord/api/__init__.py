@@ -11,6 +11,7 @@ __all__ = [
     "digest",
     "inspect",
     "plot",
+    "quantify",
     "read_results",
     "read_spectra",
     "rescore",
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from pepchord.api.digesting import digest
     from pepchord.api.inspecting import inspect
     from pepchord.api.plotting import plot
+    from pepchord.api.quantifying import quantify
     from pepchord.api.reading import Spectrum, read_results, read_spectra, write_csv
     from pepchord.api.rescoring import rescore
     from pepchord.api.searching import search
@@ -44,6 +46,7 @@ else:
         "digest": "digesting",
         "inspect": "inspecting",
         "plot": "plotting",
+        "quantify": "quantifying",
         **dict.fromkeys(("Spectrum", "read_results", "read_spectra", "write_csv"), "reading"),
         "rescore": "rescoring",
         "search": "searching",
