@@ -8,6 +8,7 @@ from pepchord.kernels.arrays import F64
 from pepchord.results.identifications import SITES, every_start
 from pepchord.results.lazy import reduced
 
+_SCHEMA = SITES.schema | {"is_shared": pl.Boolean()}
 _SITE = ("protein", "position", "residue", "modification")
 # Among matches this good, the one that places a site best is reported for it.
 _SURE_Q_VALUE = 0.01
@@ -24,7 +25,7 @@ def sites_of(placed: pl.LazyFrame, psms: pl.LazyFrame) -> pl.DataFrame:
     `placed` comes from `in_proteins`.
     """
     if not placed.collect_schema():
-        return pl.DataFrame(schema=SITES.schema)
+        return pl.DataFrame(schema=_SCHEMA)
     called = placed.filter(pl.col("is_called")).with_columns(matches=pl.lit(1, pl.Int64))
     sites = reduced(called, _best_of_each_site)
     # Each finding counts once towards an error rate, however many proteins hold it.
@@ -41,13 +42,13 @@ def sites_of(placed: pl.LazyFrame, psms: pl.LazyFrame) -> pl.DataFrame:
         for (family,), part in real.partition_by("family", as_dict=True).items()
     ]
     if not rates:
-        return pl.DataFrame(schema=SITES.schema)
+        return pl.DataFrame(schema=_SCHEMA)
     rated = pl.concat(rates).select(*finding, "q_value", "false_localisation_rate")
     return (
         sites.drop("q_value")
         .join(rated, on=finding)
         .sort("q_value", -pl.col("probability"), -pl.col("score"), *_SITE)
-        .select(*SITES.columns)
+        .select(*_SCHEMA)
     )
 
 
@@ -111,6 +112,7 @@ def in_proteins(psms: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
     candidates = candidates.sort("match", "slot", "modification").with_columns(distance=distance)
     return (
         candidates.hstack(psms.select(*columns, *every_start())[candidates["match"]])
+        .with_columns(is_shared=pl.col("proteins").list.len() > 1)
         .explode("proteins", "starts")
         .with_columns(
             protein="proteins",

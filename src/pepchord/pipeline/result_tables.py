@@ -23,6 +23,7 @@ from pepchord.results import Results
 from pepchord.results.lazy import height_of, split, stacked
 from pepchord.results.matches import MATCH_SCHEMA, proforma_of
 from pepchord.results.spill import in_rank_order, store_for
+from pepchord.tables.annotation import with_annotations
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
     protein_sequences_of,
@@ -91,7 +92,7 @@ def results_of(searched: Searched, proteome: Proteome, fasta: Sequence[Path], pl
     )
     for kind in plan.kinds:
         results = kind.add_tables(results, Study(psms, searched.chains, proteome))
-    return results
+    return with_annotations(results, proteome.proteins)
 
 
 def _described(searched: Searched, proteome: Proteome, kinds: Sequence[Kind]) -> _Described:

@@ -1,6 +1,6 @@
 """What a reader would otherwise have to look up: genes, contaminants, coverage, and the residues around a site."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import polars as pl
 
@@ -15,23 +15,20 @@ _FLANK = 7
 _BEYOND_THE_END = "_"
 
 
-def with_annotations(results: Results, database: Proteins) -> Results:
-    """Add their genes and the mark of a contaminant to proteins and sites, with their coverage and their window."""
-    decoys = set(results.proteins.filter("is_decoy")["proteins"].explode()) | set(
-        results.sites.filter("is_decoy")["protein"]
+def with_annotations(results: Results, database: Proteins, chains: Iterable[pl.LazyFrame] = ()) -> Results:
+    """Add the columns of `results.annotations`. In the counts by sample, each run is a sample.
+
+    `chains` are accepted peptides besides the matches, which count for coverage: `length`, `proteins` and `starts`.
+    """
+    sequences = {accession: sequence for accession, (_, sequence) in results.protein_sequences.items()}
+    describe = _describer(results, database)
+    of_group, of_site = describe(pl.col("proteins")), describe(pl.concat_list("protein"))
+    results = results.replacing(
+        peptides=results.lazy("peptides").with_columns(of_group),
+        proteins=results.proteins.with_columns(*of_group, coverage=_coverage(results, chains, sequences)),
+        sites=results.sites.with_columns(*of_site, sequence_window=_windows(results.sites, sequences)),
     )
-    named = {*results.proteins["proteins"].explode().drop_nulls(), *results.sites["protein"]}
-    known = _described(named, decoys, results, database)
-    proteins = _with_genes(results.proteins, pl.col("proteins"), known)
-    sites = _with_genes(results.sites, pl.concat_list("protein"), known)
-    return results.replacing(
-        proteins=proteins.with_columns(coverage=_coverage(results, known)).select(
-            results.declarations["proteins"].columns
-        ),
-        sites=sites.with_columns(sequence_window=_windows(sites, known)).select(
-            results.declarations["sites"].columns
-        ),
-    )
+    return with_sample_counts(results, Design.plain([run.name for run in results.runs]))
 
 
 def with_sample_counts(results: Results, design: Design) -> Results:
@@ -69,65 +66,49 @@ def _accepted(results: Results) -> pl.LazyFrame:
     )
 
 
-def _described(
-    accessions: Iterable[str], decoys: set[str], results: Results, database: Proteins
-) -> pl.DataFrame:
-    """A row for each protein. A decoy is a contaminant if its target is, so that a filter takes both alike."""
-    rows = []
-    for accession in accessions:
-        description, sequence = results.protein_sequences[accession]
-        is_decoy = accession in decoys
-        is_contaminant = database.is_contaminant(database.target_of(accession) if is_decoy else accession)
-        rows.append(
-            (accession, None if is_decoy else gene_of(accession, description), is_contaminant, sequence)
-        )
-    schema = {"accession": pl.String, "gene": pl.String, "is_contaminant": pl.Boolean, "residues": pl.String}
-    return pl.DataFrame(rows, schema, orient="row")
+def _describer(results: Results, database: Proteins) -> Callable[[pl.Expr], list[pl.Expr]]:
+    """A function that makes `genes` and `is_contaminant` from a column with lists of accessions.
+
+    A decoy has no gene. It is a contaminant if its target is, so that a filter removes targets and decoys alike.
+    """
+    described = results.protein_sequences.items()
+    genes = {name: gene for name, (description, _) in described if (gene := gene_of(name, description))}
+    contaminants = [name for name, _ in described if database.is_contaminant(database.target_of(name))]
+    gene = pl.element().replace_strict(genes, default=None, return_dtype=pl.String)
+    is_contaminant = pl.element().is_in(pl.Series(contaminants, dtype=pl.String).implode())
+
+    def describe(accessions: pl.Expr) -> list[pl.Expr]:
+        named = accessions.list.eval(gene).list.drop_nulls().list.unique(maintain_order=True)
+        return [
+            pl.when("is_decoy").then(named.list.head(0)).otherwise(named).alias("genes"),
+            accessions.list.eval(is_contaminant).list.any().alias("is_contaminant"),
+        ]
+
+    return describe
 
 
-def _with_genes(rows: pl.DataFrame, accessions: pl.Expr, known: pl.DataFrame) -> pl.DataFrame:
-    """`genes` and `is_contaminant`, from the list of `accessions` of each row."""
-    found = (
-        rows.select(accession=accessions)
-        .with_row_index("row")
-        .explode("accession")
-        .join(known.drop("residues"), on="accession", how="left", maintain_order="left")
-        .group_by("row", maintain_order=True)
-        .agg(pl.col("is_contaminant").any(), genes=pl.col("gene").drop_nulls().unique(maintain_order=True))
-    )
-    return rows.with_columns(found.drop("row"))
-
-
-def _coverage(results: Results, known: pl.DataFrame) -> pl.Series:
+def _coverage(results: Results, chains: Iterable[pl.LazyFrame], sequences: Mapping[str, str]) -> pl.Series:
     """The share of the residues of each group's first protein that lie in an accepted peptide."""
-    start = pl.col("starts")
-    stop = start + pl.col("sequence").str.len_bytes().cast(pl.Int64)
+    matched = _accepted(results).select(
+        pl.col("sequence").str.len_bytes().cast(pl.Int64).alias("length"), *every_start()
+    )
+    places = (
+        pl.concat([matched, *chains], how="diagonal_relaxed").unique().collect().explode("proteins", "starts")
+    )
+    start, stop = pl.col("starts"), pl.col("starts") + pl.col("length")
     # The peptides come in the order of their starts, so each adds what lies beyond all the earlier ones.
     newly_covered = (stop - pl.max_horizontal(start, stop.cum_max().shift(fill_value=0))).clip(0)
-    covered = (
-        _accepted(results)
-        .select("sequence", *every_start())
-        .unique()
-        .collect()
-        .explode("proteins", "starts")
-        .sort("starts")
-        .group_by(accession="proteins")
-        .agg(covered=newly_covered.sum())
-    )
-    return (
-        results.proteins.select(accession=pl.col("proteins").list.first())
-        .join(
-            known.join(covered, on="accession", how="left"), on="accession", how="left", maintain_order="left"
-        )
-        .select(pl.col("covered").fill_null(0) / pl.col("residues").str.len_bytes())
-        .to_series()
-    )
+    covered = dict(places.sort("starts").group_by("proteins").agg(newly_covered.sum()).iter_rows())
+    firsts = results.proteins["proteins"].list.first()
+    return pl.Series([covered.get(name, 0) / len(sequences[name]) for name in firsts], dtype=pl.Float64)
 
 
-def _windows(sites: pl.DataFrame, known: pl.DataFrame) -> pl.Series:
+def _windows(sites: pl.DataFrame, sequences: Mapping[str, str]) -> pl.Series:
     """The residues around each site. A decoy has none, since its peptides are shuffled only as they are searched."""
     padding = _BEYOND_THE_END * _FLANK
-    padded = known.select(protein="accession", residues=padding + pl.col("residues") + padding)
-    window = pl.col("residues").str.slice(pl.col("position") - 1, 2 * _FLANK + 1)
-    placed = sites.join(padded, on="protein", how="left", maintain_order="left")
-    return placed.select(pl.when(~pl.col("is_decoy")).then(window)).to_series()
+    padded = {name: padding + sequences[name] + padding for name in sites["protein"].unique()}
+    windows = [
+        None if is_decoy else padded[protein][position - 1 : position + 2 * _FLANK]
+        for protein, position, is_decoy in sites.select("protein", "position", "is_decoy").iter_rows()
+    ]
+    return pl.Series(windows, dtype=pl.String)
