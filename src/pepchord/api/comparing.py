@@ -11,6 +11,7 @@ from pepchord.api.arguments import Paths, paths_of
 from pepchord.confidence.overlap import overlap, peptide_classes
 from pepchord.confidence.rated_results import rated_targets
 from pepchord.errors import InputError
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.folder import added_to
 from pepchord.formats.output.tables import write_tsv
 
@@ -97,5 +98,5 @@ def _save(comparison: Comparison, folder: Path) -> None:
     from pepchord.report.comparison import save_comparison_plot
 
     for table in _TABLES:
-        write_tsv(getattr(comparison, table), folder / f"{table}.tsv")
+        write_tsv(rounded(getattr(comparison, table)), folder / f"{table}.tsv")
     save_comparison_plot(comparison.curves, comparison.overlap, comparison.fdr, folder / _PLOT)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from pepchord.errors import InputError
@@ -14,6 +15,9 @@ from pepchord.progress import Progress
 from pepchord.report.private_paths import file_name
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
+
+# scans.tsv has five decimals.
+_ROUNDING_MZ = 1e-5
 
 
 def files_of(described: Mapping[str, Any], folder: Path, given: Sequence[Path] = ()) -> list[Path]:
@@ -45,11 +49,18 @@ def reload_run(
     if moved := [path for path in paths if not path.exists()]:
         raise InputError("The run is no longer here", "Say where it is with --spectra.", moved[0])
     run, *others = load_runs(paths, settings, progress, ms1=ms1)
-    # The first release, which wrote no spectrum_id, numbered by position some spectra whose titles are now read.
-    identity = [pl.col("precursor_mz").fill_nan(None), *["scan"] * (scans["spectrum_id"].count() > 0)]
-    if others or not run.scans.select(identity).equals(scans.select(identity)):
+    if others or not _are_same_scans(run.scans, scans):
         files = "each of its files, in the order of the search," if settings.join_runs else "its file"
         raise InputError(
             f"These are not the scans of the run {name}", f"Give {files} with --spectra.", paths[0]
         )
     return replace(run, name=name)
+
+
+def _are_same_scans(read: pl.DataFrame, stored: pl.DataFrame) -> bool:
+    if read.height != stored.height:
+        return False
+    # The first release, which wrote no spectrum_id, numbered by position some spectra whose titles are now read.
+    has_same_numbers = not stored["spectrum_id"].count() or read["scan"].equals(stored["scan"])
+    read_mz, stored_mz = (table["precursor_mz"].to_numpy() for table in (read, stored))
+    return has_same_numbers and np.allclose(read_mz, stored_mz, rtol=0, atol=_ROUNDING_MZ, equal_nan=True)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from pepchord.api.arguments import Paths, paths_of
 from pepchord.errors import InputError, unknown_name
 from pepchord.formats.identifications import match_to_run, read_identifications
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.formats.output.tables import write_tsv
 from pepchord.formats.spectra.load import load_runs
@@ -77,8 +78,8 @@ def rescore(
     rescored = replace(rescored, summary=rescored.summary | sources)
     if out is not None:
         with drafted(Path(out), overwrite) as draft:
-            write_tsv(rescored.psms, draft / "psms.tsv")
-            write_tsv(rescored.scans, draft / "scans.tsv")
+            write_tsv(rounded(rescored.psms), draft / "psms.tsv")
+            write_tsv(rounded(rescored.scans), draft / "scans.tsv")
             (draft / "summary.json").write_text(
                 json.dumps(rescored.summary, indent=2) + "\n", encoding="utf-8"
             )

@@ -18,6 +18,7 @@ from pepchord.denovo.settings import SHARED_SETTINGS, DenovoSettings
 from pepchord.errors import unknown_name
 from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import Proteins, read_fasta
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.formats.output.mztab import write_denovo_mztab
 from pepchord.formats.output.tables import write_tsv
@@ -100,7 +101,7 @@ def _search(
 
 
 def _write(sequenced: Sequenced, method: Denovo, folder: Path) -> None:
-    write_tsv(sequenced.sequences, folder / "denovo.tsv")
+    write_tsv(rounded(sequenced.sequences), folder / "denovo.tsv")
     (folder / "summary.json").write_text(json.dumps(sequenced.summary, indent=2) + "\n", encoding="utf-8")
     if "mztab" in method.own.formats:
         write_denovo_mztab(sequenced, folder / "denovo.mztab", method.settings)

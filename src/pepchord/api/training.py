@@ -12,6 +12,7 @@ from pepchord.api.arguments import Paths, paths_of
 from pepchord.confidence.rated_results import rated_targets
 from pepchord.errors import InputError
 from pepchord.formats.identifications import match_to_run, read_identifications, read_mascot_scans
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.formats.output.tables import write_tsv
 from pepchord.formats.spectra.load import build_run, load_runs
@@ -147,7 +148,7 @@ def _save(training: Training, out: Path, overwrite: bool) -> None:
 
     with drafted(out, overwrite) as draft:
         (draft / "model.json").write_text(models_to_json(training.models), encoding="utf-8")
-        write_tsv(training.ions, draft / "ion_probabilities.tsv")
-        write_tsv(training.ranks, draft / "rank_distributions.tsv")
+        write_tsv(rounded(training.ions), draft / "ion_probabilities.tsv")
+        write_tsv(rounded(training.ranks), draft / "rank_distributions.tsv")
         save_ion_probabilities(training.ions, draft / "ion_probabilities.svg")
         save_rank_distributions(training.ranks, draft / "rank_distributions.svg")

@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from pepchord.formats.designs.tables import BRIDGE_CONDITION
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.tables import write_tsv
 from pepchord.results import Results
 from pepchord.results.design import Design
@@ -62,7 +63,7 @@ def write_msstats(results: Results, folder: Path) -> None:
             Fraction="Fraction",
             Intensity="area",
         )
-    write_tsv(table, folder / ("msstats_tmt.tsv" if design.channels else "msstats.tsv"))
+    write_tsv(rounded(table), folder / ("msstats_tmt.tsv" if design.channels else "msstats.tsv"))
 
 
 def _annotation(design: Design) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from pepchord.exports.mzidentml import write_mzidentml
 from pepchord.exports.pepxml import write_pepxml
 from pepchord.exports.pin import write_pin
 from pepchord.exports.workbook import write_workbook
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.tables import write_parquet, write_tsv
 from pepchord.kinds.registry import kinds_of
 from pepchord.results import Results
@@ -29,8 +30,9 @@ _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
 
 def write_results(results: Results, folder: Path) -> None:
     """Write the tables, summary.json and the formats that the settings ask for, into an existing folder."""
-    for name in (table.name for table in results.declared):
-        write_tsv(results.lazy(name), folder / f"{name}.tsv")
+    for declared in results.declared:
+        name = declared.name
+        write_tsv(rounded(results.lazy(name), declared), folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
             write_parquet(results.lazy(name), folder / f"{name}.parquet")
     if results.has("design"):

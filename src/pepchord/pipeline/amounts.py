@@ -22,6 +22,7 @@ from pepchord.results.amounts import MeasuredIons
 from pepchord.results.design import Design
 from pepchord.results.identifications import PROTEINS, identification_tables
 from pepchord.settings import Settings
+from pepchord.tables.annotation import with_sample_counts
 from pepchord.version import __version__
 
 
@@ -75,6 +76,8 @@ def quantified(
     results = results.replacing(
         summary=results.summary | {"notes": [*results.summary["notes"], *measuring_notes]}
     )
+    if plan.design:
+        results = with_sample_counts(results, plan.design)
     results, amounts = with_amounts(results, MeasuredIons.of(ions), design, plan.notes)
     results = with_ion_amounts(results, ions, amounts)
     for kind in kinds:

@@ -74,11 +74,11 @@ def _describer(results: Results, database: Proteins) -> Callable[[pl.Expr], list
     described = results.protein_sequences.items()
     genes = {name: gene for name, (description, _) in described if (gene := gene_of(name, description))}
     contaminants = [name for name, _ in described if database.is_contaminant(database.target_of(name))]
-    gene = pl.element().replace_strict(genes, default=None, return_dtype=pl.String)
+    its_gene = pl.element().replace_strict(genes, default=None, return_dtype=pl.String)
     is_contaminant = pl.element().is_in(pl.Series(contaminants, dtype=pl.String).implode())
 
     def describe(accessions: pl.Expr) -> list[pl.Expr]:
-        named = accessions.list.eval(gene).list.drop_nulls().list.unique(maintain_order=True)
+        named = accessions.list.eval(its_gene).list.drop_nulls().list.unique(maintain_order=True)
         return [
             pl.when("is_decoy").then(named.list.head(0)).otherwise(named).alias("genes"),
             accessions.list.eval(is_contaminant).list.any().alias("is_contaminant"),

@@ -11,10 +11,10 @@ from pepchord.results.declarations import Table
 
 AnyFrame = TypeVar("AnyFrame", pl.DataFrame, pl.LazyFrame)
 
-_DECIMALS = {"mz": 5, "da": 5, "ppm": 2, "s": 2, "score": 3, "bits": 3, "coverage": 3, "purity": 3}
+_DECIMALS = {"mz": 5, "da": 5, "ppm": 2, "s": 2, "score": 3, "bits": 3, "coverage": 3}
 _STATISTICS = ("p_value", "e_value", "pep")
 # A filter such as `q_value <= 0.01` or `probability >= 0.75` must keep the same rows as it does before rounding.
-_ROUNDED_UP, _ROUNDED_DOWN = ("q_value", "rate"), ("probability",)
+_ROUNDED_UP, _ROUNDED_DOWN = ("q_value", "rate"), ("probability", "purity")
 _STATISTIC_DIGITS, _OTHER_DIGITS = 4, 6
 
 
