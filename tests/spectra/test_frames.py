@@ -65,5 +65,36 @@ def test_a_scan_for_each_step_of_mobility_gives_the_isolated_range():
     ]
 
 
+@pytest.mark.parametrize("is_raw", [True, False])
+def test_detector_noise_and_shoulders_are_removed_only_from_a_run_that_has_them(is_raw):
+    rng, scans = np.random.default_rng(0), []
+    for number in range(40):
+        ions_mz = np.sort(rng.choice(np.arange(350, 880), 150, replace=False)) * 1.0005 + rng.normal(
+            0, 0.05, 150
+        )
+        mz = [ions_mz, ions_mz[:10] * (1 + 45e-6), rng.uniform(200, 340, 75)][: 3 if is_raw else 1]
+        heights = [
+            np.append(np.full(10, 3000), rng.uniform(50, 200, 140)),
+            np.full(10, 60),
+            rng.uniform(10, 20, 75),
+        ]
+        stated = {"mz": np.concatenate(mz), "intensity": np.concatenate(heights[: len(mz)])}
+        mobility = np.ones(len(stated["mz"]) + 1, np.float32)
+        scans.append(scan(number, 500.0 + number, mobility=1.0, peak_mobility=mobility, **stated))
+    run = run_of(scans)
+    peaks = run.peaks(np.arange(40))
+    # The band of heights that holds the floor may lose a few ions.
+    assert (0.98 if is_raw else 1) <= ((peaks.mz > 349) & (peaks.mz < 900)).sum() / (40 * 150) <= 1
+    assert (peaks.mz < 345).sum() < 0.25 * 40 * 75 and np.diff(peaks.offsets).tolist() == run.scans[
+        "peak_count"
+    ].to_list()
+    assert any("behave as noise" in note for note in run.notes) == is_raw
+
+
+def test_two_pasef_precursors_are_never_partners():
+    scans = [frame(1, collision_energy=30.0), frame(2, precursor_mz=500.251, collision_energy=40.0)]
+    assert groups_of(run_of(scans)) == [[1], [2]]
+
+
 def test_a_drift_time_is_no_inverse_mobility():
     assert run_of([scan(1, mobility=21.5)]).scans["inverse_mobility"].to_list() == [None]

@@ -37,6 +37,8 @@ ISOLATED_SCHEMA = {"row": pl.Int64(), "share": pl.Float64()} | FEATURE_SCHEMA
 # A block holds about 100 bytes for each peak. A feature belongs to the block whose middle part has its apex.
 _BLOCK_PEAKS, _FEWEST_BLOCK_SCANS = 1_000_000, 128
 _OVERLAP_S, _MOST_OVERLAP_SCANS = 45.0, 64
+# Only mobility frames give more, and most of theirs are chance pairs of faint peaks. The largest are kept.
+_MOST_FEATURES_PER_SCAN = 300
 _LEAST_SHARE = 0.01
 _SAMPLED_SCANS, _SAMPLED_PEAKS, _FEWEST_MOVES = 48, 50, 8
 _NARROWEST_PPM, _WIDEST_PPM = 10.0, 40.0
@@ -118,8 +120,11 @@ def _trace_series(
         shares = isolated_shares(ms2.filter(last_ms1 // size == first // size), peaks, block_s, traces, owner)
         shares = shares.filter(pl.col("share") >= _LEAST_SHARE)
         is_own = (pl.col("apex") + block.start) // size == first // size
+        is_large = pl.col("area").rank("ordinal", descending=True) <= _MOST_FEATURES_PER_SCAN * len(
+            rows[first : first + size]
+        )
         yield (
-            features.filter(is_own, pl.col("charge") > 0),
+            features.filter(is_own, pl.col("charge") > 0).filter(is_large).select(*list(FEATURE_SCHEMA)[1:]),
             shares.drop("feature").hstack(features[shares["feature"]]),
         )
 

@@ -18,6 +18,7 @@ from pepchord.spectra.pasef import sum_frames
 from pepchord.spectra.repeats import merge_repeats
 from pepchord.spectra.run import SCAN_SCHEMA, Run
 from pepchord.spectra.scan import Activation
+from pepchord.spectra.single_counts import clean_frames
 from pepchord.spectra.survey import survey_of, why_no_survey
 from pepchord.spectra.table import ScanTable, charges_of
 
@@ -38,7 +39,9 @@ def assemble(name: str, paths: Sequence[Path], tables: Sequence[ScanTable], choi
     """One run from the table of each path. The tables share a store."""
     tables = [
         resolve_activation_and_resolution(
-            sum_frames(merge_copies(number_parts(table))), choices.activation, choices.high_resolution
+            clean_frames(sum_frames(merge_copies(number_parts(table)))),
+            choices.activation,
+            choices.high_resolution,
         )
         for table in tables
     ]

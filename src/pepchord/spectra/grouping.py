@@ -63,7 +63,8 @@ def merge_copies(table: ScanTable) -> ScanTable:
 def group_partners(table: ScanTable) -> ScanTable:
     """Adds `pick`: for an MS2 in use, a row that it shares with its partners alone; otherwise -1."""
     scans = _in_acquisition_order(table)
-    pick = np.full(len(table), -1)
+    # The frames of a PASEF precursor were summed, and the instrument took any other for another ion.
+    pick = np.where(table.used & (table["level"] == 2), np.arange(len(table)), -1)
     first = _first_partners(scans, False)
     if not _is_sorted_by_precursor(table):
         with_twins = _first_partners(scans, True)
@@ -83,7 +84,7 @@ def _in_acquisition_order(table: ScanTable) -> _Scans:
     frame = table.frame.with_columns(
         row=pl.int_range(len(table)),
         method=pl.struct("activation", "high_resolution", "file").rank("dense"),
-    ).filter(table.used & (table["level"] == 2))
+    ).filter(table.used & (table["level"] == 2) & ~table["is_frame"])
     frame = frame.sort("part", *acquisition_order(frame), "row")
     columns = frame.select(
         "row",

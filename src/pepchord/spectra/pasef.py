@@ -20,8 +20,9 @@ _LONGEST_S = 10.0  # a targeted method returns to its precursors for as long as 
 def sum_frames(table: ScanTable) -> ScanTable:
     """The first frame of each precursor gets the peaks of all, and the others are skipped."""
     is_frame = pl.col("is_frame") | pl.col("native_id").str.contains("frame=")
-    frames = table.frame.with_row_index("row").filter(is_frame, pl.col("skipped").is_null(), level=2)
-    frames = frames.drop_nulls(["mobility", "retention_time_s"])
+    table = table.with_columns(is_frame=is_frame & pl.col("mobility").is_not_null())
+    frames = table.frame.with_row_index("row").filter("is_frame", pl.col("skipped").is_null(), level=2)
+    frames = frames.drop_nulls("retention_time_s")
     if frames.is_empty():
         return table
     precursors = _by_precursor(frames).filter(pl.col("rows").list.len() > 1)

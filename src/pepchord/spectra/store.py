@@ -4,10 +4,11 @@ import tempfile
 import threading
 import weakref
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from pepchord.kernels.arrays import I64, offsets_of
+from pepchord.kernels.arrays import F32, F64, I64, offsets_of
 from pepchord.spectra.peaks import Peaks
 
 _PEAK = np.dtype([("mz", np.float64), ("intensity", np.float32)])
@@ -25,10 +26,20 @@ class PeakStore:
 
     def append(self, peaks: Peaks) -> I64:
         """Store some scans, and return where each starts."""
-        records = np.empty(len(peaks.mz), _PEAK)
-        records["mz"], records["intensity"] = peaks.mz, peaks.intensity
         with self._lock:
-            start, self._size = self._size, self._size + len(records)
+            start, self._size = self._size, self._size + len(peaks.mz)
+        self._write(start, peaks.mz, peaks.intensity)
+        return start + peaks.offsets[:-1]
+
+    def overwrite(self, starts: I64, peaks: Peaks) -> None:
+        """Put scans in the places of stored ones that had at least as many peaks."""
+        for start, (first, stop) in zip(starts.tolist(), pairwise(peaks.offsets), strict=True):
+            self._write(start, peaks.mz[first:stop], peaks.intensity[first:stop])
+
+    def _write(self, start: int, mz: F64, intensity: F32) -> None:
+        records = np.empty(len(mz), _PEAK)
+        records["mz"], records["intensity"] = mz, intensity
+        with self._lock:
             try:
                 self._file.seek(start * _PEAK.itemsize)
                 self._file.write(records.view(np.uint8).data)
@@ -37,7 +48,6 @@ class PeakStore:
                 error.filename = tempfile.gettempdir()
                 error.add_note("The peaks are kept there. Free some space, or set TMPDIR to another folder.")
                 raise
-        return start + peaks.offsets[:-1]
 
     def read_all(self) -> Peaks:
         """Everything that was stored, as if it were one scan."""
