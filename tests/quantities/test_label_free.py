@@ -6,6 +6,7 @@ import pytest
 
 from pepchord.api import search, simulate
 from pepchord.errors import InputError
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.tables import read_tsv, write_tsv
 from pepchord.pipeline.amounts import checked_plan, quantified
 from pepchord.quantities.measuring import check_measurable
@@ -52,7 +53,7 @@ def test_the_files_have_a_column_for_each_run_and_empty_gaps(study):
     for name in ("peptide_amounts", "protein_amounts"):
         table = getattr(results, name)
         assert table.columns[-3:] == NAMES
-        assert read_tsv(out / f"{name}.tsv", table.schema)[NAMES].equals(table[NAMES])
+        assert read_tsv(out / f"{name}.tsv", table.schema)[NAMES].equals(rounded(table[NAMES]))
         assert table["run2"].null_count() and np.nanmin(table[NAMES].to_numpy()) > 0
     msstats = pl.read_csv(out / "msstats.tsv", separator="\t")
     assert (

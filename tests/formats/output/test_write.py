@@ -16,6 +16,7 @@ from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.exports.write import write_results
 from pepchord.formats.identifications import read_identifications
+from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.mztab import write_denovo_mztab
 from pepchord.formats.output.tables import read_tsv
 from pepchord.formats.output.vocabulary import Term
@@ -31,7 +32,7 @@ def rows(path):
 
 
 def test_tables_and_summary_come_back_with_extra_columns(results, folder):
-    assert_frame_equal(read_tsv(folder / "psms.tsv", results.psms.schema), results.psms)
+    assert_frame_equal(read_tsv(folder / "psms.tsv", results.psms.schema), rounded(results.psms))
     assert_frame_equal(pl.read_parquet(folder / "scans.parquet"), results.scans)
     assert json.loads((folder / "summary.json").read_text())["fasta"] == ["a.fasta", "b.fasta"]
 
@@ -47,7 +48,10 @@ def test_only_the_formats_asked_for_are_written(results, tmp_path):
     "name", ["", "results.mzid", "results-1.2.mzid", "results.pep.xml", "results.msgf.tsv"]
 )
 def test_each_format_reads_back_as_the_same_matches(results, folder, name):
-    found, psms = read_identifications(folder / name).sort("e_value"), results.psms
+    found, psms = (
+        read_identifications(folder / name).sort("e_value"),
+        results.psms if name else rounded(results.psms),
+    )
     if "msgf" in name:
         found = found.with_columns(pl.col("proteins").list.eval(pl.element().str.replace("^XXX_", "DECOY_")))
     same = ["run", "scan", "charge", "proteins", "is_decoy", "e_value", "q_value"]
