@@ -77,5 +77,22 @@ def test_interleaved_envelopes_are_told_apart():
     assert [each[0] for each in found] == pytest.approx([ion[0] for ion in ions], rel=2e-6)
 
 
+@pytest.mark.parametrize(("below_da", "is_kept"), [(ISOTOPE_SPACING_DA, True), (0.984, False)])
+def test_a_small_peak_before_the_first_isotope_is_remembered_unless_it_is_the_amidated_form(
+    below_da, is_kept
+):
+    peaks = ms1_peaks([(3375.72, 4, 20, 1e6)])
+    first = peaks.offsets[:-1][np.diff(peaks.offsets) > 4]
+    lighter = peaks.mz[first] - below_da / 4, 0.25 * peaks.intensity[first]
+    mz, intensity = (
+        np.insert(column, first, added) for column, added in zip(peaks[:2], lighter, strict=True)
+    )
+    offsets = offsets_of(np.diff(peaks.offsets) + (np.diff(peaks.offsets) > 4))
+    peaks = SurveyPeaks(mz, intensity, offsets, *np.zeros((2, len(mz)), np.float32))
+    found, _ = find_envelopes(peaks, trace_peaks(peaks, TOLERANCE), np.ones(SCANS), TOLERANCE)
+    assert (found.mz[0] - PROTON_DA) * 4 == pytest.approx(3375.72, abs=0.005)
+    assert found.lighter_area[0] == pytest.approx(lighter[1].sum() * is_kept, rel=1e-4)
+
+
 def test_scans_without_peaks_have_no_features():
     assert features_of(ms1_peaks([])) == []

@@ -18,6 +18,8 @@ def features_of(*rows):
         start_s=pl.col("apex_s") - 8,
         end_s=pl.col("apex_s") + 8,
         faims_cv=pl.lit(None, pl.Float64),
+        inverse_mobility=pl.lit(None, pl.Float64),
+        lighter_area=0.0,
     )
 
 
@@ -35,6 +37,7 @@ def measured(features, *identified):
         charge=pl.lit(2, pl.Int64),
         adduct=pl.lit(None, pl.String),
         faims_cv=pl.lit(None, pl.Float64),
+        inverse_mobility=pl.lit(None, pl.Float64),
         precursor_error_ppm=0.0,
     )
     found = ion_areas([TracedRun(matches.clone, features.clone, 1.0)], 0.01, CHANNELS).found

@@ -23,6 +23,8 @@ def features_of(rng, mass_da, apex_s, faims_cv=None):
         end_s=pl.col("apex_s") + 5,
         area=pl.Series(rng.lognormal(12, 0.5, len(mass_da))),
         faims_cv=pl.lit(faims_cv, pl.Float64),
+        inverse_mobility=pl.lit(None, pl.Float64),
+        lighter_area=0.0,
         heights=0,
     )
 
@@ -32,6 +34,7 @@ def matches_of(features, mass_da, count):
     return features.head(count).select(
         "charge",
         "faims_cv",
+        "inverse_mobility",
         analyte="feature",
         adduct=pl.lit(None, pl.String),
         channel=pl.lit(None, pl.String),
@@ -88,6 +91,20 @@ def test_nothing_is_transferred_between_faims_voltages():
     assert 140 < second_run([first, second], mass_da, (200, 100), 0.01)["own"].max() < 150
 
 
+def test_an_ion_gets_the_feature_of_its_own_mobility_though_an_isomer_is_larger():
+    rng = np.random.default_rng(5)
+    mass_da, apex_s = random_ions(rng, 200)
+    mobility = rng.uniform(0.8, 1.2, 200)
+    first = features_of(rng, mass_da, apex_s).with_columns(inverse_mobility=mobility)
+    # The second run is calibrated a little higher. It lacks the last 50 ions, and has an isomer of every ion.
+    own = first.head(150).with_columns(pl.col("inverse_mobility") + rng.normal(0.02, 0.002, 150))
+    isomers = first.with_columns(
+        pl.col("inverse_mobility") + 0.07, pl.col("area") * 2, pl.col("feature") + 150
+    )
+    found = second_run([first, pl.concat([own, isomers])], mass_da, (200, 100), 0.01)
+    assert found.sort("own").select("own", "feature").rows() == [(ion, ion) for ion in range(150)]
+
+
 def test_a_fraction_takes_transfers_from_its_neighbours_alone():
     rng = np.random.default_rng(3)
     mass_da, apex_s = random_ions(rng, 200)
@@ -107,3 +124,16 @@ def test_a_feature_with_another_monoisotopic_mass_is_not_the_ions(error_da):
     features[0, "mass_da"] += error_da
     found = ion_areas([TracedRun(matches.clone, features.clone, 1.0)], 0.01).found
     assert sorted(found["analyte"]) == list(range(1, 20))
+
+
+def test_a_feature_that_overlooked_the_first_isotope_of_an_identified_ion_gets_it():
+    rng = np.random.default_rng(4)
+    mass_da, apex_s = random_ions(rng, 20)
+    features = features_of(rng, mass_da, apex_s)
+    matches, mz, area = matches_of(features, mass_da, 20), features[0, "mz"], features[0, "area"]
+    features = features.with_columns(lighter_area=100.0)
+    features[0, "mass_da"] += 1.00287
+    features[0, "mz"] += 1.00287 / 2
+    found = ion_areas([TracedRun(matches.clone, features.clone, 1.0)], 0.01).found.sort("analyte")
+    assert found.select("mz", "area").row(0) == pytest.approx((mz, area + 100))
+    assert found["area"][1:].equals(features["area"][1:])

@@ -24,6 +24,9 @@ _LEAST_COELUTION = 0.6  # the cosine of two elution profiles
 _LEAST_SEED_SHARE = 0.3  # of an envelope's tallest isotope
 # A peak this many times too tall for its envelope is shared with another ion.
 _SHARED_ABOVE = 2.0
+# A monoisotopic peak that was overlooked has at least this share of its expected height. It also lies at an isotope's
+# distance, and not at the 0.984 Da that part a peptide from its deamidated form.
+_LEAST_LIGHTER_SHARE, _SPACING_TOLERANCE_DA = 0.4, 0.009
 _SEED = ISOTOPES - 1  # the place of the elution peak itself in `_Scratch`
 
 
@@ -38,6 +41,7 @@ class Envelopes(NamedTuple):
     area: F64  # of all its isotopes, in intensity times seconds
     isotope_fit: F64  # the cosine of its isotope heights and averagine's
     inverse_mobility: F64  # averaged over the feature; 0 without ion mobility
+    lighter_area: F64  # of a peak before its first that may be the true monoisotopic one; else 0
     heights: F32  # (features, ISOTOPES), relative to the tallest
 
 
@@ -54,10 +58,19 @@ def find_envelopes(
 ) -> tuple[Envelopes, I64]:
     """The features, and the feature of each point of the traces (or -1). `scan_s` is each scan's duration."""
     seeds = elution_peaks(traces)
-    mz, area, isotope_fit, mobility = np.zeros((4, len(seeds.trace)))
+    mz, area, isotope_fit, mobility, lighter_area = np.zeros((5, len(seeds.trace)))
     charge, start, apex, stop = np.zeros((4, len(mz)), np.int64)
     out = Envelopes(
-        mz, charge, start, apex, stop, area, isotope_fit, mobility, np.zeros((len(mz), ISOTOPES), np.float32)
+        mz,
+        charge,
+        start,
+        apex,
+        stop,
+        area,
+        isotope_fit,
+        mobility,
+        lighter_area,
+        np.zeros((len(mz), ISOTOPES), np.float32),
     )
     scratch = _Scratch(np.zeros(2 * ISOTOPES, np.int64), np.zeros(2 * ISOTOPES), traces.intensity.copy())
     owner = np.full(len(traces.mz), -1)
@@ -93,8 +106,10 @@ def _find(
         _gather(peaks, traces, seeds, seed, charge, tolerance, scratch)
         out.charge[count], out.apex[count] = charge, seeds.apex[seed]
         out.start[count], out.stop[count] = seeds.start[seed], seeds.stop[seed]
-        _take(
-            traces, scan_s, averagine[int(mz * charge / TABLE_STEP_DA)], isotope, scratch, out, count, owner
+        expected = averagine[int(mz * charge / TABLE_STEP_DA)]
+        _take(traces, scan_s, expected, isotope, scratch, out, count, owner)
+        out.lighter_area[count] = _lighter_area(
+            traces, scan_s, expected, _SEED - isotope - 1, scratch, out, count
         )
         count += 1
     return count
@@ -214,3 +229,23 @@ def _take(
     out.mz[feature] = max(moment / weight, PROTON_DA)
     out.inverse_mobility[feature] /= weight
     out.isotope_fit[feature] = product / math.sqrt(observed_square * expected_square)
+
+
+@inline
+def _lighter_area(
+    traces: Traces, scan_s: F64, expected: F64, place: int, scratch: _Scratch, out: Envelopes, feature: int
+) -> float:
+    """The area of the trace at `place` in the scratch, just before the feature's first isotope, if it could be its own.
+
+    The heights alone favour the envelope without it. Only an identification can tell that they were misleading.
+    """
+    if scratch.ratio[place] * expected[1] <= _LEAST_LIGHTER_SHARE * expected[0] * scratch.ratio[place + 1]:
+        return 0.0
+    area = moment = 0.0
+    for scan in range(out.start[feature], out.stop[feature]):
+        point = point_of(traces, scratch.trace[place], scan)
+        if point >= 0:
+            area += scratch.remaining[point] * scan_s[scan]
+            moment += scratch.remaining[point] * scan_s[scan] * traces.mz[point]
+    spacing_da = (out.mz[feature] - moment / area) * out.charge[feature]
+    return area if abs(spacing_da - ISOTOPE_SPACING_DA) < _SPACING_TOLERANCE_DA else 0.0

@@ -24,6 +24,7 @@ FEATURE_SCHEMA: dict[str, pl.DataType] = {
     "start_s": pl.Float64(),
     "end_s": pl.Float64(),
     "area": pl.Float64(),  # of all its isotopes, in intensity times seconds
+    "lighter_area": pl.Float64(),  # of a peak before its first that may be the true monoisotopic one; else 0
     "faims_cv": pl.Float64(),
     "inverse_mobility": pl.Float64(),  # 1/K0, averaged over the feature; null without ion mobility
     "ms1_scans": pl.Int64(),  # how many it spans

@@ -64,6 +64,7 @@ ION_AMOUNTS = Table(
     {
         "adduct": Column(TEXT, "What the ion carries in place of a proton, if anything."),
         "mz": Column(NUMBER, "The monoisotopic m/z of the feature."),
+        "inverse_mobility": Column(NUMBER, "The 1/K0 of the feature, in V·s/cm²."),
         "apex_s": Column(NUMBER, "The time of its highest point, in seconds."),
         "transfer_q_value": Column(
             NUMBER,

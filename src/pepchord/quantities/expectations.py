@@ -11,7 +11,10 @@ from pepchord.quantities.alignment import Warp, align
 
 
 class Expectation(NamedTuple):
-    """`ions` has a `form`, its `expected_s` and its `expected_log_area`. `warp` puts the run's times on that axis."""
+    """`ions` has a `form`, its `expected_s`, `expected_log_area` and `expected_mobility`, which may be NaN.
+
+    `warp` puts the run's times on that axis.
+    """
 
     run: int
     warp: Warp
@@ -21,11 +24,13 @@ class Expectation(NamedTuple):
 def expectations(found: pl.DataFrame, fractions: Mapping[int, int]) -> Iterator[Expectation]:
     """For each run that can be aligned with others of its own fraction, or of the fractions on either side.
 
-    `found` has a `form`, a `run`, an `apex_s` and an `area` in each row. `fractions` is by run.
+    `found` has a `form`, a `run`, an `apex_s`, an `area` and an `inverse_mobility` in each row. `fractions` is by run.
     """
     for fraction in sorted(set(fractions.values())):
         near = [run for run, other in fractions.items() if abs(other - fraction) <= 1]
-        rows = found.select("form", "run", "apex_s", "area").filter(pl.col("run").is_in(near))
+        rows = found.select("form", "run", "apex_s", "area", "inverse_mobility").filter(
+            pl.col("run").is_in(near)
+        )
         for warps in align(rows["form"].to_numpy(), rows["run"].to_numpy(), rows["apex_s"].to_numpy()):
             if len(warps) > 1:
                 wanted = [run for run in sorted(warps) if fractions[run] == fraction]
@@ -37,18 +42,28 @@ def _within(rows: pl.DataFrame, warps: Mapping[int, Warp], wanted: list[int]) ->
     rows = pl.concat(
         part.with_columns(apex_s=warps[run](part["apex_s"].to_numpy())) for (run,), part in by_run.items()
     )
-    # A run's loading is how far its ions lie above the median of all runs.
-    log_area = pl.col("area").log()
-    rows = rows.with_columns(
-        excess=pl.when(pl.len().over("form") > 1).then(log_area - log_area.median().over("form"))
-    )
-    rows = rows.with_columns(log_area=log_area - pl.col("excess").median().over("run").fill_null(0))
+    rows = _less_offsets(rows.with_columns(log_area=pl.col("area").log()), "log_area")
+    rows = _less_offsets(rows, "inverse_mobility")
     forms, form = np.unique(rows["form"].to_numpy(), return_inverse=True)
-    times, areas = (MediansOfOthers(form, rows[name].to_numpy()) for name in ("apex_s", "log_area"))
+    columns = {
+        "expected_s": "apex_s",
+        "expected_log_area": "log_area",
+        "expected_mobility": "inverse_mobility",
+    }
+    medians = {name: MediansOfOthers(form, rows[column].to_numpy()) for name, column in columns.items()}
     for run in wanted:
         own = (rows["run"] == run).arg_true().to_numpy().astype(np.int64)
-        ions = {"form": forms, "expected_s": times.without(own), "expected_log_area": areas.without(own)}
+        ions = {"form": forms} | {name: each.without(own) for name, each in medians.items()}
         yield Expectation(run, warps[run], pl.DataFrame(ions).drop_nans("expected_s"))
+
+
+def _less_offsets(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+    """Take from a column how far each run's ions lie above the median of all runs, by its loading or calibration."""
+    value = pl.col(name)
+    rows = rows.with_columns(
+        excess=pl.when(pl.len().over("form") > 1).then(value - value.median().over("form"))
+    )
+    return rows.with_columns(value - pl.col("excess").median().over("run").fill_null(0))
 
 
 class MediansOfOthers:

@@ -12,18 +12,18 @@ import polars as pl
 from pepchord.quantities.accepted import mass_column
 from pepchord.quantities.alignment import FEWEST_SHARED_IONS
 from pepchord.quantities.expectations import Expectation, expectations
-from pepchord.quantities.identified import identified_features
+from pepchord.quantities.identified import identified_features, with_first_isotopes
 from pepchord.quantities.partners import chance_partners, with_partners
 from pepchord.quantities.transfers import transfer
 from pepchord.results.analytes import ION_COLUMNS
 
 # A *form* is an ion in one channel. Without isotope labels, each ion has one.
 _FORM = ["ion", "channel"]
-_OF_FEATURE = ("mz", "apex_s", "start_s", "end_s", "area")
+_OF_FEATURE = ("mz", "apex_s", "start_s", "end_s", "area", "inverse_mobility")
 
 
 class TracedRun(NamedTuple):
-    """`matches` gives the run's accepted matches, best first, with the `faims_cv` of their scans."""
+    """`matches` gives the run's accepted matches, best first, with their scans' `faims_cv` and `inverse_mobility`."""
 
     matches: Callable[[], pl.DataFrame]
     features: Callable[[], pl.DataFrame]
@@ -51,7 +51,7 @@ def ion_areas(runs: Sequence[TracedRun], transfer_fdr: float, channels: Sequence
             number = expected.run
             own = _numbered(by_run[number], forms)
             if own.join(expected.ions, on="form", how="semi").height >= FEWEST_SHARED_IONS:
-                features = runs[number].features()
+                features = _features_of(runs[number], channels)
                 both, facts[number]["time_error_s"] = _with_transfers(
                     own, forms, features, expected, transfer_fdr
                 )
@@ -66,8 +66,12 @@ def _describing(channels: Sequence[str]) -> list[str]:
     return [*_FORM, *ION_COLUMNS, "ion_mass_da", *map(mass_column, channels)]
 
 
+def _features_of(run: TracedRun, channels: Sequence[str]) -> pl.DataFrame:
+    return with_first_isotopes(run.features(), run.matches(), run.cycle_s, channels)
+
+
 def _identified(run: TracedRun, channels: Sequence[str], facts: dict[str, Any]) -> pl.DataFrame:
-    features = run.features()
+    features = _features_of(run, channels)
     found = identified_features(run.matches(), features, run.cycle_s).select(
         *_describing(channels), "feature", transfer_q_value=pl.lit(None, pl.Float64), is_partner=False
     )

@@ -127,7 +127,7 @@ def _from_features(results: Results, matches: pl.DataFrame, design: Design | Non
     rows = matches.with_row_index("row").group_by("run").agg("row").rows_by_key("run", unique=True)
     runs = [
         TracedRun(
-            partial(_with_voltages, matches, rows.get(run.name, [[]])[0], run),
+            partial(_with_separations, matches, rows.get(run.name, [[]])[0], run),
             partial(getattr, run, "features"),
             cycles_s[number],
             design.fractions.get(run.name, 1) if design else 1,
@@ -144,7 +144,10 @@ def _from_features(results: Results, matches: pl.DataFrame, design: Design | Non
     )
     cut = dict(found.group_by("run").agg(pl.col("is_cut").sum()).iter_rows())
     described = {name: own | {"cut_peaks": cut.get(name, 0)} for name, own in zip(names, facts, strict=True)}
-    kept = (name for name in (*_FIRST, *_OF_AREAS, *["is_partner"] * bool(channels)) if name in found.columns)
+    optional = ["inverse_mobility"] * (found["inverse_mobility"].count() > 0) + ["is_partner"] * bool(
+        channels
+    )
+    kept = (name for name in (*_FIRST, *_OF_AREAS, *optional) if name in found.columns)
     return Measured(found.select(kept), described, _feature_notes(results, found, described))
 
 
@@ -157,9 +160,10 @@ def _ms1_spans(run: Run) -> pl.DataFrame:
     )
 
 
-def _with_voltages(matches: pl.DataFrame, rows: list[int], run: Run) -> pl.DataFrame:
-    voltages = run.scans.select("group", "faims_cv").unique("group", keep="first")
-    return matches[np.array(rows, np.int64)].join(voltages, on="group", maintain_order="left")
+def _with_separations(matches: pl.DataFrame, rows: list[int], run: Run) -> pl.DataFrame:
+    """Some matches, with the FAIMS voltage and the mobility of their scans."""
+    scans = run.scans.select("group", "faims_cv", "inverse_mobility").unique("group", keep="first")
+    return matches[np.array(rows, np.int64)].join(scans, on="group", maintain_order="left")
 
 
 def _feature_notes(results: Results, found: pl.DataFrame, described: dict[str, dict[str, Any]]) -> list[str]:

@@ -12,6 +12,7 @@ from pepchord.quantities.lookup import features_near
 _TOLERANCE_PPM = 8.0
 # Their apexes may differ by this share of the larger one's length, and one MS1 scan. Deuterium elutes a little early.
 _MOST_APEX_DISTANCE = 0.25
+_MOST_MOBILITY_DISTANCE = 0.02  # in 1/K0, which a label hardly changes
 # Clear of the isotopes and the labels of any channel.
 _DECOY_SHIFTS_DA = 1.0005 * np.array([-41, -39, 39, 41])
 
@@ -45,7 +46,12 @@ def chance_partners(
 
 def _anchors(found: pl.DataFrame, features: pl.DataFrame) -> pl.DataFrame:
     described = features.select(
-        "feature", "area", "apex_s", anchor_da="mass_da", length_s=pl.col("end_s") - pl.col("start_s")
+        "feature",
+        "area",
+        "apex_s",
+        anchor_da="mass_da",
+        anchor_mobility="inverse_mobility",
+        length_s=pl.col("end_s") - pl.col("start_s"),
     )
     anchors = found.join(described, on="feature").sort("ion", -pl.col("area"), "feature")
     return anchors.unique("ion", keep="first", maintain_order=True).drop("area")
@@ -70,13 +76,17 @@ def _coeluting(sought: pl.DataFrame, features: pl.DataFrame, cycle_s: float) -> 
     row, feature = features_near(
         features, sought["sought_da"].to_numpy(), sought["charge"].to_numpy(), _TOLERANCE_PPM
     )
-    candidates = features.select("feature", "owner", "area", partner_s="apex_s", partner_cv="faims_cv")
+    candidates = features.select(
+        "feature", "owner", "area", "inverse_mobility", partner_s="apex_s", partner_cv="faims_cv"
+    )
     distance_s = (pl.col("partner_s") - pl.col("apex_s")).abs()
     return (
         sought[row]
         .hstack(candidates[feature])
         .filter(
             distance_s <= _MOST_APEX_DISTANCE * pl.col("length_s") + cycle_s,
+            (pl.col("inverse_mobility") - pl.col("anchor_mobility")).abs().fill_null(0)
+            <= _MOST_MOBILITY_DISTANCE,
             pl.col("partner_cv").eq_missing(pl.col("faims_cv")),
             pl.col("owner").is_null() | (pl.col("owner") == pl.col("ion")),
         )
