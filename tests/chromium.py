@@ -2,11 +2,13 @@
 
 import json
 import os
+import select
 import subprocess
 
+_PATIENCE_S = 60
 _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --remote-debugging-pipe --window-size=1200,900"
+    "--disable-component-update --disable-sync --remote-debugging-pipe --window-size=1280,900"
 )
 
 
@@ -36,7 +38,8 @@ class Chromium:
 
     def _receive(self):
         while b"\0" not in self._unread:
-            chunk = self._process.stdout.read1()
+            assert select.select([self._process.stdout], [], [], _PATIENCE_S)[0], "Chromium does not answer"
+            chunk = os.read(self._process.stdout.fileno(), 1 << 20)
             assert chunk, "Chromium ended"
             self._unread += chunk
         text, _, self._unread = self._unread.partition(b"\0")

@@ -7,13 +7,25 @@ import polars as pl
 
 from pepchord.api import search
 from pepchord.api.simulating import read_truth, simulate
-from pepchord.models.ion_models import read_models
-from pepchord.report.annotation import annotate
+from pepchord.models.ion_models import models_from_json, read_models
+from pepchord.report.drawing import draw
 from pepchord.report.page import write_report
 from pepchord.results import Results
 
 MARKUP = "</script><script>window.ran=1</script><img/src=x/onerror=window.ran=1>"
 RUN_NAME = "a&b {{1}} $x$"
+
+
+def uniprot_header(accession):
+    rest = f"OS=Homo sapiens OX=9606 GN=G{accession[3:]} PE=1 SV=1"
+    return f">sp|{accession}|{accession}_HUMAN{MARKUP} {MARKUP} {rest}"
+
+
+def panels_of(matches, results):
+    """The annotated scans of some rows of the report's matches."""
+    rows = matches.with_columns(id=pl.int_range(pl.len()), is_confident=True)
+    models = {run: models_from_json(text) for run, text in results.models.items()}
+    return draw(rows, None, results, models).panels
 
 
 @dataclass
@@ -30,7 +42,7 @@ class Study:
         run, out = files.run.rename(folder / f"{RUN_NAME}.mzML"), folder / "out"
         lines = files.fasta.read_text().splitlines()
         files.fasta.write_text(
-            "".join(f"{line}{MARKUP} {MARKUP}\n" if line[0] == ">" else f"{line}\n" for line in lines)
+            "".join(f"{uniprot_header(line[1:])}\n" if line[0] == ">" else f"{line}\n" for line in lines)
         )
         results = search(run, files.fasta, out, threads=1, self_training=False, **(settings or {}))
         return cls(run, files.fasta, read_truth(files.truth), out, results)
@@ -41,11 +53,8 @@ class Study:
 
     def annotated(self):
         """The confident matches, and their panels."""
-        results = self.results
-        matches = results.psms.with_columns(results.matches["modifications"]).filter(
-            ~pl.col("is_decoy"), pl.col("e_value") < 1e-3
-        )
-        return matches, annotate(matches, results.scans, results.runs[0], self.models, results.settings)
+        matches = self.results.psms.filter(~pl.col("is_decoy"), pl.col("e_value") < 1e-3)
+        return matches, panels_of(matches, self.results)
 
     def report_of(self, results, folder):
         write_report(results, {RUN_NAME: self.models}, folder / "report.html")

@@ -1,14 +1,13 @@
 import polars as pl
 import pytest
 from lxml import etree
+from report_study import panels_of
 
 from pepchord.api import plot, search, simulate
 from pepchord.api.simulating import read_truth
 from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv
 from pepchord.kinds.links.declarations import CROSSLINKS
-from pepchord.kinds.links.figure import annotate_links
-from pepchord.models.ion_models import shipped_models
 from pepchord.simulate.ground_truth import with_link_truth
 
 _ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= 0.05)
@@ -131,7 +130,7 @@ def test_mzidentml_follows_its_schema(data, results, out, name, version):
 
 def test_a_figure_shows_both_chains_and_each_ms3_one(results, out, tmp_path):
     link = results.crosslinks.filter(pl.col("ms3_scans_a") > 0, pl.col("ms3_scans_b") > 0).head(1)
-    panels = annotate_links(link, results.scans, results.runs[0], shipped_models(), results.settings)
+    panels = panels_of(link, results)
     chains = [{ion["label"].lstrip("[")[0] for ion in ions} - {"M"} for ions in panels["ions"].to_list()]
     assert len(chains[0]) == 2
     assert {len(each) for each in chains[1:]} <= {0, 1}

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
+from report_study import panels_of
 
 from benchmarks.in_memory import Database, accepted
 from pepchord.api import search, simulate
@@ -10,9 +11,7 @@ from pepchord.api.simulating import read_truth
 from pepchord.chemistry.masses import AMMONIA_DA
 from pepchord.errors import InputError
 from pepchord.formats.spectra.read import read_scans
-from pepchord.models.ion_models import models_for
 from pepchord.pipeline.plan import Plan
-from pepchord.report.annotation import annotate
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.cycles import acquire_runs
@@ -140,8 +139,8 @@ def test_the_real_glycopeptides_of_agp(data):
 
 
 def test_the_figure_labels_oxonium_ions_y_ions_and_the_bare_backbone(results):
-    matches = results.psms.with_columns(results.matches["modifications"])
-    panels = annotate(matches, results.scans, results.runs[0], models_for(None), results.settings)
+    matches = results.psms
+    panels = panels_of(matches, results)
     assert panels["match"].to_list() == sorted(2 * list(range(matches.height)))
     row = matches["peptide"].to_list().index("LVPVPITN[Glycan:HexNAc4Hex5NeuAc1]ATLDQITGK")
     labels = {ion["label"] for ion in panels.filter(match=row)["ions"][0]}

@@ -1,9 +1,7 @@
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 import pytest
-from report_page import OPENED, assert_no_error, choose_level, click_first_row, look_for, show, text_of
+from report_page import assert_no_error, click, click_first_row, look_for, show, text_of, texts_of
 from report_study import Study
 
 from pepchord.api import plot, view
@@ -19,7 +17,7 @@ def with_ms1(tmp_path_factory):
 def test_the_window_and_the_elution_are_the_true_ones(with_ms1):
     results = with_ms1.results
     drawn = results.psms.with_columns(id=pl.int_range(pl.len())).filter(pl.col("e_value") < 1e-6)
-    panels = ms1_panels(drawn, results)
+    panels = ms1_panels(drawn, drawn.lazy(), results.runs)
     ions = pl.read_csv(with_ms1.fasta.with_name("ions.tsv"), separator="\t")
     known = drawn.join(with_ms1.truth.drop("run"), on=["scan", "peptide"]).join(
         ions, on=["peptide", "charge"]
@@ -38,12 +36,20 @@ def test_the_window_and_the_elution_are_the_true_ones(with_ms1):
     assert any(envelope[3] for panel in panels.values() for envelope in panel["envelopes"])
 
 
-def test_the_page_draws_both(with_ms1, browser):
-    browser.open(with_ms1.out / "report.html")
-    browser.evaluate("ready.then(tables => tables.view(0))")
-    assert browser.evaluate("document.querySelectorAll('.ms1 .window, .ms1 polyline').length") == 4
-    assert "This peptide: m/z" in browser.evaluate("document.querySelector('.ms1').textContent")
-    assert not browser.reported("Runtime.exceptionThrown") and not browser.reported("Log.entryAdded")
+def test_the_page_draws_both_and_counts_the_matches_as_its_table_does(with_ms1, browser):
+    show(browser, with_ms1.out / "report.html")
+    found = with_ms1.results.summary["identified"]
+    assert found["coisolated_matches"]
+    matches = found["matches"] + found["coisolated_matches"]
+    assert text_of(browser, "#view .counts [href$=psms]").startswith(
+        f"{matches} matches {found['matches']} first"
+    )
+    click(browser, "#view .counts [href$=psms]")
+    assert f" of {matches}" in text_of(browser, "#extent")
+    click_first_row(browser)
+    assert len(texts_of(browser, ".window, .trace")) == 4
+    assert "This peptide: m/z" in text_of(browser, ".envelope")
+    assert_no_error(browser)
 
 
 def test_a_coisolated_peptide_is_listed_marked_and_drawn(with_ms1, browser, tmp_path):
@@ -51,26 +57,42 @@ def test_a_coisolated_peptide_is_listed_marked_and_drawn(with_ms1, browser, tmp_
     with view(with_ms1.out) as viewer:
         for page in (with_ms1.out / "report.html", viewer.url):
             show(browser, page)
-            choose_level(browser, 1)
-            assert look_for(browser, "matches", "co-isolated")[0][:2] == [further["peptide"], "co-isolated"]
-            click_first_row(browser)
-            assert text_of(browser, "#viewer-title").endswith("co-isolated")
-            assert "bits" not in text_of(browser, ".diagram")
-            assert browser.evaluate("document.querySelectorAll('.tick').length") > 5
             assert (
-                f"m/z {further['precursor_mz']:.1f}"[:-1] in text_of(browser, ".ms1").split("This peptide")[1]
+                look_for(browser, "psms", "co-isolated", 1)[0]["Peptide"]
+                == further["peptide"] + "co-isolated"
             )
-            browser.evaluate(f"document.querySelector('#figure .link').click(); {OPENED}")
+            click_first_row(browser)
+            assert text_of(browser, "#view h1").endswith("co-isolated")
+            assert "bits" not in text_of(browser, ".diagram")
+            assert len(texts_of(browser, ".tick")) > 5
+            assert f"m/z {further['precursor_mz']:.1f}"[:-1] in text_of(browser, ".envelope")
+            click(browser, ".others a")
             first = with_ms1.results.psms.filter(group=further["group"])["peptide"].item()
-            assert text_of(browser, "#viewer-title").startswith(first)
+            assert text_of(browser, "#view h1").startswith(first)
             assert_no_error(browser)
     plot(with_ms1.out, further["scan"], tmp_path / "match.svg", peptide=further["sequence"])
     assert "Co-isolated" in (tmp_path / "match.svg").read_text("utf-8")
 
 
-def test_the_first_chain_of_a_cross_link_names_no_envelope(with_ms1):
+def test_a_peptide_that_was_found_anywhere_in_the_window_names_its_own_envelope(with_ms1):
+    """Such a match has the m/z that the file states, which is another ion's."""
     results = with_ms1.results
-    chains = results.psms.with_columns(link_type=pl.lit("cross-link"), id=pl.int_range(pl.len()))
-    panels = ms1_panels(chains, replace(results, psms=chains))
-    names = {envelope[3] for panel in panels.values() for envelope in panel["envelopes"]} - {None}
-    assert names and names <= set(results.chimeras["peptide"])
+    drawn, further = (
+        results.psms.with_columns(id=pl.int_range(pl.len())),
+        results.chimeras.filter(is_decoy=False),
+    )
+    anywhere = further.drop("precursor_mz").join(drawn.select("group", "precursor_mz"), on="group")
+    anywhere = anywhere.with_columns(precursor_source=pl.lit("window"))
+
+    def names(accepted):
+        panels = ms1_panels(drawn, accepted.lazy(), results.runs)
+        return {envelope[3] for panel in panels.values() for envelope in panel["envelopes"]} - {None}
+
+    assert names(anywhere) == names(further) != set()
+
+
+def test_a_runs_peak_width_is_that_at_half_height(with_ms1):
+    true_s = (
+        1.1774 * 3.0 * (1 + 1.5)
+    )  # The two sides of a simulated peak have standard deviations of 3 s and 4.5 s.
+    assert with_ms1.results.summary["runs"][0]["ms1"]["half_height_width_s"] == pytest.approx(true_s, rel=0.2)

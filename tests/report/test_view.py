@@ -6,11 +6,12 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from report_page import OPENED, assert_no_error, click_first_row, look_for, show, text_of
+from report_page import assert_no_error, click, click_first_row, go, look_for, show, text_of, texts_of
 from report_study import MARKUP
 
 from pepchord.api import search, simulate, view, viewing
 from pepchord.errors import InputError
+from pepchord.formats.output.digits import rounded
 from pepchord.pipeline.stored_results import read_results
 from pepchord.report import page
 
@@ -33,7 +34,7 @@ def get(viewer, path, host="localhost"):
 def test_the_tables_are_read_back_as_they_were(study):
     stored = read_results(study.out)
     for name in ("psms", "peptides", "proteins"):
-        written = getattr(study.results, name)
+        written = rounded(getattr(study.results, name), study.results.declarations[name])
         assert getattr(stored, name).schema == written.schema
         assert getattr(stored, name)["q_value", "proteins"].equals(written["q_value", "proteins"])
 
@@ -43,19 +44,19 @@ def test_it_listens_on_loopback_and_answers_only_its_own_name(viewer):
     for host in ("localhost:9000", "127.0.0.1", f"127.0.0.1:{viewer.server_address[1]}"):
         assert get(viewer, "/KEY/", host)[0] == 200
     for host in ("example.org", "localhost.example.org", "127.0.0.1.example.org:80", ""):
-        assert get(viewer, "/KEY/", host)[0] == get(viewer, "/KEY/match/0", host)[0] == 403
+        assert get(viewer, "/KEY/", host)[0] == get(viewer, "/KEY/spectra/0", host)[0] == 403
 
 
 @pytest.mark.parametrize(
     "path",
     [
         "/",
-        "/match/0",
+        "/spectra/0",
         "/other/",
         "/KEY/psms.tsv",
         "/KEY/../proteins.fasta",
-        "/KEY/match/-1",
-        "/KEY/match/99999",
+        "/KEY/spectra/-1",
+        "/KEY/spectra/99999",
     ],
 )
 def test_it_serves_nothing_but_the_page_and_its_matches(viewer, path):
@@ -64,10 +65,8 @@ def test_it_serves_nothing_but_the_page_and_its_matches(viewer, path):
 
 def test_a_served_match_is_annotated_as_in_the_file(study, viewer, browser):
     show(browser, study.out / "report.html")
-    in_file = browser.evaluate(
-        "unpack('spectrum-data').then(data => data.panels.filter(each => each.id === 7))"
-    )
-    served = json.loads(get(viewer, "/KEY/match/7")[1])["panels"]
+    in_file = browser.evaluate("read('spectra').then(data => data.panels.filter(each => each.id === 7))")
+    served = json.loads(get(viewer, "/KEY/spectra/7")[1])["panels"]
     assert [panel["ions"] for panel in served] == [panel["ions"] for panel in in_file]
     assert all(len(panel["mz"]) == panel["peak_count"] for panel in served)
 
@@ -80,24 +79,31 @@ def test_every_match_opens_and_the_users_text_stays_text(study, browser, tmp_pat
         out / "psms.tsv", separator="\t"
     )
     with view(out) as viewer:
-        show(browser, viewer.url)
-        browser.evaluate("ready.then(page => page.view(page.rows.length - 1))")
-        assert browser.evaluate("document.querySelectorAll('.tick').length") > 5
-        assert f"Spectrum: {MARKUP}" in text_of(browser, "#figure")
-        assert MARKUP in text_of(browser, "#viewer-facts")
-        assert text_of(browser, ".reporters").endswith("100126251127N")
+        show(browser, viewer.url, "#table?name=psms&sort=.score")
+        click_first_row(browser)
+        assert len(texts_of(browser, ".tick")) > 5
+        assert f"Spectrum: {MARKUP}" in text_of(browser, "#view")
+        assert MARKUP in text_of(browser, "#view .subtitle")
+        assert texts_of(browser, ".reporters title") == ["126: 100", "127N: 251"]
         look_for(browser, "proteins", "<script>")
         click_first_row(browser)
-        browser.evaluate(f"document.querySelector('.spans .link').click(); {OPENED}")
-        assert browser.evaluate("document.querySelectorAll('.tick').length") > 5
+        click(browser, "#peptides a")
+        assert len(texts_of(browser, ".tick")) > 5
         assert_no_error(browser)
+
+
+def test_a_tab_whose_viewer_has_stopped_says_how_to_go_on(study, browser):
+    with view(study.out) as viewer:
+        show(browser, viewer.url)
+    go(browser, "#table?name=sites")
+    assert text_of(browser, "#view").endswith("add this to that address: #table?name=sites")
 
 
 def test_a_result_of_the_first_release_opens(browser):
     with view(STORED / "results", spectra=STORED / "run.mzML.gz") as viewer:
-        show(browser, viewer.url)
+        show(browser, viewer.url, "#table?name=psms")
         click_first_row(browser)
-        assert "Scan 18 · ETD" in text_of(browser, "#figure")
+        assert "Scan 18 · ETD" in text_of(browser, "#view")
         assert look_for(browser, "proteins", "SIM00005")
         click_first_row(browser)
         assert browser.evaluate("document.querySelectorAll('mark').length") > 20
@@ -107,12 +113,12 @@ def test_a_result_of_the_first_release_opens(browser):
 def test_without_its_run_and_with_another_fasta_the_tables_still_open(browser, tmp_path):
     (tmp_path / "changed.fasta").write_text(">SIM00005\n" + "ACDEFGHIK" * 100)
     with view(STORED / "results", fasta=tmp_path / "changed.fasta") as viewer:
-        show(browser, viewer.url)
+        show(browser, viewer.url, "#table?name=psms")
         click_first_row(browser)
-        assert "Say where it is with --spectra" in text_of(browser, "#figure")
+        assert "Say where it is with --spectra" in text_of(browser, "#view")
         look_for(browser, "proteins", "SIM00005")
         click_first_row(browser)
-        assert "has changed since the search" in text_of(browser, "#figure")
+        assert "has changed since the search" in text_of(browser, "#view")
         assert_no_error(browser)
 
 
@@ -139,9 +145,8 @@ def test_runs_that_moved_are_found_and_read_when_needed_and_the_fdr_is_the_searc
     moved = (tmp_path / "input").rename(tmp_path / "moved")
     with view(tmp_path / "out", spectra=moved, fasta=moved) as viewer:
         text = viewer.page.decode()
-        assert f"<dd>{(targets['q_value'] <= 0.2).sum()}</dd><dt>matches at 20% FDR" in text
-        assert '<option value="0.2" selected>' in text
+        assert f"<b>{(targets['q_value'] <= 0.2).sum()}</b> matches" in text and "at 20% FDR" in text
         for name in ("run", "run2"):
             number = targets["run"].index_of(name)
-            served = json.loads(get(viewer, f"/KEY/match/{number}")[1])
+            served = json.loads(get(viewer, f"/KEY/spectra/{number}")[1])
             assert served["panels"][0]["precursor_mz"] == targets["precursor_mz"][number]

@@ -105,7 +105,7 @@ def test_entrapment_is_measured_in_each_class(opened):
 
 
 def test_the_report_and_the_exports_have_the_shifts(opened):
-    assert "Cation:Na" in (opened[0] / "report.html").read_text()
+    assert "36 have a common shift and 4 a rare one" in (opened[0] / "report.html").read_text("utf-8")
     for name in ("results.mzid", "results.pep.xml"):
         values = etree.parse(opened[0] / name).xpath(
             "//*[@name='mass shift' or @name='mass_shift_da']/@value"

@@ -10,14 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from pepchord.api.arguments import Paths, paths_of
 from pepchord.api.reopening import files_of, find_file, reload_run
-from pepchord.api.saving import model_name, save_results
+from pepchord.api.saving import save_results
 from pepchord.errors import InputError, unknown_name
 from pepchord.exports.write import write_results
 from pepchord.features.tracing import with_features
 from pepchord.formats.fasta import read_fasta
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.pipeline.amounts import checked_plan, quantified, quantified_table
-from pepchord.pipeline.stored_results import read_results
+from pepchord.pipeline.stored_results import model_name, read_results
 from pepchord.progress import SILENT, Progress
 from pepchord.quantities.measuring import channels_of, check_impurities
 from pepchord.quantities.protein_groups import check_named

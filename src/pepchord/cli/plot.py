@@ -24,6 +24,10 @@ def plot(
         list[Path] | None,
         option("The run's file, if it has moved. Repeats for joined files.", metavar="FILE"),
     ] = None,
+    mz_range: Annotated[
+        tuple[float, float] | None,
+        option("Draw only this range. By default it is fitted to the peaks.", metavar="LOW HIGH"),
+    ] = None,
     overwrite: Annotated[bool, option("Replace the figure.", "--overwrite")] = False,
 ) -> None:
     """Draw all the spectra of one match, annotated, for a paper."""
@@ -37,6 +41,7 @@ def plot(
         spectrum_id=spectrum_id,
         peptide=peptide,
         spectra=spectra or (),
+        mz_range=mz_range,
         overwrite=overwrite,
         progress=TerminalProgress(),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import polars as pl
 
@@ -10,6 +10,7 @@ from pepchord.chemistry.rules import ModificationRule
 from pepchord.confidence.entrapment import Level
 from pepchord.database.proteome import Proteome
 from pepchord.errors import InputError
+from pepchord.kinds.display import Display, Marking
 from pepchord.kinds.exports import Exports
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.quantities.sample_amounts import SampleAmounts
@@ -114,6 +115,16 @@ class Kind:
 
     def hint(self, runs: Sequence[Run]) -> str | None:
         """After a search without this kind that identified little: why the user should ask for it."""
+        return None
+
+    # For the report.
+
+    def display(self, results: Results) -> Display:
+        """What the report shows of this kind besides its tables. The result may have been read from its files."""
+        return Display()
+
+    def marking(self, match: Mapping[str, Any]) -> Marking | None:
+        """What a figure marks for a row of the report's matches. None leaves it to the other kinds."""
         return None
 
 

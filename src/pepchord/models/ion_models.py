@@ -98,21 +98,28 @@ def models_to_json(models: Models) -> str:
     return "{\n" + _lines(header, "") + ',\n"models": {\n' + ",\n".join(bodies) + "\n}}\n"
 
 
+_MODEL_REMEDY = "Give a model.json from `pepchord train` or from a search's results."
+
+
 def read_models(path: Path) -> Models:
     """The models in a file, which need not cover every kind of scan."""
-    remedy = "Give a model.json from `pepchord train` or from a search's results."
     try:
-        stored = json.loads(path.read_bytes())
+        return models_from_json(path.read_bytes(), path)
+    except OSError as error:
+        raise InputError(f"Cannot read the model ({error.strerror})", _MODEL_REMEDY, path) from error
+
+
+def models_from_json(text: str | bytes, path: Path | None = None) -> Models:
+    try:
+        stored = json.loads(text)
         if stored["format"] != "pepchord ion models":
             raise KeyError("format")
         version = stored["format_version"]
         if version == MODEL_VERSION:
             kinds = {str(kind): kind for kind in KINDS}
             return {kinds[name]: _decode(fields) for name, fields in stored["models"].items()}
-    except OSError as error:
-        raise InputError(f"Cannot read the model ({error.strerror})", remedy, path) from error
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"This is not a whole pepchord model file ({error})", remedy, path) from error
+        raise InputError(f"This is not a whole pepchord model file ({error})", _MODEL_REMEDY, path) from error
     raise InputError(f"The model has format version {version}", "Upgrade pepchord to read it.", path)
 
 

@@ -50,6 +50,7 @@ def read_results(folder: Path) -> Results:
     }
     tables["scans"] = tables["scans"].sort("run", "row")  # a spreadsheet may have reordered them
     fields = {name: tables.pop(name, None) for name in (*_ALWAYS, "chimeras")}
+    models = {run["name"]: folder / model_name(run["name"], len(summary["runs"])) for run in summary["runs"]}
     return Results(
         **fields,
         further_tables=tables,
@@ -59,7 +60,12 @@ def read_results(folder: Path) -> Results:
         settings=settings,
         protein_sequences={},
         runs=(),
+        models={name: path.read_text("utf-8", "replace") for name, path in models.items() if path.is_file()},
     )
+
+
+def model_name(run: str, run_count: int) -> str:
+    return "model.json" if run_count == 1 else f"model.{run}.json"
 
 
 def _read_table(path: Path, declared: Table) -> pl.DataFrame:

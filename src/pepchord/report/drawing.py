@@ -1,19 +1,18 @@
-"""All that is drawn for some matches, whether each is a peptide or a cross-link."""
+"""All that is drawn for some matches."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from pepchord.chemistry.peptides import Peptide
-from pepchord.kinds.links.figure import annotate_links, link_diagram
-from pepchord.kinds.links.rows import is_link
+from pepchord.kinds.display import Marking
+from pepchord.kinds.kind import Kind
+from pepchord.kinds.registry import kinds_of
 from pepchord.models.ion_models import Models
 from pepchord.report.annotation import annotate
 from pepchord.report.ms1_panels import ms1_panels
-from pepchord.report.panels import Diagram, residue_tags
-from pepchord.results import Results
-from pepchord.results.matches import chains_of, peptides_in
+from pepchord.report.panels import Diagram, diagram_of
+from pepchord.results import PSM_TABLES, Results
 
 
 class Drawing(NamedTuple):
@@ -25,23 +24,42 @@ class Drawing(NamedTuple):
 
 
 def draw(
-    matches: pl.DataFrame, results: Results, models: Mapping[str, Models], most_peaks: int | None = None
+    matches: pl.DataFrame,
+    accepted: pl.LazyFrame | None,
+    results: Results,
+    models: Mapping[str, Models],
+    most_peaks: int | None = None,
 ) -> Drawing:
-    """`matches` are rows of a `Listing`, from runs that `results` has. `models` are by the name of the run."""
-    singles, links = matches.filter(~is_link(matches)), matches.filter(is_link(matches))
-    if singles["modifications"].has_nulls():
-        singles = singles.with_columns(chains_of([Peptide.parse(text) for text in singles["peptide"]]))
-    diagrams = {
-        number: Diagram(peptide.sequence, residue_tags(peptide))
-        for number, peptide in zip(singles["id"], peptides_in(singles), strict=True)
+    """`matches` are rows of a `Listing`, from runs that `results` has. `models` are by the name of the run.
+
+    The `accepted` matches name the other ions in an isolation window. Without them, the MS1 scans are not drawn.
+    """
+    kinds = kinds_of(results.settings)
+    markings = {
+        match["id"]: _marking(match, kinds)
+        for match in _with_modifications(matches, results).iter_rows(named=True)
     }
-    linker = results.settings.linker
-    diagrams |= {link["id"]: link_diagram(link, linker.name) for link in links.to_dicts() if linker}
     parts = []
     for run in (run for run in results.runs if run.name in matches["run"]):
-        scans = results.lazy("scans").filter(pl.col("run") == run.name).collect()
-        for annotator, rows in ((annotate, singles), (annotate_links, links)):
-            if (own := rows.filter(run=run.name)).height:
-                panels = annotator(own, scans, run, models[run.name], results.settings, most_peaks)
-                parts.append(panels.hstack(own["id", "is_confident"][panels["match"]]))
-    return Drawing(diagrams, pl.concat(parts) if parts else None, ms1_panels(matches, results))
+        own, scans = matches.filter(run=run.name), results.lazy("scans").filter(run=run.name).collect()
+        marked = [markings[number] for number in own["id"]]
+        panels = annotate(own, marked, scans, run, models[run.name], results.settings, most_peaks)
+        parts.append(panels.hstack(own["id", "is_confident"][panels["match"]]))
+    diagrams = {number: diagram_of(marking) for number, marking in markings.items()}
+    ms1 = {} if accepted is None else ms1_panels(matches, accepted, results.runs)
+    return Drawing(diagrams, pl.concat(parts) if parts else None, ms1)
+
+
+def _marking(match: Mapping[str, Any], kinds: Sequence[Kind]) -> Marking:
+    return next(filter(None, (kind.marking(match) for kind in kinds)), None) or Marking.plain(match)
+
+
+def _with_modifications(matches: pl.DataFrame, results: Results) -> pl.DataFrame:
+    """Add each match's `modifications` from the match tables, which a result that was read from its files lacks."""
+    key = ["run", "group", "sequence"]
+    if not (tables := [results.lazy(name) for name in PSM_TABLES.values() if results.has(name)]):
+        return matches
+    numbers = pl.concat(table.select(*key, "modifications") for table in tables)
+    wanted = numbers.join(matches.lazy(), on=key, how="semi").collect()
+    # Two forms of one sequence in a group cannot be told apart by the key, so their text is read instead.
+    return matches.join(wanted.unique(key, keep="none"), on=key, how="left", maintain_order="left")

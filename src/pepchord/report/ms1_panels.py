@@ -1,8 +1,10 @@
 """What the MS1 scans show of a match: its isolation window, and the elution of its isotopes.
 
-assets/ms1.js draws them.
+scripts/ms1.js draws them.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,7 @@ import polars as pl
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.features.envelopes import ISOTOPE_SPACING_DA
 from pepchord.features.isolation import isolation_windows
-from pepchord.kernels.arrays import F32, F64, I64
-from pepchord.results import PSM_TABLES, Results
+from pepchord.kernels.arrays import F32, F64, I64, offsets_of
 from pepchord.results.matches import Source
 from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
@@ -28,18 +29,35 @@ _HEADROOM = 1.5
 _Row = dict[str, Any]
 
 
-def ms1_panels(drawn: pl.DataFrame, results: Results) -> dict[int, _Row]:
-    """By the `id` of each row of `drawn`, which are rows of psms.tsv. A run that was not traced has none."""
+def ms1_panels(drawn: pl.DataFrame, accepted: pl.LazyFrame, runs: Sequence[Run]) -> dict[int, _Row]:
+    """By the `id` of each row of `drawn`. The `accepted` matches name the other envelopes in its window.
+
+    Both tables have the columns of psms.tsv. A run that was not traced has no panels.
+    """
     panels: dict[int, _Row] = {}
-    for run in results.runs:
+    for run in runs:
         if run.name not in drawn["run"] or run.survey is None or run.isolated is None:
             continue
         matches = _with_windows(drawn.filter(run=run.name), run)
-        others = _envelopes(run.isolated.join(matches, on="row", how="semi"), _accepted(results, run.name))
+        named = accepted.filter(run=run.name).select(
+            "peptide", "group", "charge", "retention_time_s", "score", mz=_ion_mz()
+        )
+        others = _envelopes(
+            run.isolated.join(matches.select("row", "group").unique(), on="row"), named.collect()
+        )
         for ms1 in run.survey.scans.with_row_index("row").partition_by("faims_cv"):
             own = matches if (faims_cv := ms1["faims_cv"][0]) is None else matches.filter(faims_cv=faims_cv)
             panels |= _panels(own.to_dicts(), others, ms1, run.survey)
     return panels
+
+
+def _ion_mz() -> pl.Expr:
+    """Where a match's own ion was measured. For a co-isolated peptide, `precursor_mz` may be another ion's."""
+    error_ppm = pl.col("precursor_error_ppm").fill_null(pl.col("precursor_error_ppm").median()).fill_null(0)
+    mz = pl.col("peptide_mass_da") * (1 + 1e-6 * error_ppm) / pl.col("charge") + PROTON_DA
+    # A shift may be no part of the peptide's mass, and then the precursor is taken as it was measured.
+    is_own = (pl.col("precursor_source") == Source.WINDOW.value) | ((mz - pl.col("precursor_mz")).abs() < 4)
+    return pl.when(is_own).then(mz).otherwise("precursor_mz")
 
 
 def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
@@ -57,54 +75,30 @@ def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
         high_mz=high_mz,
         is_stated=pl.col("isolation_low_mz").is_not_null(),
     )
-    error_ppm = pl.col("precursor_error_ppm").fill_null(pl.col("precursor_error_ppm").median()).fill_null(0)
-    mz = pl.col("peptide_mass_da") * (1 + 1e-6 * error_ppm) / pl.col("charge") + PROTON_DA
-    # A shift is no part of the peptide's mass, so there the precursor is taken as it was measured.
-    mz = pl.when((mz - pl.col("precursor_mz")).abs() < 4).then(mz).otherwise("precursor_mz")
-    return matches.select("id", "group", "charge", "retention_time_s", mz=mz).join(windows, on="group")
-
-
-def _accepted(results: Results, run: str) -> pl.DataFrame:
-    """The run's accepted peptides, best first, with the ion and time of each match. A chain of a link is none."""
-    is_accepted = (pl.col("q_value") <= results.settings.fdr) & ~pl.col("is_decoy") & (pl.col("run") == run)
-    # A peptide that was found anywhere in the window has the file's m/z, which is another ion's.
-    is_accepted &= pl.col("precursor_source").ne_missing(Source.WINDOW.value)
-    is_whole = pl.col("link_type").ne_missing("cross-link")
-    return pl.concat(
-        table.filter(is_accepted & is_whole if "link_type" in table.collect_schema() else is_accepted)
-        .select("peptide", "precursor_mz", "retention_time_s", ion_charge=pl.col("charge"))
-        .collect()
-        for table in map(results.lazy, filter(results.has, PSM_TABLES))
-    ).with_row_index("rank")
+    return matches.select("id", "group", "charge", "retention_time_s", mz=_ion_mz()).join(windows, on="group")
 
 
 def _envelopes(isolated: pl.DataFrame, accepted: pl.DataFrame) -> dict[int, list[_Row]]:
-    """By scan row, the features in its window, with the peptide that any accepted match gives each."""
+    """By scan row, the features in its window, each with the peptide of the best accepted match that it is."""
+    features = isolated.filter(pl.col("charge") > 0).with_row_index("number")
     # A stored result does not number its features, so a match is tied to one by its m/z, charge and time.
-    mz, width = pl.col("mz"), 1e-6 * _TOLERANCE_PPM
-    seen = isolated.drop_nulls("feature").select(
-        "feature", "charge", "start_s", "end_s", low=mz * (1 - width), high=mz * (1 + width)
-    )
+    # Each match is listed under the whole m/z units around its own, which keeps the join small.
+    unit = pl.col("mz").round().cast(pl.Int64)
+    near = accepted.with_columns(unit=pl.int_ranges(unit - 1, unit + 2)).explode("unit")
+    steps = (pl.col("mz") - pl.col("mz_right")) * pl.col("charge") / ISOTOPE_SPACING_DA
+    error_ppm = 1e6 * (steps - steps.round()).abs() * ISOTOPE_SPACING_DA / pl.col("charge") / pl.col("mz")
+    # The trace of a weak ion may lack its first isotope, or begin with a neighbour's peak.
+    is_of_scan = (pl.col("group") == pl.col("group_right")) & (steps.round().abs() <= 1)
+    is_of_feature = pl.col("retention_time_s").is_between("start_s", "end_s") & (steps.round() == 0)
     names = (
-        seen.join_where(
-            accepted.filter(
-                pl.col("retention_time_s").is_between(
-                    pl.lit(seen["start_s"]).min(), pl.lit(seen["end_s"]).max()
-                )
-            ),
-            pl.col("precursor_mz") >= pl.col("low"),
-            pl.col("precursor_mz") <= pl.col("high"),
-        )
-        .filter(pl.col("retention_time_s").is_between("start_s", "end_s"), charge=pl.col("ion_charge"))
-        .sort("rank")
-        .unique("feature", keep="first")
-        .select("feature", "peptide")
+        features.select("number", "group", "mz", "charge", "start_s", "end_s", unit=unit)
+        .join(near, on=["unit", "charge"])
+        .filter(error_ppm <= _TOLERANCE_PPM, is_of_scan | is_of_feature)
+        .sort(~is_of_scan, -pl.col("score"), "peptide")
+        .unique("number", keep="first")
+        .select("number", "peptide")
     )
-    features = (
-        isolated.filter(pl.col("charge") > 0)
-        .join(names, on="feature", how="left")
-        .sort(-pl.col("share"), "mz")
-    )
+    features = features.join(names, on="number", how="left").sort(-pl.col("share"), "mz")
     return dict(
         features.select("row", "mz", "charge", "share", "heights", "peptide").rows_by_key("row", named=True)
     )
@@ -113,39 +107,62 @@ def _envelopes(isolated: pl.DataFrame, accepted: pl.DataFrame) -> dict[int, list
 def _panels(
     matches: list[_Row], envelopes: dict[int, list[_Row]], ms1: pl.DataFrame, survey: Survey
 ) -> dict[int, _Row]:
-    """For the MS1 scans of one FAIMS voltage. Each scan is read once, however many matches show it."""
-    times_s, rows = ms1["retention_time_s"].to_numpy(), ms1["row"].to_numpy().astype(np.int64)
-    shown = {index: _scans_around(times_s, match["retention_time_s"]) for index, match in enumerate(matches)}
-    if not (shown := {index: scans for index, scans in shown.items() if len(scans)}):
+    """For the MS1 scans of one FAIMS voltage. The window is shown in the scan that is nearest in time."""
+    traced = isotope_traces(matches, "retention_time_s", ms1, survey)
+    all_times_s = ms1["retention_time_s"].to_numpy()
+    by_scan = defaultdict(list)
+    for index in traced:
+        by_scan[int(np.abs(all_times_s - matches[index]["retention_time_s"]).argmin())].append(index)
+    panels = {}
+    for at, mz, intensity in _read(np.array(sorted(by_scan), np.int64), ms1, survey):
+        for index in by_scan[at]:
+            match, (times_s, traces) = matches[index], traced[index]
+            panels[match["id"]] = _window(match, envelopes.get(match["row"], []), mz, intensity) | {
+                "scan": ms1["scan"][at],
+                "time_s": round(match["retention_time_s"], 1),
+                "times_s": times_s.round(1).tolist(),
+                "traces": _per_mille(traces).tolist(),
+            }
+    return panels
+
+
+def isotope_traces(
+    ions: list[_Row], time: str, ms1: pl.DataFrame, survey: Survey
+) -> dict[int, tuple[F64, F64]]:
+    """By the index of each ion: the times of the scans around its `time`, and the heights of its isotopes in them.
+
+    An ion has `mz` and `charge`. `ms1` are some of the survey's scans, with their `row`.
+    """
+    times_s = ms1["retention_time_s"].to_numpy()
+    shown = {
+        index: scans for index, ion in enumerate(ions) if len(scans := _scans_around(times_s, ion[time]))
+    }
+    if not shown:
         return {}
-    owner = np.repeat(list(shown), [len(scans) for scans in shown.values()])
+    offsets = offsets_of([len(scans) for scans in shown.values()])
     scan = np.concatenate(list(shown.values()))
-    traced_mz = np.array([_isotopes_mz(match)[:_TRACED_ISOTOPES] for match in matches])[owner]
-    offset_s = np.abs(times_s[scan] - np.array([match["retention_time_s"] for match in matches])[owner])
-    is_nearest = np.isin(np.arange(len(scan)), np.lexsort((offset_s, owner))[np.diff(owner, prepend=-1) > 0])
-    heights, panels, needed = np.zeros(traced_mz.shape), {}, np.unique(scan)
-    for block in np.split(needed, range(_SCANS_AT_ONCE, len(needed), _SCANS_AT_ONCE)):
+    traced_mz = np.repeat(
+        [_isotopes_mz(ions[index])[:_TRACED_ISOTOPES] for index in shown], np.diff(offsets), axis=0
+    )
+    heights = np.zeros(traced_mz.shape)
+    for at, mz, intensity in _read(np.unique(scan), ms1, survey):
+        points = np.flatnonzero(scan == at)
+        nearest = _nearest(mz, traced_mz[points])
+        heights[points] = intensity[nearest] * (nearest >= 0)
+    return {
+        index: (times_s[scans], heights[start:stop].T)
+        for (index, scans), start, stop in zip(shown.items(), offsets, offsets[1:], strict=False)
+    }
+
+
+def _read(scans: I64, ms1: pl.DataFrame, survey: Survey) -> Iterator[tuple[int, F64, F32]]:
+    """Each of some rows of `ms1`, with its peaks."""
+    rows = ms1["row"].to_numpy().astype(np.int64)
+    for first in range(0, len(scans), _SCANS_AT_ONCE):
+        block = scans[first : first + _SCANS_AT_ONCE]
         peaks = survey.peaks(rows[block])
         for at, start, stop in zip(block.tolist(), peaks.offsets, peaks.offsets[1:], strict=False):
-            mz, intensity, points = (
-                peaks.mz[start:stop],
-                peaks.intensity[start:stop],
-                np.flatnonzero(scan == at),
-            )
-            nearest = _nearest(mz, traced_mz[points])
-            heights[points] = intensity[nearest] * (nearest >= 0)
-            for index in owner[points[is_nearest[points]]]:
-                match = matches[index]
-                window = _window(match, envelopes.get(match["row"], []), mz, intensity)
-                panels[match["id"]] = window | {"scan": ms1["scan"][at]}
-    for index, scans in shown.items():
-        traces = heights[owner == index].T
-        panels[matches[index]["id"]] |= {
-            "time_s": round(matches[index]["retention_time_s"], 1),
-            "times_s": times_s[scans].round(1).tolist(),
-            "traces": _per_mille(traces).tolist(),
-        }
-    return panels
+            yield at, peaks.mz[start:stop], peaks.intensity[start:stop]
 
 
 def _scans_around(times_s: F64, time_s: float) -> I64:

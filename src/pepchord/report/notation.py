@@ -7,6 +7,8 @@ from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import formula_mass_da
 
 PRECURSOR, DIAGNOSTIC = "precursor", "diagnostic"
+# The N-terminal and the C-terminal ions of a second chain.
+SECOND_PREFIX, SECOND_SUFFIX = "second prefix", "second suffix"
 # Cold for the N-terminal series and warm for the C-terminal ones; the main four differ in colour-blind eyes too.
 COLOURS = {
     "a": "#2fa3c9",
@@ -14,6 +16,8 @@ COLOURS = {
     "c": "#0c8a76",
     "y": "#c93c20",
     "z": "#b97d00",
+    SECOND_PREFIX: "#3f8a1c",
+    SECOND_SUFFIX: "#a6309f",
     PRECURSOR: "#33373d",
     DIAGNOSTIC: "#8a4fa8",
     "other": "#b4b9c0",

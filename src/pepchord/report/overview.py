@@ -1,15 +1,16 @@
 """What the report says of a search as a whole."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pepchord.kernels.arrays import F64
+from pepchord.kinds.display import Display
 from pepchord.models.ion_models import PRESENCE_KNOTS, IonModel, Models
 from pepchord.models.logistic import sigmoid
-from pepchord.report.charts import Chart, histogram, steps
+from pepchord.report.charts import Chart, Series, bars, histogram
 from pepchord.report.notation import COLOURS, ISOLATED, ion_type_text, isolated_loss_da, loss_text
 from pepchord.results import Results
 from pepchord.spectra.scan import Activation
@@ -34,47 +35,87 @@ def confident_in(summary: Mapping[str, Any]) -> Confident:
     return Confident(~pl.col("is_decoy") & (pl.col("e_value") <= e_value), f"with E-value ≤ {e_value:g}")
 
 
-def fdr_chart(results: Results) -> Chart:
+class Count(NamedTuple):
+    number: int
+    wording: str
+    remark: str = ""
+    table: str = ""  # that lists what was counted
+
+
+def headline(results: Results, confident: pl.LazyFrame, displays: Sequence[Display]) -> list[Count]:
+    """The matches are counted as the page's table lists them, with the co-isolated ones."""
+    found = results.summary["identified"]
+    matches, further = confident.select(pl.len(), pl.col("is_coisolated").sum()).collect().row(0)
+    parts = f"{matches - further:,} first, {further:,} co-isolated" if further else ""
+    counts = [
+        Count(found["proteins"], "protein groups", table="proteins"),
+        Count(found["peptides"], "peptides", table="peptides"),
+        Count(
+            matches, "matches", parts if found["matches"] else confident_in(results.summary).wording, "psms"
+        ),
+    ]
+    if found.get("sites"):
+        counts.append(Count(found["sites"], "sites", table="sites"))
+    return counts + [Count(number, wording) for each in displays for wording, number in each.counts.items()]
+
+
+def identification_charts(results: Results) -> list[Chart | None]:
+    psms = results.lazy("psms")
     # The axis is widened for a small result, whose lowest q-value may be above the usual range.
-    least = _values(results.lazy("psms").filter(~_IS_DECOY), pl.col("q_value")).min(initial=1.0)
+    least = _values(psms.filter(~_IS_DECOY), pl.col("q_value")).min(initial=1.0)
     levels = np.linspace(0, min(max(_WIDEST_FDR, results.settings.fdr, round(2 * least, 1)), 1.0), 201)
-    lines = {}
-    for name, table in {"matches": "psms", "peptides": "peptides", "proteins": "proteins"}.items():
+    lines = []
+    for name, table in {"first matches": "psms", "peptides": "peptides", "proteins": "proteins"}.items():
         q_values = np.sort(_values(results.lazy(table).filter(~_IS_DECOY), pl.col("q_value")))
-        lines[name, f"line {name}"] = (
-            100 * levels,
-            np.searchsorted(q_values, levels, "right").astype(np.float64),
-        )
-    return steps(lines, "False discovery rate (%)", "Targets accepted")
-
-
-def score_chart(psms: pl.LazyFrame) -> Chart | None:
-    samples = {
-        ("targets", "area target"): _values(psms.filter(~pl.col("is_decoy")), pl.col("score")),
-        ("decoys", "area decoy"): _values(psms.filter(_IS_DECOY), pl.col("score")),
+        lines.append(Series(name, np.searchsorted(q_values, levels, "right").tolist()))
+    x = (100 * levels).round(4).tolist()
+    by_fdr = Chart(
+        "Identifications against FDR", "lines", "False discovery rate (%)", "Targets accepted", x, lines
+    )
+    scores = {
+        "targets": _values(psms.filter(~_IS_DECOY), pl.col("score")),
+        "decoys": _values(psms.filter(_IS_DECOY), pl.col("score")),
     }
-    return histogram(samples, "Score", "Matches")
+    by_score = histogram("Best match of each precursor", scores, "Score", "Matches")
+    return [by_fdr, by_score] if by_score else []
 
 
-def error_charts(confident: pl.LazyFrame, panels: pl.DataFrame | None) -> dict[str, Chart]:
+def match_charts(confident: pl.LazyFrame) -> list[Chart | None]:
+    """The confident matches by charge, missed cleavages and time."""
+    minute = pl.col("retention_time_s") / 60
+    minutes = {
+        "all": _values(confident, minute),
+        "co-isolated": _values(confident.filter("is_coisolated"), minute),
+    }
+    return [
+        bars("Charge", _values(confident, pl.col("charge")), "Precursor charge", "Matches"),
+        bars(
+            "Missed cleavages", _values(confident, pl.col("missed_cleavages")), "Missed cleavages", "Matches"
+        ),
+        histogram("Matches over time", minutes, "Retention time (min)", "Matches")
+        if minutes["all"].any()
+        else None,
+    ]
+
+
+def error_charts(confident: pl.LazyFrame, panels: pl.DataFrame | None) -> list[Chart | None]:
     """Histograms of the confident matches' mass errors: of precursors, and of main fragments at each resolution."""
     error_ppm = _values(confident, pl.col("precursor_error_ppm"))
-    samples = {"Precursors": (error_ppm, "ppm", "Matches")}
+    samples = {"Precursor error": (error_ppm, "ppm", "Matches")}
     if len(error_ppm) and np.median(np.abs(error_ppm)) > _MOST_PPM:
         error_da = _values(confident, pl.col("precursor_error_ppm") * pl.col("peptide_mass_da") / 1e6)
-        samples["Precursors"] = error_da, "Da", "Matches"
+        samples["Precursor error"] = error_da, "Da", "Matches"
     if panels is not None:
         labelled = panels.filter("is_confident", pl.col("ions").list.len() > 0)
         ions = labelled.select("high_resolution", "ions").explode("ions").unnest("ions").filter("is_main")
         accurate, coarse = ions.filter("high_resolution"), ions.filter(~pl.col("high_resolution"))
         in_ppm = pl.col("error_mz") / pl.col("mz") * 1e6
-        samples["High-resolution fragments"] = _values(accurate, in_ppm), "ppm", "Ions"
-        samples["Low-resolution fragments"] = _values(coarse, pl.col("error_mz")), "m/z", "Ions"
-    charts = {
-        name: histogram({("", "area target"): values}, f"Observed less calculated ({unit})", counted, True)
-        for name, (values, unit, counted) in samples.items()
-    }
-    return {name: chart for name, chart in charts.items() if chart}
+        samples["Fragment error, high resolution"] = _values(accurate, in_ppm), "ppm", "Ions"
+        samples["Fragment error, low resolution"] = _values(coarse, pl.col("error_mz")), "m/z", "Ions"
+    return [
+        histogram(title, {"": values}, f"Observed less calculated ({unit})", counted, around_zero=True)
+        for title, (values, unit, counted) in samples.items()
+    ]
 
 
 class Additions(NamedTuple):
@@ -121,15 +162,15 @@ def additions(scans: pl.DataFrame) -> Additions | None:
         .sort(~is_first, "level", pl.col("activation").cast(pl.String))
     )
     samples = {
-        ("those matches", "area target"): _values(targets, pl.col("further")),
-        ("decoys", "area decoy"): _values(decoys, pl.col("further")),
+        "those matches": _values(targets, pl.col("further")),
+        "decoys": _values(decoys, pl.col("further")),
     }
     return Additions(
         targets.height,
         int((targets["further"] > 0).sum()),
         int((targets["further"] > targets["first"].clip(0)).sum()),
         [role | {"activation": Activation(role["activation"]).spelling} for role in roles.to_dicts()],
-        histogram(samples, "Bits added by the further scans", "Matches"),
+        histogram("Evidence beyond the first scan", samples, "Bits added by the further scans", "Matches"),
     )
 
 

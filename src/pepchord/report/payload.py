@@ -1,84 +1,110 @@
-"""The data that the report's script reads, as JSON."""
+"""The parts of the data that the page's scripts read, each as JSON. A part is unpacked only when a view needs it."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from functools import partial
+from typing import Any
 
 import polars as pl
 import pybase64
 from isal import igzip
 
 from pepchord.report.drawing import Drawing
-from pepchord.report.notation import COLOURS
+from pepchord.report.listing import Listed, Listing
 
 MOST_ACCESSIONS = 50
-_MATCH_KEY = ["run", "scan", "peptide"]
-_MATCH_COLUMNS = (
-    "match has_spectra run scan scans group charge peptide site_probability proteins score e_value "
-    "precursor_mz precursor_error_ppm isotope_error retention_time_s"
-)
-# assets/tables.js gives these their headings.
-_COLUMNS = {
-    "matches": f"{_MATCH_COLUMNS} is_coisolated missed_cleavages",
-    "peptides": "match has_spectra peptide proteins matches score e_value is_coisolated",
-    "proteins": "proteins description peptides unique_peptides matches single_peptide coverage score residues spans",
-    "sites": "match has_spectra protein position residue modification peptide probability false_localisation_rate",
-    "crosslinks": f"{_MATCH_COLUMNS} fdr_class",
-    "links": "match has_spectra protein fdr_class matches probability score",
-}
-# Each table also has those of these that its search wrote.
-_OPTIONAL = r"^(is_entrapment|mass_shift_da|glycan_q_value|reporter_\d.*)$"
-_DECIMALS = {
-    "score": 2,
-    "precursor_mz": 4,
-    "mass_shift_da": 4,
-    "precursor_error_ppm": 2,
-    "retention_time_s": 1,
-}
 _PANEL_COLUMNS = (
     "id scan level parent_scan precursor_mz heading caption share start stop "
     "high_resolution peak_count ceiling ticks"
 )
 
 
-def tables_json(
-    tables: Mapping[str, pl.DataFrame], drawn: Sequence[int], known: Mapping[str, tuple[str, str]]
-) -> str:
-    """The tables, by column since that is smaller than by row. A click on a row opens its `match`.
-
-    `drawn` are the matches whose spectra can be shown. `known` has descriptions and sequences by accession.
-    """
-    has_spectra = pl.col("id").is_in(pl.Series(drawn, dtype=pl.Int64).implode())
-    matches = tables["matches"].with_columns(match="id", has_spectra=has_spectra)
-    best = matches.select(*_MATCH_KEY, "match", "has_spectra", "is_coisolated").unique(
-        _MATCH_KEY, keep="first"
-    )
-    parts = []
-    for name, table in {**tables, "matches": matches}.items():
-        if name not in ("matches", "proteins"):
-            table = table.join(best, on=_MATCH_KEY, how="left", maintain_order="left")
-        table = table.select(*_COLUMNS[name].split(), "q_value", pl.col(_OPTIONAL))
-        columns = table.select(_shortened(column, kind).implode() for column, kind in table.schema.items())
-        parts.append(f'"{name}":{columns.write_ndjson()}')
-    accessions = matches["proteins"].list.head(MOST_ACCESSIONS).explode().unique(maintain_order=True)
-    described = dict(tables["proteins"].select("accession", "description").drop_nulls().iter_rows())
-    described |= {name: known[name][0] for name in accessions if name in known}
-    return f'{{"tables":{{{",".join(parts)}}},"descriptions":{json.dumps(list(described.items()))}}}'
+def as_json(value: Any) -> str:
+    return json.dumps(value, default=asdict, allow_nan=False, separators=(",", ":"))
 
 
-def _shortened(name: str, kind: pl.DataType) -> pl.Expr:
-    column = pl.col(name)
-    if name == "proteins":
-        others = column.list.len().cast(pl.Int64) - MOST_ACCESSIONS
-        more = pl.when(others > 0).then(pl.format(", and {} more", others)).otherwise(pl.lit(""))
-        return column.list.head(MOST_ACCESSIONS).list.join(", ") + more
-    if name == "scans":
-        return column.cast(pl.List(pl.String)).list.join(", ")
-    if not kind.is_float():
+def catalogue(listing: Listing) -> list[dict[str, Any]]:
+    """What the page must know of each table before it has unpacked any."""
+    return [
+        {
+            "name": name,
+            "title": listed.declared.title,
+            "meaning": listed.declared.meaning,
+            "listed": listed.rows.height,
+            "count": listed.total,
+            "main": listed.main_columns,
+            "columns": [
+                {
+                    "name": column,
+                    "meaning": declared.meaning,
+                    "is_number": declared.dtype.is_numeric(),
+                    "is_whole": declared.dtype.is_integer(),
+                    "is_sample": _is_sample(column, listed),
+                }
+                for column, declared in listed.columns.items()
+            ],
+        }
+        for name, listed in listing.tables.items()
+    ]
+
+
+def table_parts(
+    listing: Listing, known: Mapping[str, tuple[str, str]], most_residues: int
+) -> dict[str, Callable[[], str]]:
+    """What makes each part, by its name. `known` has descriptions and sequences by accession."""
+    return {f"table/{name}": partial(_table_json, listed) for name, listed in listing.tables.items()} | {
+        "descriptions": partial(_descriptions_json, listing, known),
+        "sequences": partial(_sequences_json, listing, known, most_residues),
+    }
+
+
+def _is_sample(column: str, listed: Listed) -> bool:
+    declared = listed.declared
+    return column not in declared.columns and declared.column(column) is declared.optional.get("*", False)
+
+
+def _table_json(listed: Listed) -> str:
+    """By column, since that is smaller than by row."""
+    columns = (_shortened(listed.rows[name], _is_sample(name, listed)).implode() for name in listed.columns)
+    return pl.DataFrame(list(columns)).write_ndjson()
+
+
+def _shortened(column: pl.Series, is_amount: bool) -> pl.Series:
+    if isinstance(column.dtype, pl.List):
+        return column.list.head(MOST_ACCESSIONS)
+    if not column.dtype.is_float():
         return column
-    if name in _DECIMALS:
-        return column.round(_DECIMALS[name])
+    if is_amount:
+        return column.round_sig_figs(4)
     # A q-value stays whole, so that a row passes a level here exactly if it does in the TSV file.
-    return column if name.endswith("q_value") else column.round_sig_figs(2 if name == "e_value" else 5)
+    if column.name.endswith("q_value"):
+        return column
+    return column.round(4) if column.name.endswith(("mz", "_da")) else column.round_sig_figs(5)
+
+
+def _descriptions_json(listing: Listing, known: Mapping[str, tuple[str, str]]) -> str:
+    groups = listing.tables["proteins"].rows
+    described = dict(groups.select("accession", "description").drop_nulls().iter_rows())
+    accessions = listing.matches["proteins"].list.head(MOST_ACCESSIONS).explode().unique(maintain_order=True)
+    described |= {name: known[name][0] for name in accessions if name in known}
+    return as_json(list(described.items()))
+
+
+def _sequences_json(listing: Listing, known: Mapping[str, tuple[str, str]], most_residues: int) -> str:
+    """The sequences of the featured and the best proteins, and the `chains` that the kinds place in proteins.
+
+    A sequence that there was no room for is empty, and one that is not known is absent.
+    """
+    chains = [display.chains for display in listing.displays if display.chains is not None]
+    accessions = [*listing.featured, *listing.tables["proteins"].rows["accession"]]
+    accessions += [name for table in chains for name in table["proteins"].list.first()]
+    accessions += listing.matches["proteins"].list.first().unique(maintain_order=True).to_list()
+    sequences, residues = [], 0
+    for accession in filter(known.__contains__, dict.fromkeys(accessions)):
+        residues += len(sequence := known[accession][1])
+        sequences.append((accession, sequence if residues <= most_residues else ""))
+    return as_json({"sequences": sequences, "chains": [row for table in chains for row in table.to_dicts()]})
 
 
 def spectra_json(drawing: Drawing, title: str | None = None) -> str:
@@ -92,10 +118,11 @@ def spectra_json(drawing: Drawing, title: str | None = None) -> str:
         rounded = pl.field(["mz", "height", "error_mz"]).round(4)
         rows = drawing.panels.select(
             *_PANEL_COLUMNS.split(),
-            pl.col("mz", "height").list.eval(pl.element().round(3)),
+            pl.col("mz").list.eval(pl.element().round(4)),
+            pl.col("height").list.eval(pl.element().round_sig_figs(2)),
             pl.col("ions").list.eval(pl.element().struct.with_fields(rounded)),
         ).write_json()
-    return f'{{"colours":{json.dumps(COLOURS)},"groups":{json.dumps(groups)},"panels":{rows}}}'
+    return f'{{"groups":{json.dumps(groups)},"panels":{rows}}}'
 
 
 def packed(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Labels for the peaks that say nothing of the sequence: the precursor, its losses and diagnostic ions."""
+"""Labels for the peaks that say nothing of the sequence: precursors, their losses and diagnostic ions."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -11,11 +11,13 @@ from pepchord.chemistry.lability import Labile
 from pepchord.chemistry.masses import HYDROGEN_DA, PROTON_DA
 from pepchord.database.variants import MAX_VARIABLE
 from pepchord.kernels.arrays import offsets_of
+from pepchord.kinds.display import Marking
 from pepchord.report.notation import DIAGNOSTIC, PRECURSOR, charge_text, loss_text
 from pepchord.report.view import View
 from pepchord.scoring.labile_sets import labile_sets_of
 
 _LEAST_HEIGHT = 0.02  # of the base peak
+_LEAST_MARKED_HEIGHT = 0.003  # The ions that a kind of search marks differ much more in height.
 _WIDTH_MZ, _ACCURATE_WIDTH_MZ, _ACCURATE_WIDTH_PPM = 0.5, 0.01, 20.0
 _SCHEMA = {"case": int, "by_mass": float, "offset_mz": float, "label": str, "series": str}
 
@@ -46,7 +48,40 @@ def precursor_peaks(view: View, labiles: Sequence[Labile]) -> pl.DataFrame:
         .join(pl.DataFrame(peaks, _SCHEMA, orient="row"), on="case", maintain_order="left_right")
         .with_columns(mz=pl.col("by_mass") * pl.col("mass_da") + pl.col("offset_mz"))
     )
-    return tallest_near(expected, view).select("panel", "peak", "label", "series")
+    return _tallest_near(expected, view).select("panel", "peak", "label", "series")
+
+
+def marked_peaks(view: View, markings: Sequence[Marking]) -> pl.DataFrame:
+    """As `precursor_peaks`, for the `ions` of each match's marking."""
+    scans = view.prepared.scan_charges
+    rows = [
+        (number, bool(scans.high_resolution[row]), ion.mz, ion.name + charge_text(ion.charge))
+        for number, (panel, row) in enumerate(zip(view.panels, view.scan_charge, strict=True))
+        if scans.collisions[row] and view.prepared.is_ms2[row]
+        for ion in markings[panel.match].ions
+    ]
+    expected = pl.DataFrame(rows, {"panel": int, "accurate": bool, "mz": float, "label": str}, orient="row")
+    found = _tallest_near(expected, view, _LEAST_MARKED_HEIGHT)
+    return found.select("panel", "peak", "label", series=pl.lit(DIAGNOSTIC))
+
+
+def stub_peaks(view: View, forms: pl.DataFrame) -> pl.DataFrame:
+    """As `precursor_peaks`, for whole chains with a stub in an MS2. `forms` has the form that each panel reads."""
+    scans, rows = view.prepared.scan_charges, view.scan_charge
+    expected = (
+        forms.with_columns(
+            mass_da=view.mass_da, accurate=scans.high_resolution[rows], most=scans.charge[rows]
+        )
+        .filter(pl.col("stub") != "", "collides", level=2)
+        .with_columns(charge=pl.int_ranges(1, pl.col("most").clip(2)))
+        .explode("charge")
+    )
+    charges = pl.Series([charge_text(charge) or "⁺" for charge in expected["charge"]], dtype=pl.String)
+    expected = expected.with_columns(
+        mz=pl.col("mass_da") / pl.col("charge") + PROTON_DA,
+        label=pl.format("[{}{}]", "name", "stub") + charges,
+    )
+    return _tallest_near(expected, view).select("panel", "peak", "label", series=pl.lit(PRECURSOR))
 
 
 def _expected(
@@ -89,7 +124,7 @@ def _labile_losses_da(carried: tuple[Labile, ...]) -> tuple[float, ...]:
     return tuple(dict.fromkeys(round(loss_da, 4) for loss_da in (*alone, *together) if loss_da))
 
 
-def tallest_near(expected: pl.DataFrame, view: View, least_height: float = _LEAST_HEIGHT) -> pl.DataFrame:
+def _tallest_near(expected: pl.DataFrame, view: View, least_height: float = _LEAST_HEIGHT) -> pl.DataFrame:
     """The rows that have a peak worth a label within their window, with the tallest as `peak`."""
     panel, mz, accurate = (expected[name].to_numpy() for name in ("panel", "mz", "accurate"))
     width_mz = np.where(accurate, np.maximum(_ACCURATE_WIDTH_MZ, _ACCURATE_WIDTH_PPM * 1e-6 * mz), _WIDTH_MZ)

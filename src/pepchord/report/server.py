@@ -1,6 +1,6 @@
 """Serves one result's page, and the spectra of its matches, to this machine alone.
 
-No path of a request is ever looked up on disk: there is the page, and there are matches by number.
+No path of a request is ever looked up on disk: there is the page, and there are the parts of its data by name.
 """
 
 import re
@@ -19,7 +19,6 @@ _ADDRESS = "127.0.0.1"
 # A web page can point its own domain at this address, but then its requests name that domain. Any port is
 # allowed, because an SSH tunnel may change it.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
-_MATCH = re.compile(r"match/([0-9]{1,9})")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "frame-ancestors 'none'",
@@ -33,7 +32,7 @@ class Viewer(socketserver.ThreadingTCPServer):
     """A page that is being served at `url`, until `close()` or the end of a `with` block.
 
     The address holds a random key, so that other users of the machine cannot read the result.
-    `spectra_of` gives the JSON of a match, or None if there is none of that number.
+    `part_of` gives the JSON of a part of the data, or None if there is none of that name.
     """
 
     daemon_threads = True
@@ -52,8 +51,8 @@ class Viewer(socketserver.ThreadingTCPServer):
         self.url = f"http://{_ADDRESS}:{self.server_address[1]}/{self.key}/"
         self._thread = threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True)
 
-    def start(self, page: str, spectra_of: Callable[[int], str | None]) -> None:
-        self.page, self.spectra_of = page.encode(), spectra_of
+    def start(self, page: str, part_of: Callable[[str], str | None]) -> None:
+        self.page, self.part_of = page.encode(), part_of
         self._thread.start()
 
     def wait(self) -> None:
@@ -88,8 +87,8 @@ class _Request(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.NOT_FOUND, b"Open the whole address that pepchord view printed.")
         elif not rest:
             self._answer(HTTPStatus.OK, self.server.page, "text/html")
-        elif (found := _MATCH.fullmatch(rest)) and (spectra := self.server.spectra_of(int(found[1]))):
-            self._answer(HTTPStatus.OK, spectra.encode(), "application/json")
+        elif part := self.server.part_of(rest):
+            self._answer(HTTPStatus.OK, part.encode(), "application/json")
         else:
             self._answer(HTTPStatus.NOT_FOUND, b"There is no such page.")
 

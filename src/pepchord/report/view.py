@@ -40,23 +40,21 @@ class View:
             scan_charges[precursor, row, charge] = scan_charges[precursor, row, 0] = scan_charge
         scan_charge_of = np.array(
             [
-                scan_charges.get(
-                    (each.precursor, each.row, each.charge), scan_charges[each.precursor, each.row, 0]
-                )
+                scan_charges.get((each.match, each.row, each.charge), scan_charges[each.match, each.row, 0])
                 for each in panels
             ]
         )
         raw = prepared.spectra.peaks
         positions, offsets = take_ragged(raw.offsets, prepared.scan_charges.peaks[scan_charge_of])
 
-        match, start, length = column["match"], column["start"], column["stop"] - column["start"]
+        form, start, length = column["form"], column["start"], column["stop"] - column["start"]
         place = np.arange(batch.codes.shape[1])
         index, inside = np.minimum(start[:, None] + place, place[-1]), place < length[:, None]
         cut = (
-            values[match[:, None], index] * inside for values in (batch.codes, batch.residue_da, batch.labile)
+            values[form[:, None], index] * inside for values in (batch.codes, batch.residue_da, batch.labile)
         )
         peaks = Peaks(raw.mz[positions], raw.intensity[positions], offsets)
-        subsequences = PeptideBatch(match, length, *cut)
+        subsequences = PeptideBatch(form, length, *cut)
         return cls(
             panels,
             prepared,

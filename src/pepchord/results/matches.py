@@ -5,8 +5,9 @@ chain has a row: one for a linear peptide, and two, which differ in `chain`, for
 columns and choose rows. Modifications stay numbers throughout, and become ProForma text only for output.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
+from typing import Any
 
 import polars as pl
 
@@ -168,6 +169,16 @@ def peptides_in(matches: pl.DataFrame) -> list[Peptide]:
         Peptide(sequence, tuple(placed[start:stop]))
         for sequence, start, stop in zip(matches["sequence"], bounds, bounds[1:], strict=False)
     ]
+
+
+def peptide_of(match: Mapping[str, Any], suffix: str = "") -> Peptide:
+    """The peptide of one row, whose columns may have a suffix. A stored result has only the text."""
+    if (placed := match.get(f"modifications{suffix}")) is None:
+        return Peptide.parse(match[f"peptide{suffix}"])
+    modifications = [
+        (each["index"], Modification(each["name"], each["mass_da"], each["accession"])) for each in placed
+    ]
+    return Peptide(match[f"sequence{suffix}"], tuple(modifications))
 
 
 def proforma_of(matches: pl.DataFrame) -> pl.Series:

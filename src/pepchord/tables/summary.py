@@ -10,6 +10,7 @@ import polars as pl
 
 from pepchord.confidence.qvalues import Q_VALUE_RULE
 from pepchord.errors import InputError
+from pepchord.features.chromatography import describe_chromatography
 from pepchord.learning.adaptation import Adaptation
 from pepchord.models.ion_models import ScanKind
 from pepchord.results import RESULTS_VERSION
@@ -73,7 +74,7 @@ def _describe_run(run: Run, learned: Learned | None) -> dict[str, Any]:
 
 
 def describe_searcher(run: Run, adaptation: Adaptation) -> dict[str, Any]:
-    """The tolerances and mass errors with which a run was searched."""
+    """The tolerances and mass errors with which a run was searched, and what its MS1 scans show."""
     searcher = adaptation.searchers[0]
     used = (
         run.scans.filter(pl.col("group").is_not_null())
@@ -90,6 +91,7 @@ def describe_searcher(run: Run, adaptation: Adaptation) -> dict[str, Any]:
         "fragment_error": {str(kind): asdict(searcher.scorer.models[kind].error) for kind in kinds},
         "unrelated_priors": searcher.scorer.unrelated._asdict(),
         "learned_from": adaptation.learned_from,
+        "ms1": describe_chromatography(run),
     }
 
 

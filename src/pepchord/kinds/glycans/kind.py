@@ -1,15 +1,18 @@
 """The two searches for glycopeptides, as the pipeline sees them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
 from pepchord.chemistry.glycans import composition_of
+from pepchord.kinds.display import Display, Marking
 from pepchord.kinds.exports import Exports
 from pepchord.kinds.glycans.amounts import glycoform_amounts, with_adducts
 from pepchord.kinds.glycans.declarations import GLYCAN_SITES, GLYCOFORM_AMOUNTS, PSM_COLUMNS
+from pepchord.kinds.glycans.display import glycan_display, glycan_marking
 from pepchord.kinds.glycans.exports import GlycanExports
 from pepchord.kinds.glycans.lists import GlycanList, read_glycans
 from pepchord.kinds.glycans.n_glycans import Glycan
@@ -91,6 +94,12 @@ class NGlycans(Kind):
         if share < _NOTABLE_OXONIUM_SHARE:
             return None
         return f"{share:.0%} of a run's scans show oxonium ions: try --preset n-glyco or --preset o-glyco."
+
+    def display(self, results: Results) -> Display:
+        return glycan_display(results)
+
+    def marking(self, match: Mapping[str, Any]) -> Marking | None:
+        return glycan_marking(match, self.settings)
 
 
 class OGlycans(Kind):

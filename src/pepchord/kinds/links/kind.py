@@ -1,17 +1,20 @@
 """The search for cross-links, as the pipeline sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
 from pepchord.chemistry.rules import ModificationRule
 from pepchord.confidence.entrapment import Level
 from pepchord.errors import InputError
+from pepchord.kinds.display import Display, Marking
 from pepchord.kinds.exports import Exports
 from pepchord.kinds.kind import Found, Kind, Study, require_accurate_precursors, require_own_method
 from pepchord.kinds.links.amounts import link_amounts, with_link_analytes
 from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinkers
 from pepchord.kinds.links.declarations import LINK_AMOUNTS, PSM_COLUMNS, TABLES
+from pepchord.kinds.links.display import link_display, link_marking
 from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.kinds.links.exports import LinkExports
 from pepchord.kinds.links.forms import forms_of
@@ -90,3 +93,9 @@ class Links(Kind):
     @property
     def exports(self) -> Exports:
         return LinkExports(self.linkers)
+
+    def display(self, results: Results) -> Display:
+        return link_display(results)
+
+    def marking(self, match: Mapping[str, Any]) -> Marking | None:
+        return link_marking(match, self.linkers)

@@ -7,9 +7,11 @@ import polars as pl
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.confidence.entrapment import Level
 from pepchord.errors import InputError
+from pepchord.kinds.display import Display
 from pepchord.kinds.exports import Exports, ShiftExports
 from pepchord.kinds.kind import Kind, Study, require_own_method
 from pepchord.kinds.open.declarations import PSM_COLUMNS, SHIFTS
+from pepchord.kinds.open.display import shift_display
 from pepchord.kinds.open.search import shifted_offers
 from pepchord.kinds.open.tables import shifts_of, with_peak_masses
 from pepchord.kinds.prepared_run import PreparedRun
@@ -61,3 +63,6 @@ class Open(Kind):
     @property
     def exports(self) -> Exports:
         return ShiftExports()
+
+    def display(self, results: Results) -> Display:
+        return shift_display(results)
