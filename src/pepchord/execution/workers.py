@@ -20,6 +20,7 @@ from pepchord.execution.memory import Budget, memory_bytes, reading_processes
 from pepchord.execution.slices import IndexSliceCache, Slicer
 from pepchord.kernels.arrays import I64
 from pepchord.search.jobs import Job
+from pepchord.search.screening import STATED_DA, Screener
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.unshifted import Unshifted
@@ -145,7 +146,7 @@ class Workers:
             for number, blocks in enumerate(slices):
                 size = self._batch_size(
                     sum(int((slice_of_row == number).sum()) for slice_of_row in which),
-                    all(isinstance(job.searcher.candidates, Unshifted) for job in jobs),
+                    all(_is_closed(job.searcher) for job in jobs),
                 )
                 self._run(
                     partial(self._search_batch, each, rows, blocks, len(slices) > 1, advance)
@@ -244,7 +245,7 @@ class Workers:
         advance(len(rows))
 
     def _search_here(
-        self, searcher: Searcher, blocks: range, is_one_of_many: bool, spectra: Spectra
+        self, searcher: Searcher | Screener, blocks: range, is_one_of_many: bool, spectra: Spectra
     ) -> pl.DataFrame:
         return searcher.search(self.space, self._slices.index(blocks, is_one_of_many), spectra)
 
@@ -267,12 +268,20 @@ def on_threads(function: Callable[[Item], Outcome], items: Iterable[Item], threa
         pool.shutdown(wait=False, cancel_futures=True)  # `with` would keep Ctrl-C waiting
 
 
+def _is_closed(searcher: Searcher | Screener) -> bool:
+    return isinstance(searcher, Screener) or isinstance(searcher.candidates, Unshifted)
+
+
 def _batches(table: pl.DataFrame, rows: I64, size: int) -> Iterator[I64]:
     """Split rows into batches of one mass grid. Neighbouring masses share candidates in the processor's cache.
 
     The heaviest come first: they take longest, and at the end would leave the other threads waiting.
     """
-    rows = rows[np.argsort(table["mass_da"].to_numpy()[rows], kind="stable")]
+    # The hypotheses of one group and charge stay adjacent, since they can share their ladders.
+    near_da = table.select(
+        pl.when(pl.col("window_da").is_null()).then(STATED_DA).otherwise("mass_da")
+    ).to_series()
+    rows = rows[np.lexsort((table["group"].to_numpy()[rows], near_da.to_numpy()[rows]))]
     is_fine = table["fine_grid"].to_numpy()[rows]
     for part in (rows[is_fine], rows[~is_fine]):
         if len(part):

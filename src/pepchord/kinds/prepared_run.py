@@ -9,10 +9,11 @@ from pepchord.chemistry.tolerance import Tolerance
 from pepchord.learning.adaptation import USUAL_TOLERANCE, Adaptation
 from pepchord.models.ion_models import MassError
 from pepchord.progress import Progress
-from pepchord.results.matches import Source
+from pepchord.results.matches import PRECURSOR_SCHEMA, Source
 from pepchord.scoring.precursors import Precursors
+from pepchord.search.closed_search import ClosedSearch
 from pepchord.search.jobs import JobRunner
-from pepchord.search.precursor_hypotheses import hypotheses_of
+from pepchord.search.run_hypotheses import run_hypotheses
 from pepchord.search.searcher import Searcher
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
@@ -27,6 +28,7 @@ class PreparedRun:
     settings: Settings
     workers: JobRunner
     progress: Progress
+    has_shifts: bool = False  # whether any kind of search in use has them
 
     @property
     def run(self) -> Run:
@@ -39,12 +41,25 @@ class PreparedRun:
 
     @cached_property
     def hypotheses(self) -> pl.DataFrame:
-        return hypotheses_of(self.precursors)
+        return run_hypotheses(self.precursors, self.settings, self.searchers, self.workers)
+
+    @cached_property
+    def closed_search(self) -> ClosedSearch:
+        """It keeps the shortlists of the first round for the later ones."""
+        return ClosedSearch(self.searchers, self.workers, self.progress)
+
+    @cached_property
+    def first_hypotheses(self) -> pl.DataFrame:
+        """Those of the first round. Without MS1 scans, a window would pass off a shifted peptide as a plain one."""
+        if self.has_shifts and self.run.isolated is None:
+            return self.precursors.table
+        return self.hypotheses
 
     def likely_hypotheses(self, least_ratio: float) -> pl.DataFrame:
         """The hypotheses that have a measured mass, and at least this share of the prior of their group's best."""
-        measured, prior = self.hypotheses.filter(pl.col("source") != Source.WINDOW.value), pl.col("prior")
-        return measured.filter(prior >= least_ratio * prior.max().over("group"))
+        measured = self.first_hypotheses.filter(pl.col("source") != Source.WINDOW.value)
+        prior = pl.col("prior")
+        return measured.filter(prior >= least_ratio * prior.max().over("group")).select(*PRECURSOR_SCHEMA)
 
     def accuracy(self, searcher: Searcher) -> tuple[Tolerance, MassError]:
         """For a kind that needs accurate precursors: what the run's plain peptides showed, or else usual values."""

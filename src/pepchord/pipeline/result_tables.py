@@ -23,6 +23,7 @@ from pepchord.results import Results
 from pepchord.results.lazy import height_of, split, stacked
 from pepchord.results.matches import MATCH_SCHEMA, proforma_of
 from pepchord.results.spill import in_rank_order, store_for
+from pepchord.search.run_hypotheses import seeks_coisolated
 from pepchord.tables.annotation import with_annotations
 from pepchord.tables.notes import database_notes, run_notes, site_notes
 from pepchord.tables.psms import (
@@ -74,7 +75,7 @@ def results_of(searched: Searched, proteome: Proteome, fasta: Sequence[Path], pl
         "scans": scans,
         "peptides": peptides,
     }
-    if any(run.isolated is not None for run in runs):
+    if any(seeks_coisolated(run, settings) for run in runs):
         counted["coisolated_matches"] = further
         large["chimeras"] = psm_table(without_values(further, reporters), [*columns, *reporters])
         large["chimera_matches"] = further.select(*MATCH_SCHEMA)

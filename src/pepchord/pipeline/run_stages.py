@@ -26,6 +26,7 @@ from pepchord.quantities.reporters import reporter_intensities, reporter_notes
 from pepchord.results.matches import MATCH_KEY
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.coisolated import find_coisolated
+from pepchord.search.run_hypotheses import pilot_precursors, seeks_coisolated
 from pepchord.search.searcher import Searcher
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import METHODS_WITH_MS1, Settings
@@ -53,18 +54,23 @@ def learn(run: Run, plan: Plan, workers: Workers, progress: Progress) -> Prepare
     with progress.stage("Learning from the run"):
         picks_tolerance = settings.tolerance is None
         adaptation = adapt(
-            precursors, start, picks_tolerance, settings.self_training, workers, plan.has_shifts
+            pilot_precursors(run, settings.charges),
+            start,
+            picks_tolerance,
+            settings.self_training,
+            workers,
+            plan.has_shifts,
         )
         if settings.as_published and settings.method in kim.METHODS:
             adaptation = replace(adaptation, searchers=with_rank_scoring(precursors, adaptation.searchers))
-    return PreparedRun(precursors, adaptation, settings, workers, progress)
+    return PreparedRun(precursors, adaptation, settings, workers, progress, plan.has_shifts)
 
 
 def search_what_is_left(
     scored: Scored, run: PreparedRun, kinds: Sequence[Kind]
 ) -> tuple[pl.DataFrame, list[Run]]:
     """The scored matches with the co-isolated peptides of their groups, and the peaks of each `peptide_rank`."""
-    if scored.run.isolated is None:
+    if not seeks_coisolated(scored.run, run.settings):
         return scored.matches, [scored.run]
     best = first = best_of(scored.matches, MATCH_KEY)
     if scored.chains.height:
@@ -72,9 +78,7 @@ def search_what_is_left(
         later_chains = later_chains.join(best.filter(pl.col("chain_count") > 1), on="group", how="semi")
         first = pl.concat([best, later_chains], how="diagonal")
     remnants_da = [mass_da for kind in kinds for mass_da in kind.remnants_da]
-    further, peaks_by_rank = find_coisolated(
-        first, run.run, run.hypotheses, run.searchers, remnants_da, run.workers, run.progress
-    )
+    further, peaks_by_rank = find_coisolated(first, run.run, run.hypotheses, run.closed_search, remnants_da)
     # The first peptides are rescored beside the further ones, which alone would be too few to learn from.
     singles = best.filter(chain_count=1).select(further.columns)
     both = pl.concat([singles, further]).with_columns(precursor=pl.int_range(pl.len()))

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from pepchord.chemistry.lability import Labile, Lability, known_lability
+from pepchord.chemistry.masses import RESIDUE_DA_BY_CODE
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, Peptide
 from pepchord.chemistry.rules import ModificationRule
@@ -60,6 +62,23 @@ def whole_residues_da(peptides: PeptideBatch, labile_sets: LabileSets) -> F64:
         return np.asarray(peptides.residue_da + kind_da[labile])
     has_shift, kind = np.divmod(labile, len(kind_da) // 2)
     return np.asarray(peptides.residue_da + kind_da[kind] + has_shift * peptides.shift_da[:, None])
+
+
+def residue_masses_da(matches: pl.DataFrame) -> F64:
+    """(matches, MAX_PEPTIDE_LENGTH): each residue of the matches with all its modifications, and then zeros."""
+    codes = (
+        matches["sequence"]
+        .to_numpy()
+        .astype(f"S{MAX_PEPTIDE_LENGTH}")
+        .view(np.uint8)
+        .reshape(-1, MAX_PEPTIDE_LENGTH)
+    )
+    masses_da = np.where(codes > 0, RESIDUE_DA_BY_CODE[codes], 0.0)
+    placed = matches["modifications"].explode().drop_nulls().struct.unnest()
+    row = np.repeat(np.arange(matches.height), matches["modifications"].list.len().to_numpy())
+    residue = np.clip(placed["index"].to_numpy(), 0, matches["length"].to_numpy()[row] - 1)
+    np.add.at(masses_da, (row, residue), placed["mass_da"].to_numpy())
+    return masses_da
 
 
 def labiles_in(peptides: Sequence[Peptide], rules: Rules = None) -> tuple[Labile, ...]:

@@ -43,6 +43,7 @@ from pepchord.search.one_scan import (
 )
 from pepchord.search.shortlists import (
     ISOTOPE_WEIGHT,
+    SHORTLIST,
     Candidate,
     Shortlists,
     Space,
@@ -65,11 +66,18 @@ _MOST_TIE_BITS = 1e-4  # more than the hash that settles ties can add
 
 
 class Preselection(NamedTuple):
-    """The few peptides on which some combinations are scored. Their other candidates are only counted."""
+    """The few peptides on which some combinations are scored."""
 
     applies: Bool  # by combination
-    is_sought: Bool  # by precursor: whether it has candidates with those combinations at all
-    entries: I64  # (precursors, any number), padded with -1
+    counts_others: Bool  # by precursor: whether its other candidates add to `Shortlists.weight` and `.tried`
+    entries: I64  # (precursors, any number), distinct, and padded with -1
+
+
+class SharedLadders(NamedTuple):
+    """Precursors that have no ladders of their own. Those that share one prepared precursor's must be adjacent."""
+
+    mass_da: F64
+    prepared_as: I64
 
 
 class _Scratch(NamedTuple):
@@ -80,7 +88,8 @@ class _Scratch(NamedTuple):
     allowed: I64
     sites: I64  # by modification
     best_slots: I64
-    marker_weight: F64  # by labile set, for the current precursor
+    marker_bits: F64  # by labile set, for the current precursor
+    marker_weight: F64
     forms: I64  # the shifts and the costs of `OneScan`
     fragment_scores: I16
 
@@ -96,16 +105,20 @@ class _Sought(NamedTuple):
 
 
 def exact_shortlists(
-    space: Space, prepared: PreparedBatch, window: PrecursorWindow, few: Preselection | None = None
+    space: Space,
+    prepared: PreparedBatch,
+    window: PrecursorWindow,
+    few: Preselection | None = None,
+    shared: SharedLadders | None = None,
+    keep: int = SHORTLIST,
 ) -> Shortlists:
-    """The best candidates in each precursor's window."""
-    mass_da, labile_da = (
-        prepared.spectra.precursors["mass_da"].to_numpy(),
-        prepared.arrays.labile_sets.mass_da,
-    )
+    """The `keep` best candidates in the window of each precursor, or of each of those in `shared`."""
+    precursors, labile_da = prepared.spectra.precursors, prepared.arrays.labile_sets.mass_da
+    mass_da, prepared_as = shared or (precursors["mass_da"].to_numpy(), np.arange(precursors.height))
     # A labile modification can have a negative mass, so the ladders must reach above the precursor's mass.
-    reach_da = window.span_da(mass_da)[1] - labile_da.min()
-    arrays, lists = prepared.arrays_for(reach_da.max()), blank_shortlists(len(mass_da))
+    reach_da = np.zeros(precursors.height)
+    np.maximum.at(reach_da, prepared_as, window.span_da(mass_da)[1] - labile_da.min())
+    arrays, lists = prepared.arrays_for(reach_da.max()), blank_shortlists(len(mass_da), keep)
     few = few or Preselection(
         np.zeros(len(space.variants.combination_da), np.bool_),
         np.zeros(0, np.bool_),
@@ -125,12 +138,23 @@ def exact_shortlists(
         sites,
         best_slots,
         np.zeros(len(labile_da)),
+        np.zeros(len(labile_da)),
         np.zeros((2, MAX_NEUTRAL_LOSSES), np.int64),
         blank_fragment_scores(arrays, space.variants),
     )
     table, windows = residue_table(arrays.grid, space.variants), window.around(mass_da)
     _find_shortlists(
-        arrays, space, windows, reach_da, prepared.marker_bits, few, prepared.path(), scratch, table, lists
+        arrays,
+        space,
+        windows,
+        prepared_as,
+        reach_da,
+        prepared.marker_bits,
+        few,
+        prepared.path(),
+        scratch,
+        table,
+        lists,
     )
     return lists
 
@@ -140,6 +164,7 @@ def _find_shortlists(
     arrays: ScoringArrays,
     space: Space,
     windows: Windows,
+    prepared_as: I64,
     reach_da: F64,
     marker_bits: F64,
     few: Preselection,
@@ -148,22 +173,21 @@ def _find_shortlists(
     table: ResidueTable,
     out: Shortlists,
 ) -> None:
-    peptides, variants = space.peptides, space.variants
+    peptides, variants, has_fragment_scores = space.peptides, space.variants, False
     for precursor, centre_da in enumerate(windows.centre_da):
-        fill_ladders(arrays, precursor, reach_da[precursor])
-        has_fragment_scores = fill_fragment_scores(
-            arrays, precursor, cells_needed(arrays.grid, reach_da[precursor]), path, scratch.fragment_scores
-        )
+        prepared = prepared_as[precursor]
+        if precursor == 0 or prepared != prepared_as[precursor - 1]:
+            fill_ladders(arrays, prepared, reach_da[prepared])
+            has_fragment_scores = fill_fragment_scores(
+                arrays, prepared, cells_needed(arrays.grid, reach_da[prepared]), path, scratch.fragment_scores
+            )
+            for labile_set, bits in enumerate(marker_bits[prepared]):
+                scratch.marker_bits[labile_set], scratch.marker_weight[labile_set] = bits, 2.0**bits
         width_da, per_scale = windows.width_da[precursor], 1 / windows.scale_da[precursor]
-        for labile_set, bits in enumerate(marker_bits[precursor]):
-            scratch.marker_weight[labile_set] = 2.0**bits
         for isotope in windows.isotopes:
             below_da = _width_towards_da(windows.isotopes, isotope, 1, width_da)
             above_da = _width_towards_da(windows.isotopes, isotope, -1, width_da)
             for combination, added_da in enumerate(variants.combination_da):
-                is_limited = few.applies[combination]
-                if is_limited and not few.is_sought[precursor]:
-                    continue
                 wanted_da = centre_da - isotope * ISOTOPE_STEP_DA - added_da
                 rules = variants.combination_rules[combination, : variants.combination_size[combination]]
                 shared = ISOTOPE_WEIGHT ** abs(isotope) * 2 ** (
@@ -173,47 +197,63 @@ def _find_shortlists(
                 for other in rules:
                     copies += other == rule
                     labile_set = arrays.labile_sets.add[labile_set, table.kind[other]]
-                scan, is_lone = one_scan_of(arrays, precursor, labile_set, path, scratch.forms)
+                scan, is_lone = one_scan_of(arrays, prepared, labile_set, path, scratch.forms)
+                is_counted = few.applies[combination] and few.counts_others[precursor]
+                is_picked = few.applies[combination] and not is_counted
                 sought = _Sought(
-                    wanted_da, per_scale, shared, copies, is_lone and len(rules) <= 1 and not is_limited
+                    wanted_da, per_scale, shared, copies, is_lone and len(rules) <= 1 and not is_counted
                 )
-                entry = first_entry(peptides.mass_units, wanted_da - below_da)
-                stop = first_entry(peptides.mass_units, wanted_da + above_da)
-                for ahead in range(entry, min(entry + _PREFETCHED, stop)):
-                    prefetch(space.residues, peptides.start[ahead])
-                while entry < stop:
-                    least_bits = out.net_bits[precursor, -1] - marker_bits[precursor, labile_set]
-                    entry, weight, tried = _pass_over(
-                        space.residues,
-                        peptides,
-                        table.packed[rule],
-                        table.sums,
-                        scan,
-                        sought,
-                        (entry, stop),
-                        least_bits - _MOST_TIE_BITS,
-                    )
-                    is_next = entry < stop and has_sites(space, entry, combination)
-                    if is_next and is_limited and not _holds(few.entries[precursor], entry):
-                        tried, is_next = 2 if peptides.flags[entry] & HAS_DECOY else 1, False
-                        weight = tried * _weight(peptides, entry, sought)
-                    out.weight[precursor] += weight * scratch.marker_weight[labile_set]
-                    out.tried[precursor] += tried
-                    if is_next:
-                        candidate = Candidate(
-                            precursor, entry, combination, isotope, _weight(peptides, entry, sought)
+                range_da = wanted_da - below_da, wanted_da + above_da
+                for span in range(few.entries.shape[1] if is_picked else 1):
+                    if is_picked:
+                        entry, stop = _span_of_one(peptides, few.entries[precursor, span], range_da)
+                    else:
+                        entry, stop = _span_of_all(space, range_da)
+                    while entry < stop:
+                        least_bits = (
+                            out.net_bits[precursor, -1] - scratch.marker_bits[labile_set] - _MOST_TIE_BITS
                         )
-                        _consider(
-                            arrays,
-                            space,
-                            candidate,
-                            marker_bits[precursor],
-                            has_fragment_scores,
-                            path,
-                            scratch,
-                            out,
+                        entry, weight, tried = _pass_over(
+                            space.residues,
+                            peptides,
+                            table.packed[rule],
+                            table.sums,
+                            scan,
+                            sought,
+                            (entry, stop),
+                            least_bits,
                         )
-                    entry += 1
+                        is_next = entry < stop and has_sites(space, entry, combination)
+                        if is_next and is_counted and not _holds(few.entries[precursor], entry):
+                            tried, is_next = 2 if peptides.flags[entry] & HAS_DECOY else 1, False
+                            weight = tried * _weight(peptides, entry, sought)
+                        out.weight[precursor] += weight * scratch.marker_weight[labile_set]
+                        out.tried[precursor] += tried
+                        if is_next:
+                            own = Candidate(
+                                precursor, entry, combination, isotope, _weight(peptides, entry, sought)
+                            )
+                            _consider(arrays, prepared, space, own, has_fragment_scores, path, scratch, out)
+                        entry += 1
+
+
+@inline
+def _span_of_all(space: Space, range_da: tuple[float, float]) -> tuple[int, int]:
+    """The start and the stop of the entries within a range of masses."""
+    mass_units = space.peptides.mass_units
+    start, stop = first_entry(mass_units, range_da[0]), first_entry(mass_units, range_da[1])
+    for ahead in range(start, min(start + _PREFETCHED, stop)):
+        prefetch(space.residues, space.peptides.start[ahead])
+    return start, stop
+
+
+@inline
+def _span_of_one(peptides: Peptides, entry: int, range_da: tuple[float, float]) -> tuple[int, int]:
+    """The span that holds only this entry, or an empty one if the entry lies outside the range."""
+    fits = (
+        entry >= 0 and range_da[0] * UNITS_PER_DA <= peptides.mass_units[entry] < range_da[1] * UNITS_PER_DA
+    )
+    return entry, entry + int(fits)
 
 
 @inline
@@ -278,9 +318,9 @@ def _width_towards_da(isotopes: I64, isotope: int, direction: int, width_da: flo
 @inline
 def _consider(
     arrays: ScoringArrays,
+    prepared: int,
     space: Space,
     candidate: Candidate,
-    marker_bits: F64,
     has_fragment_scores: bool,
     path: Path,
     scratch: _Scratch,
@@ -310,10 +350,10 @@ def _consider(
                     scratch.fragment_scores, arrays.labile_sets.add, path, length
                 )
             else:
-                score = score_path(arrays, precursor, path, length)
+                score = score_path(arrays, prepared, path, length)
                 labile_set = labile_set_of(arrays.labile_sets, path, 0, length) if len(rules) else 0
             marker_weight += scratch.marker_weight[labile_set]
-            bits = score / UNITS_PER_BIT + marker_bits[labile_set]
+            bits = score / UNITS_PER_BIT + scratch.marker_bits[labile_set]
             is_best = bits > best
             if is_best:
                 best, best_labile_set = bits, labile_set
@@ -332,7 +372,9 @@ def _consider(
             continue
         cost = -math.log2(weight / placements)
         slots = scratch.best_slots[: len(rules)]
-        offer(space, candidate, is_swapped, slots, best - cost, cost - marker_bits[best_labile_set], out)
+        offer(
+            space, candidate, is_swapped, slots, best - cost, cost - scratch.marker_bits[best_labile_set], out
+        )
 
 
 @inline

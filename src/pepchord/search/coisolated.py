@@ -6,15 +6,13 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
-from pepchord.chemistry.peptides import Peptide
-from pepchord.kernels.arrays import Bool
-from pepchord.progress import Progress
-from pepchord.results.matches import MATCH_SCHEMA, FdrClass, Source, peptides_in
+from pepchord.kernels.arrays import F64, Bool
+from pepchord.results.matches import MATCH_SCHEMA, FdrClass, Source
+from pepchord.scoring.peptide_batch import residue_masses_da
 from pepchord.scoring.precursors import Precursors
-from pepchord.search.jobs import JobRunner, jobs_by_fold, run_jobs
+from pepchord.search.closed_search import ClosedSearch
 from pepchord.search.precursor_hypotheses import with_priors
 from pepchord.search.remaining_peaks import without_peptides
-from pepchord.search.searcher import Searcher
 from pepchord.spectra.run import Run
 
 MOST_PEPTIDES = 4  # of one group
@@ -24,23 +22,25 @@ _SAME_ION_PPM = 30.0
 _SAME_BOND_DA = 0.02
 # A peptide with this share of another's bonds is a variant of it, and lives on the peaks that it left.
 _NEAR_COPY_SHARE = 0.5
+_ROWS_APART_DA = 1e5  # lays the bonds of all peptides end to end on one sorted axis
 
 
 def find_coisolated(
     first: pl.DataFrame,
     run: Run,
     hypotheses: pl.DataFrame,
-    searchers: Sequence[Searcher],
+    search: ClosedSearch,
     remnants_da: Sequence[float],
-    workers: JobRunner,
-    progress: Progress,
 ) -> tuple[pl.DataFrame, list[Run]]:
     """The further matches of a run, which are plain peptides, and the peaks that were left for each `peptide_rank`.
 
-    `first` has a row for each chain of each group's first match, with its `score`. `searchers` are by fold.
+    `first` has a row for each chain of each group's first match, with its `score`.
     `remnants_da` are as `without_peptides` takes them.
     """
-    scorers, rules = [each.scorer for each in searchers], workers.space.proteome.variants.variable
+    scorers, rules = (
+        [each.scorer for each in search.searchers],
+        search.workers.space.proteome.variants.variable,
+    )
     left = [run]
     latest = first.filter(pl.col("score") >= _LEAST_SCORE).select(*MATCH_SCHEMA)
     earlier, further = latest, latest.clear()
@@ -49,8 +49,9 @@ def find_coisolated(
         if hypotheses.is_empty():
             break
         left.append(without_peptides(left[-1], latest, scorers, rules, remnants_da))
-        jobs = jobs_by_fold(Precursors(left[-1], (1,)), hypotheses, searchers)
-        matches = run_jobs(f"Searching for peptide {rank} of each scan", jobs, workers, progress)
+        matches = search.matches(
+            f"Searching for peptide {rank} of each scan", Precursors(left[-1], (1,)), hypotheses
+        )
         matches = matches.filter(~is_near_copy(matches, earlier)).sort("e_value", maintain_order=True)
         matches = matches.unique("group", keep="first", maintain_order=True)
         latest = matches.filter(-pl.col("e_value").log() >= _LEAST_SCORE)
@@ -78,15 +79,20 @@ def is_near_copy(matches: pl.DataFrame, earlier: pl.DataFrame) -> Bool:
     pairs = matches.select("group", match=pl.int_range(pl.len())).join(
         earlier.select("group", other=pl.int_range(pl.len())), on="group"
     )
-    own, others = peptides_in(matches), peptides_in(earlier)
-    is_copy = np.zeros(matches.height, np.bool_)
-    for match, other in pairs.select("match", "other").iter_rows():
-        is_copy[match] |= _shared_bonds(own[match], others[other]) >= _NEAR_COPY_SHARE
-    return is_copy
+    match, other = pairs["match"].to_numpy(), pairs["other"].to_numpy()
+    own_da, others_da = (residue_masses_da(each).cumsum(axis=1) for each in (matches, earlier))
+    own_da, others_da, bond_count = own_da[match], others_da[other], matches["length"].to_numpy()[match] - 1
+    from_c_da = own_da - (own_da[:, -1:] - others_da[:, -1:])
+    is_shared = _is_among(own_da, others_da) | _is_among(from_c_da, others_da)
+    shared_count = (is_shared & (np.arange(own_da.shape[1]) < bond_count[:, None])).sum(axis=1)
+    return np.bincount(match, shared_count >= _NEAR_COPY_SHARE * bond_count, matches.height) > 0
 
 
-def _shared_bonds(peptide: Peptide, other: Peptide) -> float:
-    prefix_da, other_da = np.cumsum(peptide.residue_masses_da()), np.cumsum(other.residue_masses_da())
-    apart_da = prefix_da[:-1, None] - other_da
-    apart_from_c_da = apart_da - (prefix_da[-1] - other_da[-1])
-    return float((np.minimum(np.abs(apart_da), np.abs(apart_from_c_da)).min(axis=1) < _SAME_BOND_DA).mean())
+def _is_among(mass_da: F64, listed_da: F64) -> Bool:
+    """Whether each mass is near one in the same row of `listed_da`, whose rows ascend."""
+    row_da = _ROWS_APART_DA * np.arange(len(mass_da))[:, None]
+    axis_da = (listed_da + row_da).ravel()
+    below, above = (
+        np.searchsorted(axis_da, mass_da + row_da + step) for step in (-_SAME_BOND_DA, _SAME_BOND_DA)
+    )
+    return np.asarray(above > below)

@@ -10,13 +10,12 @@ from pepchord.chemistry.tolerance import Tolerance
 from pepchord.progress import Progress
 from pepchord.results.matches import Source
 from pepchord.scoring.precursors import Precursors
+from pepchord.search.screening import Screener
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.unshifted import WHOLE_WINDOWS
 from pepchord.search.windows import PrecursorWindow
 from pepchord.spectra.folds import fold_of
-
-_GOOD_E_VALUE = 0.01
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Job:
 
     precursors: Precursors
     table: pl.DataFrame
-    searcher: Searcher
+    searcher: Searcher | Screener
 
 
 class JobRunner(Protocol):
@@ -52,22 +51,6 @@ def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequenc
 
 
 def run_jobs(stage: str, jobs: Sequence[Job], workers: JobRunner, progress: Progress) -> pl.DataFrame:
-    """The matches of all the jobs, run by run in the jobs' order, and then by group.
-
-    Whole windows cost the most, so they come last, and only for groups that have no good match by then.
-    """
-    windows = [job for job in jobs if job.searcher.candidates == WHOLE_WINDOWS]
+    """The matches of all the jobs, which are of one run, by group."""
     with progress.stage(stage, sum(job.table.height for job in jobs)) as advance:
-        found = workers.search([job for job in jobs if job.searcher.candidates != WHOLE_WINDOWS], advance)
-        if found and windows:
-            good = pl.concat(found).filter(pl.col("e_value") <= _GOOD_E_VALUE).select("run", "group")
-            left = [
-                job.table.join(good, on=good.columns, how="anti", maintain_order="left") for job in windows
-            ]
-            advance(sum(job.table.height for job in windows) - sum(table.height for table in left))
-            windows = [
-                replace(job, table=table) for job, table in zip(windows, left, strict=True) if table.height
-            ]
-        matches = pl.concat([*found, *workers.search(windows, advance)])
-    runs = pl.Enum(list(dict.fromkeys(job.precursors.run.name for job in jobs)))
-    return matches.sort(pl.col("run").cast(runs), "group", maintain_order=True)
+        return pl.concat(workers.search(jobs, advance)).sort("group", maintain_order=True)

@@ -67,6 +67,12 @@ def blank_shortlists(count: int, width: int = SHORTLIST) -> Shortlists:
     return Shortlists(net_bits, cost, entry, is_swapped, combination, isotope, slots, weight, tried)
 
 
+def distinct_entries(lists: Shortlists) -> I64:
+    """The entries of each shortlist, with -1 in place of a repeat, such as the decoy of a listed target."""
+    entries = np.sort(lists.entry, axis=1)
+    return np.where(np.diff(entries, axis=1, prepend=-1) > 0, entries, -1)
+
+
 def listed_peptides(space: Space, lists: Shortlists, at: tuple[I64, I64]) -> PeptideBatch:
     """The candidates that `at` picks from the shortlists, by precursor and rank."""
     peptides = blank_batch(at[0])

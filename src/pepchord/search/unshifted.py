@@ -8,19 +8,14 @@ import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.results.matches import Source
-from pepchord.scoring.scorer import PreparedBatch, explain
-from pepchord.scoring.shifts import ShiftKind
+from pepchord.scoring.scorer import PreparedBatch
 from pepchord.search.candidates import exact_shortlists
 from pepchord.search.chains import peptide_masses_da
-from pepchord.search.shifted_candidates import ShiftSites, shifted_shortlists
 from pepchord.search.shortlists import Shortlists, Space, listed_peptides
 from pepchord.search.sources import Batch, CandidateSource, Shortlisted
 from pepchord.search.tail import HOPELESS_BITS
+from pepchord.search.whole_windows import whole_window_shortlists
 from pepchord.search.windows import PrecursorWindow, usual_error_da
-
-# No fragment carries the difference between the peptide's mass and the middle of the window.
-_NO_SHIFT, _ONE_SITE = ShiftKind(intact=0.0, nowhere=1.0), ShiftSites(inner="", last="")
-_SCORED_IN_FULL = 20
 
 
 @dataclass(frozen=True)
@@ -60,24 +55,6 @@ class Unshifted(CandidateSource):
                 }
             ),
         )
-
-
-def whole_window_shortlists(space: Space, prepared: PreparedBatch, window: PrecursorWindow) -> Shortlists:
-    """The best candidates of whole isolation windows, which hold a hundred times those of an accurate mass.
-
-    They get the rough score of the open search, on 32 windows at once, and only the best few are scored in full.
-    """
-    mass_da = prepared.spectra.precursors["mass_da"].to_numpy()
-    low_da, high_da = (ends_da[:, None] for ends_da in window.span_da(mass_da))
-    lists = shifted_shortlists(
-        space, prepared, _NO_SHIFT, _ONE_SITE, mass_da, low_da, high_da, _SCORED_IN_FULL
-    )
-    precursor, rank = np.nonzero(lists.entry >= 0)
-    bits = explain(prepared, listed_peptides(space, lists, (precursor, rank))).bits
-    # The rough scores settled ties without favouring targets or decoys, and a stable sort keeps that.
-    lists.net_bits[precursor, rank] = bits - lists.cost[precursor, rank]
-    order = np.arange(len(mass_da))[:, None], np.argsort(-lists.net_bits, axis=1, kind="stable")
-    return Shortlists._make(column[order] if column.ndim > 1 else column for column in lists)
 
 
 WHOLE_WINDOWS = Unshifted(whole_window_shortlists)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
-from pepchord.kernels.arrays import F32, F64, I64
+from pepchord.kernels.arrays import F32, F64, I64, offsets_of, take_ragged
 
 
 class Peaks(NamedTuple):
@@ -27,3 +28,14 @@ class Spectra:
     precursors: pl.DataFrame
     group_scans: pl.DataFrame
     peaks: Peaks
+
+    def at_masses(self, precursor: I64, mass_da: F64) -> "Spectra":
+        """Some precursors with all their scans, each at a new mass. A precursor may be listed many times."""
+        first_scans = offsets_of(np.bincount(self.group_scans["precursor"].to_numpy()))
+        scans, offsets = take_ragged(first_scans, precursor)
+        owner = np.repeat(np.arange(len(precursor)), np.diff(offsets))
+        return Spectra(
+            self.precursors[precursor].with_columns(mass_da=mass_da),
+            self.group_scans[scans].with_columns(precursor=owner),
+            self.peaks,
+        )

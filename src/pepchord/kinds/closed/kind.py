@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pepchord.kinds.kind import Kind
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.search.competition import Offer
-from pepchord.search.jobs import jobs_by_fold, run_jobs
 
 
 class Closed(Kind):
@@ -14,5 +13,8 @@ class Closed(Kind):
         return True
 
     def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
-        jobs = jobs_by_fold(run.precursors, run.hypotheses, run.searchers)
-        return [Offer(run_jobs("Searching", jobs, run.workers, run.progress))]
+        return [
+            Offer(
+                run.closed_search.matches("Searching", run.precursors, run.first_hypotheses, run.has_shifts)
+            )
+        ]

@@ -19,7 +19,7 @@ from pepchord.scoring.scorer import PreparedBatch
 from pepchord.scoring.shifts import ShiftKind
 from pepchord.search.candidates import Preselection, exact_shortlists
 from pepchord.search.shifted_candidates import ShiftSites, shifted_shortlists
-from pepchord.search.shortlists import Shortlists, Space
+from pepchord.search.shortlists import Shortlists, Space, distinct_entries
 from pepchord.search.unshifted import Unshifted
 from pepchord.search.windows import PrecursorWindow
 
@@ -80,4 +80,6 @@ def _shortlists(
         peptide_da + width_da,
         _SCORED_IN_FULL,
     )
-    return exact_shortlists(space, prepared, window, Preselection(has_glycan, is_sought, rough.entry))
+    return exact_shortlists(
+        space, prepared, window, Preselection(has_glycan, is_sought, distinct_entries(rough))
+    )

@@ -13,7 +13,7 @@ from pepchord.kinds.links.neighbours import marginal_bits, spanning_bits
 from pepchord.kinds.links.pairs import PairFinder, shortlists_of
 from pepchord.kinds.links.shared_peaks import share_peaks
 from pepchord.kinds.links.space import ChainSpace, Rules
-from pepchord.kinds.links.stub_ions import prepare_chains, spectra_of
+from pepchord.kinds.links.stub_ions import prepare_chains
 from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass
 from pepchord.scoring.paths import UNRELATED
 from pepchord.scoring.scorer import Explanations, PreparedBatch, explain
@@ -52,9 +52,9 @@ class LinkedPairs(CandidateSource):
         mass_da = batch.spectra.precursors["mass_da"].to_numpy()
         for first in range(0, len(mass_da), _PRECURSORS_AT_ONCE):
             rows = np.arange(first, min(first + _PRECURSORS_AT_ONCE, len(mass_da)))
-            part = spectra_of(batch.spectra, rows, mass_da[rows])
+            part = batch.spectra.at_masses(rows, mass_da[rows])
             isotopes = _isotope_rows(batch.window, part.precursors)
-            at_isotopes = spectra_of(part, isotopes["precursor"].to_numpy(), isotopes["total_da"].to_numpy())
+            at_isotopes = part.at_masses(isotopes["precursor"].to_numpy(), isotopes["total_da"].to_numpy())
             pairs = PairFinder(space, batch.index, batch.scorer, isotopes, at_isotopes).pairs(part)
             if pairs.height and (found := self._best_chains(replace(batch, spectra=part), space, pairs)):
                 yield found
@@ -79,7 +79,7 @@ class LinkedPairs(CandidateSource):
         peptides = listed_peptides(space.over(index), lists, at)
         chain_da, precursor = chains["mass_da"].to_numpy(), chains["precursor"].to_numpy()
         shift_da = chain_da[np.arange(chains.height) ^ 1] + self.linker.mass_da
-        own_spectra = spectra_of(spectra, precursor, chain_da + shift_da)
+        own_spectra = spectra.at_masses(precursor, chain_da + shift_da)
         prepared = prepare_chains(batch.scorer, own_spectra, chain_da, shift_da, self.linker.stubs_da)
         prepared = with_shift(prepared, space.kind)
         odds = space.position_odds(peptides, index.flags[lists.entry[at]], chains["end"].to_numpy())

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
-from pepchord.kernels.arrays import F32, F64, I64, offsets_of, take_ragged
+from pepchord.kernels.arrays import F32, F64
 from pepchord.scoring.ladders import UNITS_PER_BIT
 from pepchord.scoring.scan_hypotheses import WHOLE, Hypotheses, plan_scan_charges
 from pepchord.scoring.scorer import PreparedBatch, Scorer
@@ -18,18 +18,6 @@ _LEAST_WIDTH_MZ = 0.005
 _MOST_CHARGES = 4
 # An MS3's precursor may be a later isotope of its chain, and its m/z may be an ion trap's.
 _MS3_WIDTH_MZ, _MS3_ISOTOPE_SLACK_DA = 0.4, 2
-
-
-def spectra_of(spectra: Spectra, precursor: I64, mass_da: F64) -> Spectra:
-    """Some precursors with all their scans, each at a new mass. A precursor may be listed many times."""
-    first_scans = offsets_of(np.bincount(spectra.group_scans["precursor"].to_numpy()))
-    scans, offsets = take_ragged(first_scans, precursor)
-    owner = np.repeat(np.arange(len(precursor)), np.diff(offsets))
-    return Spectra(
-        spectra.precursors[precursor].with_columns(mass_da=mass_da),
-        spectra.group_scans[scans].with_columns(precursor=owner),
-        spectra.peaks,
-    )
 
 
 def doublet_masses_da(prepared: PreparedBatch, stubs_da: tuple[float, ...], lightest_da: float) -> F64:
