@@ -31,10 +31,14 @@ test: $(VENV)/.installed-dev
 # Other programs read the exports of real searches. It needs the real data, and Debian's libpwiz-tools.
 interop:
 	@command -v idconvert >/dev/null || { echo "idconvert is missing: apt-get install libpwiz-tools"; exit 1; }
+	@command -v xmllint >/dev/null || { echo "xmllint is missing: apt-get install libxml2-utils"; exit 1; }
 	@test -d ../shared/data || { echo "The real data is missing from ../shared/data"; exit 1; }
 	$(PYTHON) -m venv $(VENV)-interop
 	$(VENV)-interop/bin/pip install --quiet --editable . --requirement tests/interop/requirements.txt
 	$(VENV)-interop/bin/pytest --quiet --capture no tests/interop/check_readers.py
+	$(PYTHON) -m venv $(VENV)-interop-pride
+	$(VENV)-interop-pride/bin/pip install --quiet --editable . mzidentml-reader pytest
+	$(VENV)-interop-pride/bin/pytest --quiet tests/interop/check_pride_reader.py
 
 # The help, a search, every export and the report, with the oldest version of each dependency that is allowed.
 lowest:

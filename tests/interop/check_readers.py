@@ -8,6 +8,7 @@ import re
 import subprocess
 
 import mokapot
+import openpyxl
 import polars as pl
 import psm_utils.io
 import pyopenms
@@ -115,6 +116,33 @@ def test_psm_utils(searched, name, kind):
     assert sum(psm.is_decoy for psm in loaded) == expected["is_decoy"].sum()
     if kind == "mzid":
         assert sorted(loaded["score"]) == pytest.approx(sorted(expected["score"]))
+
+
+def test_openswath_reads_the_library(searched):
+    """OpenMS works out each precursor's m/z from the modified sequence that we wrote."""
+    folder, _ = searched
+    rows, library = pl.read_csv(folder / "library.tsv", separator="\t"), pyopenms.TargetedExperiment()
+    if rows.is_empty():
+        pytest.skip("no accepted peptide has a collision spectrum")
+    reader = pyopenms.TransitionTSVFile()
+    reader.convertTSVToTargetedExperiment(
+        str(folder / "library.tsv").encode(), pyopenms.FileType.TSV, library
+    )
+    reader.validateTargetedExperiment(library)
+    assert sorted(each.getProductMZ() for each in library.getTransitions()) == sorted(rows["ProductMz"])
+    assert len(library.getPeptides()) == rows["TransitionGroupId"].n_unique()
+    for row in rows.iter_rows(named=True):
+        peptide = pyopenms.AASequence.fromString(row["ModifiedPeptideSequence"])
+        assert peptide.getMZ(row["PrecursorCharge"]) == pytest.approx(row["PrecursorMz"], abs=SAME_MASS_DA)
+
+
+def test_openpyxl_reads_the_workbook(searched):
+    folder, psms = searched
+    header, *rows = openpyxl.load_workbook(folder / "results.xlsx")["Matches"].values
+    accepted = expected_in("results-1.2.mzid", folder, psms).filter(
+        ~pl.col("is_decoy"), pl.col("q_value") <= 0.01
+    )
+    assert [row[header.index("peptide")] for row in rows] == accepted["peptide"].to_list()
 
 
 def test_mokapot(searched):

@@ -18,7 +18,7 @@ _FILES = (
     Flag(
         "--format",
         list[str],
-        "Also write this: mzid, mzid-1.2, pepxml, pin, parquet or msgf-tsv. Repeats.",
+        "Also write this: xlsx, library, mzid, mzid-1.2, pepxml, pin, parquet or msgf-tsv. Repeats.",
         "NAME",
         plural="formats",
     ),
@@ -55,8 +55,8 @@ _EXPERIMENT = (
     ),
     Flag(
         "--crosslinker",
-        str,
-        "Find cross-links: DSS, BS3, DSSO, DSBU, SDA, EDC, DMTMM, PhoX or your own.",
+        list[str],
+        "Find cross-links: DSS, BS3, DSSO, DSBU, SDA, EDC, DMTMM, PhoX or your own. Repeats.",
         "NAME",
     ),
 )

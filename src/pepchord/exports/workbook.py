@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet
 
 # Excel's limits. One of its rows is taken by the header.
-SHEET_ROWS, _LONGEST_TEXT, _LONGEST_TITLE = 1_048_575, 32_767, 25
+SHEET_ROWS, _LONGEST_TEXT, _LONGEST_TITLE = 1_048_575, 32_767, 31
 _NARROWEST, _WIDEST = 10, 45
 _IS_COISOLATED = "is_coisolated"
 
@@ -105,7 +105,8 @@ def _write_table(workbook: "Workbook", title: str, table: pl.LazyFrame) -> None:
     rows = itertools.chain.from_iterable(batch.iter_rows() for batch in itertools.chain([first], each_batch))
     height = height_of(table)
     for number, start in enumerate(range(0, height or 1, SHEET_ROWS), 1):
-        sheet = workbook.add_worksheet(title[:_LONGEST_TITLE] + f" ({number})" * (number > 1))
+        ending = f" ({number})" if number > 1 else ""
+        sheet = workbook.add_worksheet(title[: _LONGEST_TITLE - len(ending)] + ending)
         _write_header(workbook, sheet, first)
         sheet.autofilter(0, 0, min(height - start, SHEET_ROWS), first.width - 1)
         for row, values in enumerate(itertools.islice(rows, SHEET_ROWS), 1):

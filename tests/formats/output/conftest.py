@@ -40,7 +40,7 @@ SETTINGS = Settings(
         *("Oxidation@M", "Acetyl@protein-N-term", "Gln->pyro-Glu@N-term:Q"),
         *("HexNAc1Hex1@ST", "+12.3456@K", "Amidated@C-term"),
     ),
-    formats=FORMATS,
+    formats=tuple(name for name in FORMATS if name not in ("library", "xlsx")),  # these runs have no peaks
 )
 
 

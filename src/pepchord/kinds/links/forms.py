@@ -117,7 +117,8 @@ def without_lost_labels(chains: pl.DataFrame, form: LinkerForm) -> pl.DataFrame:
                     rows.remove(row)
                     break
     searched, stubs = (
-        [f"{each:+.2f}^" for each in linker.stubs_da] for linker in (form.searched, form.linker)
+        pl.lit([f"{each:+.2f}^" for each in linker.stubs_da], pl.List(pl.String))
+        for linker in (form.searched, form.linker)
     )
     return chains.with_columns(
         *chains_of(peptides),
