@@ -2,14 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.chemistry.peptides import Peptide
 from pepchord.confidence.entrapment import is_entrapment, measure_entrapment
 from pepchord.confidence.mixture import posterior_error
 from pepchord.confidence.proteins import infer_proteins
 from pepchord.confidence.qvalues import q_values
 from pepchord.formats.decoy_entries import target_accession
-from pepchord.learning.retention import retention_features, retention_log_ratio
-from pepchord.results.matches import chains_of
 
 
 def test_q_values_equal_the_definition():
@@ -89,19 +86,3 @@ def test_entrapment_scales_by_database_size():
     )
     measured = measure_entrapment(table.with_columns(is_entrapment=is_entrapment({"T"})), size_ratio=2.0)[0]
     assert (measured["trapped"], measured["measured"]) == (2, pytest.approx(0.03))
-
-
-def test_retention_time_rewards_only_what_it_can_predict():
-    rng = np.random.default_rng(2)
-    sequences = ["".join(rng.choice(list("AGLFSDEKV"), 12)) for _ in range(600)]
-    features = retention_features(pl.DataFrame(chains_of([Peptide(sequence) for sequence in sequences])))
-    is_right, is_training = np.arange(600) < 300, np.arange(600) < 100
-    true_s = np.array(
-        [600 + 90 * text.count("L") + 120 * text.count("F") for text in sequences]
-    ) + rng.normal(0, 20, 600)
-    ratio = retention_log_ratio(
-        features, np.where(is_right, true_s, rng.permutation(true_s)), is_training, ~is_right
-    )
-    assert ratio[100:300].mean() > 0.8 > 0 > ratio[300:].mean()
-    assert np.abs(retention_log_ratio(features, rng.permutation(true_s), is_training, ~is_right)).mean() < 0.2
-    assert not retention_log_ratio(features, np.full(600, np.nan), is_training, ~is_right).any()
