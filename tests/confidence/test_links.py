@@ -61,5 +61,5 @@ def test_a_residue_pair_pays_for_uncertain_positions():
         position_probability=probability,
     )
     pairs = residue_pairs(matches, matches)
-    assert pairs["q_value"][:6].max() < 1e-6
+    assert pairs["q_value"][:6].max() == 0.005  # the least that so short a list may claim
     assert (pairs["q_value"] - pairs["decoy_q_value"])[6:].to_list() == pytest.approx([4 * 0.4 / 10] * 4)

@@ -50,8 +50,14 @@ def test_no_q_value_is_above_that_of_the_usual_rule_or_below_the_decoys_own_coun
 
 
 def test_without_decoys_the_rule_is_that_of_benjamini_and_hochberg():
-    table = pl.DataFrame({"score": -np.log([1e-4, 0.002, 0.1]), "is_decoy": False, "fdr_class": "primary"})
-    assert q_values_of(table, table) == pytest.approx([3e-4, 0.003, 0.1])
+    table = pl.DataFrame({"score": -np.log([0.002, 0.006, 0.1]), "is_decoy": False, "fdr_class": "primary"})
+    assert q_values_of(table, table) == pytest.approx([0.006, 0.009, 0.1])
+
+
+@pytest.mark.parametrize(("right", "least"), [(30, 0.005), (669, 1 / 669)])
+def test_a_q_value_far_below_one_per_cent_must_be_earned_by_counting(right, least):
+    table = drawn(0, right, 300).with_columns(pl.col("score") + 20 * pl.col("is_right"))
+    assert q_values_of(table, table).min() == pytest.approx(least, rel=0.01)
 
 
 def as_psms(table, peptide, protein):

@@ -62,7 +62,7 @@ def test_a_doubtful_match_cannot_lend_its_probability_to_a_good_one():
 
 
 def test_a_shared_peptide_counts_once_towards_the_q_value():
-    psms = [psm(1, list("ABCDEF")), psm(2), psm(3), psm(4), psm(5, score=1.0, is_decoy=True)]
+    psms = [psm(1, list("ABCDEF")), psm(2), psm(3), psm(4), psm(5, score=7.0, is_decoy=True)]
     table = sites(psms, [candidate(match, 2, 1.0) for match in range(5)])
     by_chance = expected_by_chance(np.array([10.0]), pl.DataFrame(psms))[0]
     assert table["q_value"].to_list() == pytest.approx([by_chance / 4] * 9 + [0.5])

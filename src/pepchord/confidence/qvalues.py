@@ -3,6 +3,9 @@
 The usual estimate is (decoys + 1) / targets. Its 1 stands for the wrong targets that the decoys were too few to
 show, and it keeps any list of under 100 entries from reaching 1%. The chance of a wrong match falls exponentially
 with its score, so above the best decoys far fewer than one is expected, and that number takes the place of the 1.
+
+That is an extrapolation, and has been measured only at claims of 1% and more. So it brings a q-value down to half
+of that and no further. A smaller one must be earned by the usual estimate, and so is at least 1 / targets.
 """
 
 import numpy as np
@@ -14,6 +17,7 @@ from pepchord.results.matches import FdrClass
 
 Q_VALUE_RULE = "(decoys + min(1, wrong matches expected by chance)) / targets"
 
+_LEAST_EXTRAPOLATED = 0.005
 _FEWEST_DECOYS = 10
 # The tail is extended from the decoy of this rank: near enough to the top to follow it, and not one outlier.
 _ANCHOR_RANK = 10
@@ -41,7 +45,12 @@ def q_values(
         doubles = np.cumsum(is_double_decoy[order])
         # Each double decoy stands for a wrong target, even where the single ones happen to be too few.
         wrong = np.maximum(wrong - 2 * doubles, doubles)
-    wrong += 1.0 if by_chance is None else np.minimum(by_chance, 1.0)[order]
+    if by_chance is None:
+        wrong += 1.0
+    else:
+        unseen = np.maximum(by_chance[order], _LEAST_EXTRAPOLATED * targets - wrong)
+        wrong += np.minimum(unseen, 1.0, out=unseen)
+        del unseen
     is_threshold = (targets > 0) & ~is_tied_with_next
     rate = np.divide(wrong, targets, out=np.ones(len(order)), where=is_threshold)
     del wrong, targets
