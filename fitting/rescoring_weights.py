@@ -16,7 +16,8 @@ from pepchord.chemistry.tolerance import Tolerance
 from pepchord.database.proteome import Proteome
 from pepchord.execution.workers import Workers
 from pepchord.formats.fasta import Proteins
-from pepchord.learning.rescoring_features import FIT_FEATURES
+from pepchord.learning.rescoring import ShippedWeights
+from pepchord.learning.rescoring_features import FIT_FEATURES, GAP_FEATURES
 from pepchord.models.intensities import Networks
 from pepchord.models.ion_models import Models, ScanKind
 from pepchord.models.logistic import fit_logistic
@@ -27,6 +28,7 @@ from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
+from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Scan
 
 _COPIES = 3
@@ -47,39 +49,52 @@ def search_weakened(
     """Matches, runners-up included, with `is_right`, against the true peptides among random proteins."""
     rng = np.random.default_rng(1)
     run = run_of(weakened([*scans] * _COPIES, rng), kind)
-    sequences = sorted({_sequence(scan.label) for scan in scans})
-    residues = np.frombuffer("".join(sequences).encode(), np.uint8)
-    background = [row.tobytes().decode() for row in rng.choice(residues, (_BACKGROUND_RESIDUES // 400, 400))]
-    names = tuple(map(str, range(len(sequences) + len(background))))
-    proteins = Proteins(
-        names,
-        names,
-        (*sequences, *background),
-        np.zeros(len(names), np.bool_),
-        np.zeros(len(names), np.int32),
-        (),
+    sequences = sequences_of(scans)
+    space = space_of([*sequences, *random_proteins(sequences, rng)])
+    matches = search(
+        run, space, Searcher(space.scorer(models), window_for(kind), networks, {}, keeps_all=True)
     )
-    space = SearchSpace(Proteome(proteins, Settings()))
-    window = PrecursorWindow(Tolerance(ppm=30) if kind.high_resolution else Tolerance(da=0.4), (0,))
-    searcher = Searcher(space.scorer(models), window, networks, {}, keeps_all=True)
-    precursors = Precursors(run, (2, 3))
-    matches = Workers(space, 2).search([Job(precursors, precursors.table, searcher)], lambda _done: None)[0]
     # A close runner-up to a best match that could be accepted shows what tells two candidates apart.
     rank, best_e_value = (
         pl.int_range(pl.len()).over("group", "charge"),
         pl.col("e_value").first().over("group", "charge"),
     )
     is_close = (pl.col("lead_bits") > -_CLOSE_BITS) & (best_e_value < _ACCEPTABLE_E_VALUE)
-    matches = matches.filter((rank == 0) | (rank == 1) & is_close)
+    return matches.filter((rank == 0) | (rank == 1) & is_close)
+
+
+def sequences_of(scans: Sequence[Scan]) -> list[str]:
+    return sorted({_sequence(scan.label) for scan in scans})
+
+
+def random_proteins(sequences: Sequence[str], rng: np.random.Generator) -> list[str]:
+    residues = np.frombuffer("".join(sequences).encode(), np.uint8)
+    return [row.tobytes().decode() for row in rng.choice(residues, (_BACKGROUND_RESIDUES // 400, 400))]
+
+
+def space_of(proteins: Sequence[str]) -> SearchSpace:
+    names = tuple(map(str, range(len(proteins))))
+    is_decoy, source = np.zeros(len(names), np.bool_), np.zeros(len(names), np.int32)
+    return SearchSpace(Proteome(Proteins(names, names, tuple(proteins), is_decoy, source, ()), Settings()))
+
+
+def window_for(kind: ScanKind) -> PrecursorWindow:
+    return PrecursorWindow(Tolerance(ppm=30) if kind.high_resolution else Tolerance(da=0.4), (0,))
+
+
+def search(run: Run, space: SearchSpace, searcher: Searcher) -> pl.DataFrame:
+    """The matches of a run of labelled scans, with `is_right`."""
+    precursors = Precursors(run, (2, 3))
+    matches = Workers(space, 1).search([Job(precursors, precursors.table, searcher)], lambda _done: None)[0]
     truth = run.scans.select("group", truth=pl.col("label").map_elements(_sequence, pl.String))
     is_right = pl.col("sequence").str.replace_all("I", "L") == pl.col("truth").str.replace_all("I", "L")
     return matches.join(truth, on="group", maintain_order="left").with_columns(is_right=is_right)
 
 
-def fit_weights(searches: Sequence[pl.DataFrame]) -> str:
-    """As JSON. Each search has an intercept of its own."""
+def fit_weights(searches: Sequence[pl.DataFrame]) -> ShippedWeights:
+    """The weights of the gap and the shipped intercept are left at 0. Each search has an intercept of its own."""
     matches = pl.concat([frame.with_columns(search=number) for number, frame in enumerate(searches)])
-    names = [name for name in FIT_FEATURES if name not in (*_UNSEEN, "has_expected_intensity")]
+    names = [name for name in FIT_FEATURES if name not in (*_UNSEEN, *GAP_FEATURES, "has_expected_intensity")]
     features = matches.select(**{name: FIT_FEATURES[name] for name in names}).cast(pl.Float64).to_numpy()
     wrong = ~matches["is_right"].to_numpy()
     features = np.column_stack(
@@ -95,11 +110,17 @@ def fit_weights(searches: Sequence[pl.DataFrame]) -> str:
 
     # Within a shortlist, a bit of ladder score moves the E-value and the lead alike.
     per_bit = log_odds["minus_ln_e_value"] * _e_value_slope(matches) + 2 * log_odds["lead_bits"]
+    rerank_bits = {name: log_odds[name] / per_bit for name in MATCH_FEATURES}
+    return ShippedWeights(rerank_bits, log_odds | dict.fromkeys(GAP_FEATURES, 0.0), 0.0)
+
+
+def weights_to_json(weights: ShippedWeights) -> str:
     stored = {
         "format": "pepchord rescoring weights",
-        "format_version": 1,
-        "log_odds": {name: round(weight, 3) for name, weight in log_odds.items()},
-        "rerank_bits": {name: round(log_odds[name] / per_bit, 3) for name in MATCH_FEATURES},
+        "format_version": 2,
+        "intercept": round(weights.intercept, 3),
+        "log_odds": {name: round(weight, 3) for name, weight in weights.log_odds.items()},
+        "rerank_bits": {name: round(weight, 3) for name, weight in weights.rerank_bits.items()},
     }
     return json.dumps(stored, indent=1) + "\n"
 

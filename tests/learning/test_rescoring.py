@@ -5,8 +5,10 @@ import polars as pl
 import pytest
 
 from benchmarks.in_memory import Database
+from pepchord.confidence.mixture import log_likelihood
 from pepchord.learning import rescoring
-from pepchord.learning.rescoring import FOLDS, raw_score, rescore
+from pepchord.learning.interactions import fit_interactions
+from pepchord.learning.rescoring import FOLDS, raw_score, rescore, unlearned_score
 from pepchord.simulate.acquisition import acquire
 from pepchord.simulate.experiment import Experiment
 from pepchord.spectra.folds import sequence_folds
@@ -41,16 +43,33 @@ def test_the_labels_of_a_fold_decide_neither_its_weights_nor_whether_it_is_resco
     assert (before.score != after.score)[~in_fold].all()
 
 
-def test_rescoring_steps_aside_when_it_explains_the_labels_worse_than_the_e_value(matches):
+def test_weights_that_explain_the_labels_worse_than_the_shipped_ones_are_not_used(matches):
     noise = np.random.default_rng(0).normal(0, 5, matches.height)
     with patch.object(rescoring._Learner, "fit_and_score", lambda *_: raw_score(matches) + noise):
         rescored = rescore(matches)
-    assert "E-value alone" in rescored.note
-    assert rescored.score.tolist() == raw_score(matches).tolist()
+    assert "no better" in rescored.note
+    assert rescored.score.tolist() == unlearned_score(matches).tolist()
 
 
-@pytest.mark.parametrize("kept", [~pl.col("is_decoy"), pl.col("e_value") > 0.05])
-def test_rescoring_steps_aside_without_decoys_or_without_confident_matches(matches, kept):
-    few = matches.filter(kept)
+@pytest.mark.parametrize("kept", [~pl.col("is_decoy"), pl.col("e_value") > 0.5])
+def test_the_shipped_weights_serve_without_decoys_or_without_confident_matches(matches, kept):
+    few = matches.filter(kept).with_columns(path_gap_bits=0.0, differing_bonds=0.0)
     rescored = rescore(few)
-    assert "too few matches or decoys" in rescored.note and rescored.score.tolist() == raw_score(few).tolist()
+    gain = rescored.score - raw_score(few)
+    assert "too few matches or decoys" in rescored.note and gain.std() > 0.3
+    assert -np.log(2) - 1e-9 <= gain.min() and gain.max() <= np.log(20) + 1e-9
+
+
+def drawn(count, interaction, seed):
+    """Linear log-odds, two features, and labels whose true log-odds also have the product of the features."""
+    rng = np.random.default_rng(seed)
+    linear, features = rng.normal(0, 3, count), rng.normal(0, 1, (count, 2))
+    odds = np.exp(linear + interaction * features.prod(axis=1))
+    return linear, features, rng.random(count) < 1 / (2 + odds)
+
+
+def test_an_interaction_is_used_only_where_it_is_there_and_the_run_is_large():
+    model, (linear, features, is_decoy) = fit_interactions(*drawn(8000, 1.5, 0)), drawn(8000, 1.5, 1)
+    assert log_likelihood(model.log_odds(linear, features), is_decoy) > log_likelihood(linear, is_decoy) + 50
+    assert fit_interactions(*drawn(800, 1.5, 0)) is None
+    assert sum(fit_interactions(*drawn(8000, 0.0, seed)) is None for seed in range(10)) >= 8

@@ -124,7 +124,7 @@ def test_merged_repeats_are_one_group():
 def test_too_little_to_learn_from_is_said(database, pairs):
     summary = database.search(pairs.scans[:30]).summary
     notes = " ".join(summary["notes"])
-    assert "too few to learn from" in notes and "Rescoring stepped aside" in notes
+    assert "too few to learn from" in notes and "Rescoring learned nothing" in notes
     assert summary["identified"]["proteins"] >= 5 and "by chance" in summary["q_value_rule"]
 
 

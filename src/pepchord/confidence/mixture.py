@@ -10,15 +10,14 @@ import numpy as np
 from pepchord.kernels.arrays import F64, Bool
 from pepchord.models.logistic import newton_step, sigmoid
 
-_STEPS = 25
 # An even sample of this size settles the two numbers of a calibration, and bounds its time and memory in a study.
 _MOST_CALIBRATING = 250_000
 
 
-def fit_log_odds(features: F64, is_decoy: Bool, prior: F64, spread: F64) -> F64:
+def fit_log_odds(features: F64, is_decoy: Bool, prior: F64, spread: F64, steps: int = 25) -> F64:
     """The most probable weights of log r under independent normal priors, by Fisher scoring."""
     weights, precision = prior.copy(), np.diag(spread**-2.0)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         log_odds = features @ weights
         right = sigmoid(log_odds - np.log(2))  # before the label is seen
         right_if_target = sigmoid(log_odds)

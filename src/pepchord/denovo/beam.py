@@ -52,7 +52,7 @@ class Paths(NamedTuple):
         return Paths(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
-class _Beam(NamedTuple):
+class Beam(NamedTuple):
     """Partial paths, indexed by (residues so far, slot in the beam), and scratch for the steps that they could take."""
 
     width: I64  # by precursor
@@ -74,32 +74,42 @@ def best_paths(
     arrays: ScoringArrays, blocks: BlockTable, masses: PrecursorMasses, width: int, kept: int
 ) -> Paths:
     """Up to `kept` sequences for each precursor, from a beam of `width`."""
-    count, block_count = len(masses.mass_da), len(blocks.mass_da)
-    widths = width * np.where(np.diff(arrays.hypotheses.scan_offsets) > 1, _WIDER_WITH_PARTNERS, 1)
-    width = int(widths.max())
+    count = len(masses.mass_da)
     heaviest_da = min(max(masses.mass_da.max(), 0.0), HEAVIEST_DA) + 2
+    beam, found = blank_beam(arrays, blocks, heaviest_da, width), blank_paths(count, kept)
+    _search(arrays, blocks, masses, blank_assignments(heaviest_da), beam, found)
+    score = found.score.reshape(count, kept)
+    order = (np.argsort(-score, axis=1, kind="stable") + np.arange(0, count * kept, kept)[:, None]).ravel()
+    is_close = (score > np.maximum(score.max(axis=1, keepdims=True) - _MARGIN, _IMPOSSIBLE)).ravel()
+    return found.take(order[is_close[order]])
+
+
+def blank_beam(arrays: ScoringArrays, blocks: BlockTable, heaviest_da: float, width: int) -> Beam:
+    widths = width * np.where(np.diff(arrays.hypotheses.scan_offsets) > 1, _WIDER_WITH_PARTNERS, 1)
+    width, reach_da = int(widths.max()), heaviest_da + blocks.mass_da.max()
     peak_count = np.diff(arrays.evidence.offsets[arrays.hypotheses.scan_charge_offsets]).max()
-    shape, cell_count = (
-        (blocks.max_length, width),
-        _cell_count(arrays.grid, heaviest_da + blocks.mass_da.max()),
-    )
-    beam = _Beam(
+    shape = (blocks.max_length, width)
+    return Beam(
         widths,
         np.zeros(shape, np.int32),
         np.zeros(shape, np.uint8),
         np.zeros(shape),
         np.zeros(shape, np.int64),
         np.zeros(shape, np.int64),
-        np.zeros((2, width, peak_count), np.uint8),
-        np.zeros((width, block_count), np.int32),
-        np.full(int(heaviest_da + blocks.mass_da.max()) + 1, _IMPOSSIBLE),
+        # Each bond of a known peptide may count as one more peak; see `add_bond`.
+        np.zeros((2, width, peak_count + MAX_PEPTIDE_LENGTH), np.uint8),
+        np.zeros((width, len(blocks.mass_da)), np.int32),
+        np.full(int(reach_da) + 1, _IMPOSSIBLE),
         np.zeros(_HISTOGRAM, np.int32),
-        np.zeros(cell_count, np.int32),
+        np.zeros(_cell_count(arrays.grid, reach_da), np.int32),
         np.zeros(_cell_count(arrays.grid, blocks.mass_da.min()), np.int32),
         np.maximum(np.rint(blocks.prior_bits * UNITS_PER_BIT), _IMPOSSIBLE).astype(np.int32),
     )
+
+
+def blank_paths(count: int, kept: int) -> Paths:
     rows = count * kept
-    found = Paths(
+    return Paths(
         np.repeat(np.arange(count), kept),
         np.zeros(rows, np.int64),
         np.zeros((rows, MAX_PEPTIDE_LENGTH), np.uint8),
@@ -108,11 +118,6 @@ def best_paths(
         np.zeros(rows),
         np.zeros(rows, np.int64),
     )
-    _search(arrays, blocks, masses, blank_assignments(heaviest_da), beam, found)
-    score = found.score.reshape(count, kept)
-    order = (np.argsort(-score, axis=1, kind="stable") + np.arange(0, rows, kept)[:, None]).ravel()
-    is_close = (score > np.maximum(score.max(axis=1, keepdims=True) - _MARGIN, _IMPOSSIBLE)).ravel()
-    return found.take(order[is_close[order]])
 
 
 def _cell_count(grid: Grid, mass_da: float) -> int:
@@ -125,30 +130,26 @@ def _search(
     blocks: BlockTable,
     masses: PrecursorMasses,
     assignments: PeakAssignments,
-    beam: _Beam,
+    beam: Beam,
     found: Paths,
 ) -> None:
-    kept = len(found.score) // len(masses.mass_da)
     for precursor in range(len(masses.mass_da)):
-        scan_charges = arrays.hypotheses.scan_charge_offsets
-        peak_count = (
-            arrays.evidence.offsets[scan_charges[precursor + 1]]
-            - arrays.evidence.offsets[scan_charges[precursor]]
-        )
+        peak_count = peak_count_of(arrays, precursor)
         for option, total_da in enumerate(masses.mass_da[precursor]):
             if not 100 < total_da < HEAVIEST_DA or math.isinf(masses.cost_bits[precursor, option]):
                 continue
-            ladder = beam.bound[: cells_of(arrays.grid, total_da)]
             assign_peaks(assignments, arrays, precursor, total_da, masses.scale_da[precursor, option])
-            fill_bound_ladder(assignments, arrays.grid, ladder)
-            _find_bounds(arrays.grid, blocks, beam, total_da, masses.width_da[precursor, option])
-            _run_beam(
-                arrays.grid, blocks, masses, precursor, option, assignments, beam, peak_count, found, kept
-            )
+            find_paths(arrays.grid, blocks, masses, precursor, option, assignments, beam, peak_count, found)
+
+
+@inline
+def peak_count_of(arrays: ScoringArrays, precursor: int) -> int:
+    offsets, scan_charges = arrays.evidence.offsets, arrays.hypotheses.scan_charge_offsets
+    return int(offsets[scan_charges[precursor + 1]] - offsets[scan_charges[precursor]])
 
 
 @lean
-def _find_bounds(grid: Grid, blocks: BlockTable, beam: _Beam, total_da: float, width_da: float) -> None:
+def _find_bounds(grid: Grid, blocks: BlockTable, beam: Beam, total_da: float, width_da: float) -> None:
     """Turn the ladder in `beam.bound` into bounds, from the N-terminus down."""
     bound, stop = beam.bound, cells_of(grid, total_da)
     beyond = bound[stop:]
@@ -177,18 +178,21 @@ def _find_bounds(grid: Grid, blocks: BlockTable, beam: _Beam, total_da: float, w
 
 
 @lean
-def _run_beam(
+def find_paths(
     grid: Grid,
     blocks: BlockTable,
     masses: PrecursorMasses,
     precursor: int,
     option: int,
     assignments: PeakAssignments,
-    beam: _Beam,
+    beam: Beam,
     peak_count: int,
     found: Paths,
-    kept: int,
 ) -> None:
+    """Put the paths of one mass that beat those of the precursor in `found` in their place."""
+    total_da, kept = masses.mass_da[precursor, option], len(found.score) // len(masses.mass_da)
+    fill_bound_ladder(assignments, grid, beam.bound[: cells_of(grid, total_da)])
+    _find_bounds(grid, blocks, beam, total_da, masses.width_da[precursor, option])
     scores = found.score[precursor * kept : (precursor + 1) * kept]
     beam.suffix_da[0, 0], beam.modification_counts[0, 0] = 0.0, blocks.empty_counts
     beam.score[0, 0] = -int(UNITS_PER_BIT * masses.cost_bits[precursor, option])
@@ -216,7 +220,7 @@ def _floor(scores: I64) -> tuple[int, int]:
 
 @inline
 def _estimate_steps(
-    grid: Grid, blocks: BlockTable, beam: _Beam, length: int, count: int, floor: int, free_slots: int
+    grid: Grid, blocks: BlockTable, beam: Beam, length: int, count: int, floor: int, free_slots: int
 ) -> tuple[int, int]:
     """Fill `estimate`. Return a threshold above which all steps fit in the beam, and how many that equal it fit."""
     prior, top = beam.prior[INNER if length else LAST], floor
@@ -247,7 +251,7 @@ def _estimate_steps(
 
 
 @inline
-def _penalise_same_mass(blocks: BlockTable, beam: _Beam, length: int, count: int, floor: int) -> None:
+def _penalise_same_mass(blocks: BlockTable, beam: Beam, length: int, count: int, floor: int) -> None:
     for is_final in (False, True):
         for slot in range(count):
             for block, estimate in enumerate(beam.estimate[slot]):
@@ -268,7 +272,7 @@ def _penalise_same_mass(blocks: BlockTable, beam: _Beam, length: int, count: int
 def _take_steps(
     blocks: BlockTable,
     assignments: PeakAssignments,
-    beam: _Beam,
+    beam: Beam,
     length: int,
     count: int,
     peak_count: int,
@@ -303,7 +307,7 @@ def _complete_paths(
     masses: PrecursorMasses,
     precursor: int,
     option: int,
-    beam: _Beam,
+    beam: Beam,
     length: int,
     slot: int,
     found: Paths,

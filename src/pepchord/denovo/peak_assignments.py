@@ -132,21 +132,34 @@ def _assign_scan(
                 continue
             units = UNITS_PER_BIT * worth * ion_worth(table, evidence, kind, peak, ion)
             reach_da = peak_reach_da(scale_da, charge)
-            for nominal in range(_nominal(suffix_da - reach_da), _nominal(suffix_da + reach_da) + 1):
-                assignment = assignments.used[0]
-                if assignment < _MAX_ASSIGNMENTS:
-                    assignments.used[0] += 1
-                    assignments.following[assignment], assignments.first[nominal] = (
-                        assignments.first[nominal],
-                        assignment,
-                    )
-                    assignments.suffix_da[assignment], assignments.scale_da[assignment] = suffix_da, scale_da
-                    (
-                        assignments.reach_da[assignment],
-                        assignments.odds[assignment],
-                        assignments.units[assignment],
-                    ) = reach_da, odds, units
-                    assignments.peak[assignment] = peak - first_peak
+            _enter(assignments, suffix_da, scale_da, reach_da, odds, units, peak - first_peak)
+
+
+@inline
+def add_bond(assignments: PeakAssignments, suffix_da: float, reach_da: float, units: int, peak: int) -> None:
+    """Give some ladder `units` to any path with a bond at this mass, as if a further `peak` showed it."""
+    _enter(assignments, suffix_da, math.inf, reach_da, 1.0, float(units), peak)
+
+
+@inline
+def _enter(
+    assignments: PeakAssignments,
+    suffix_da: float,
+    scale_da: float,
+    reach_da: float,
+    odds: float,
+    units: float,
+    peak: int,
+) -> None:
+    """Add an assignment to the list of each nominal mass that it reaches."""
+    for nominal in range(_nominal(suffix_da - reach_da), _nominal(suffix_da + reach_da) + 1):
+        new = assignments.used[0]
+        if new < _MAX_ASSIGNMENTS:
+            assignments.used[0] += 1
+            assignments.following[new], assignments.first[nominal] = assignments.first[nominal], new
+            assignments.suffix_da[new], assignments.scale_da[new] = suffix_da, scale_da
+            assignments.reach_da[new], assignments.odds[new] = reach_da, odds
+            assignments.units[new], assignments.peak[new] = units, peak
 
 
 @inline

@@ -1,5 +1,6 @@
 """A run as the kinds of search get it: read, traced and learned from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import polars as pl
 
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.learning.adaptation import USUAL_TOLERANCE, Adaptation
+from pepchord.learning.match_checks import check_matches
 from pepchord.models.ion_models import MassError
 from pepchord.progress import Progress
 from pepchord.results.matches import PRECURSOR_SCHEMA, Source
@@ -60,6 +62,12 @@ class PreparedRun:
         measured = self.first_hypotheses.filter(pl.col("source") != Source.WINDOW.value)
         prior = pl.col("prior")
         return measured.filter(prior >= least_ratio * prior.max().over("group")).select(*PRECURSOR_SCHEMA)
+
+    def checked(self, matches: pl.DataFrame, peaks_by_rank: Sequence[Run]) -> pl.DataFrame:
+        """The matches with what `check_matches` finds."""
+        with self.progress.stage("Checking the matches"):
+            space, threads = self.workers.space, self.workers.threads
+            return check_matches(matches, peaks_by_rank, self.searchers, space, self.settings, threads)
 
     def accuracy(self, searcher: Searcher) -> tuple[Tolerance, MassError]:
         """For a kind that needs accurate precursors: what the run's plain peptides showed, or else usual values."""

@@ -5,7 +5,7 @@ weights for the match features, and the run corrects both. Features never see a 
 """
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -16,8 +16,15 @@ import polars as pl
 from pepchord.confidence.mixture import fit_calibration, fit_log_odds, log_likelihood
 from pepchord.confidence.qvalues import q_values
 from pepchord.kernels.arrays import F32, F64, I64, Bool
-from pepchord.learning.rescoring_features import FEATURES, FIT_FEATURES, PLAUSIBILITY_FEATURES
-from pepchord.learning.retention import retention_features, retention_log_ratio
+from pepchord.learning.interactions import fit_interactions
+from pepchord.learning.rescoring_features import (
+    FEATURES,
+    FIT_FEATURES,
+    GAP_FEATURES,
+    INTERACTING_FEATURES,
+    PLAUSIBILITY_FEATURES,
+)
+from pepchord.learning.retention import RETENTION_COLUMNS, retention_features, retention_log_ratio
 from pepchord.models.logistic import fit_logistic
 from pepchord.results.lazy import Frame, batches, categories_of, split, values_of
 from pepchord.results.spill import InMemory, store_for
@@ -30,9 +37,10 @@ _FEWEST_DECOYS = 8
 _TRAINING_Q_VALUE = 0.05
 _MOST_TRAINING_MATCHES = 40_000
 _TOO_FEW = "there are too few matches or decoys to learn from"
-_NO_BETTER = "the E-value alone tells targets from decoys better"
+_NO_BETTER = "its own weights tell targets from decoys no better"
 # The run may move a weight by about this much for each standard deviation of its feature among decoys.
 _SPREAD = 0.25
+_MOST_UNCHECKED_GAIN = 20
 _ROWS_AT_ONCE = 50_000
 
 
@@ -41,6 +49,7 @@ class ShippedWeights(NamedTuple):
 
     rerank_bits: Mapping[str, float]
     log_odds: Mapping[str, float]
+    intercept: float
 
 
 class Rescored(NamedTuple):
@@ -51,42 +60,66 @@ class Rescored(NamedTuple):
 @cache
 def shipped_weights() -> ShippedWeights:
     stored = json.loads(SHIPPED_WEIGHTS.read_bytes())
-    return ShippedWeights(stored["rerank_bits"], stored["log_odds"])
+    return ShippedWeights(stored["rerank_bits"], stored["log_odds"], stored["intercept"])
 
 
 def raw_score(matches: Frame) -> F64:
     return values_of(matches.lazy(), FIT_FEATURES["minus_ln_e_value"]).to_numpy()
 
 
-def rescore(matches: Frame) -> Rescored:
-    """Scores for matches, several of which may share a `precursor` number, or the raw ones and the reason.
+def shipped_log_odds(matches: Frame) -> F64:
+    """The score by the shipped weights alone. Wrong matches reach it about as often as they reach the same -ln E."""
+    return _weighted_sum(matches, FIT_FEATURES) + shipped_weights().intercept
 
-    Whether a fold is rescored is decided on the other folds. Choosing by the labels that are then reported
-    would pick whichever ranking was lucky with its decoys. A fold that is not rescored gets its E-values
-    as log-odds, so that all folds share a scale.
+
+def unlearned_score(matches: Frame) -> F64:
+    """The score of a run that has too little to learn from.
+
+    It averages two odds: those of the shipped weights, and those of the E-value less what a better path takes away.
+    The weights may not suit the run, and no decoys check them. So they can halve the odds of the E-value and no more,
+    and can raise them only so far.
+    """
+    per_ln_e = shipped_weights().log_odds["minus_ln_e_value"]
+    by_e_value = raw_score(matches) + _weighted_sum(matches, GAP_FEATURES) / per_ln_e
+    mean = np.logaddexp(shipped_log_odds(matches), by_e_value) - np.log(2)
+    return np.asarray(np.minimum(mean, by_e_value + np.log(_MOST_UNCHECKED_GAIN)))
+
+
+def _weighted_sum(matches: Frame, names: Iterable[str]) -> F64:
+    terms = (FIT_FEATURES[name].cast(pl.Float64) * shipped_weights().log_odds[name] for name in names)
+    return values_of(matches.lazy(), pl.sum_horizontal(terms)).to_numpy()
+
+
+def rescore(matches: Frame) -> Rescored:
+    """Scores for matches, several of which may share a `precursor` number, and a note if nothing was learned.
+
+    Whether a fold uses what it learned is decided on the other folds. Choosing by the labels that are then reported
+    would pick whichever ranking was lucky with its decoys. A fold that does not gets `unlearned_score` as log-odds,
+    so that all folds share a scale.
 
     The features of a large table wait in a file.
     """
-    raw = raw_score(matches)
-    if not len(raw):
-        return Rescored(raw, None)
-    learner, score, reasons = _Learner(matches), np.empty(len(raw)), []
+    unlearned = unlearned_score(matches)
+    if not len(unlearned):
+        return Rescored(unlearned, None)
+    learner, score, reasons = _Learner(matches), np.empty(len(unlearned)), []
     for is_held_out, is_training in learner.folds():
-        rows = _sample(is_training & _is_best(raw, learner.precursor))
-        intercept, slope = fit_calibration(raw[rows], learner.is_decoy[rows])
-        rescored, by_e_value = learner.fit_and_score(is_training), intercept + slope * raw
-        if rescored is None:
+        rows = _sample(is_training & _is_best(unlearned, learner.precursor))
+        intercept, slope = fit_calibration(unlearned[rows], learner.is_decoy[rows])
+        learned, calibrated = learner.fit_and_score(is_training), intercept + slope * unlearned
+        if learned is None:
             reasons.append(_TOO_FEW)
-        elif learner.likelihood(rescored, is_training) < learner.likelihood(by_e_value, is_training):
+        elif learner.likelihood(learned, is_training) < learner.likelihood(calibrated, is_training):
             reasons.append(_NO_BETTER)
-            rescored = None
-        score[is_held_out] = (by_e_value if rescored is None else rescored)[is_held_out]
-        del rescored, by_e_value  # so that two folds' scores are never held at once
+            learned = None
+        score[is_held_out] = (calibrated if learned is None else learned)[is_held_out]
+        del learned, calibrated  # so that two folds' scores are never held at once
     if len(reasons) == FOLDS:
-        return Rescored(
-            raw,
-            f"Rescoring stepped aside: {reasons[0]}. Matches are ranked by E-value, and the q-values still hold.",
+        note = (
+            f"Rescoring learned nothing from this search: {reasons[0]}. "
+            "Matches are ranked by their E-values and the shipped weights, and the q-values still hold."
         )
+        return Rescored(unlearned, note)
     return Rescored(score, None)
 
 
@@ -121,6 +154,10 @@ class _FeatureMatrix:
         for number, read in enumerate(self._blocks):
             taken[block == number] = read()[row[block == number]]
         return taken
+
+    def blocks(self) -> Iterator[tuple[slice, F32]]:
+        for number, read in enumerate(self._blocks):
+            yield slice(number * _ROWS_AT_ONCE, (number + 1) * _ROWS_AT_ONCE), read()
 
     def __matmul__(self, weights: F64) -> F64:
         return np.concatenate([read().astype(np.float64) @ weights for read in self._blocks])
@@ -171,6 +208,8 @@ class _Learner:
         self.plausibility = _FeatureMatrix(
             features.select("intercept", *PLAUSIBILITY_FEATURES), height, store
         )
+        interacting = matches.select(**INTERACTING_FEATURES).cast(pl.Float32)
+        self.interacting = _FeatureMatrix(interacting, height, store)
         self.prior = np.array([shipped_weights().log_odds[name] for name in FIT_FEATURES])
         self.first_score = self.fit @ self.prior
         self.precursor = values_of(matches, "precursor").rank("dense").to_numpy()
@@ -182,7 +221,7 @@ class _Learner:
                 run["retention_time_s"].to_numpy(),
                 store.keep_matrix(retention_features(run).astype(np.float32)),
             )
-            for run in _by_run(matches.select("run", "sequence", "modifications", "retention_time_s"))
+            for run in _by_run(matches.select("run", *RETENTION_COLUMNS))
         ]
 
     def folds(self) -> Iterator[tuple[Bool, Bool]]:
@@ -226,7 +265,15 @@ class _Learner:
         spread = np.concatenate([[3.0], _SPREAD / np.maximum(deviation, 0.05), [0.2, 0.2]])
         intercept, weights = np.split(fit_log_odds(features, self.is_decoy[rows], prior, spread), [1])
         log_odds = self.fit @ weights[:-2] + learned @ weights[-2:]
-        return np.asarray(log_odds + (intercept - centre @ weights))
+        log_odds += intercept - centre @ weights
+        return self._with_interactions(log_odds, learned, rows)
+
+    def _with_interactions(self, linear: F64, learned: F64, training: I64) -> F64:
+        features = np.column_stack([self.interacting[training], learned[training]])
+        if interactions := fit_interactions(linear[training], features, self.is_decoy[training]):
+            for rows, block in self.interacting.blocks():
+                linear[rows] = interactions.log_odds(linear[rows], np.column_stack([block, learned[rows]]))
+        return linear
 
     def _plausibility(self, right: I64, decoys: I64) -> F64:
         """What confident matches have that decoys lack, beyond the prior that the E-value has counted."""

@@ -5,11 +5,19 @@ import polars as pl
 from pepchord.results.matches import MATCH_FEATURES, Source
 
 _CHARGE, _BASIC = pl.col("charge"), pl.col("sequence").str.count_matches("[RKH]").cast(pl.Int64)
+# How much better a sequence outside the search fits. A match that was not checked counts as one with no such rival.
+GAP_FEATURES = {
+    "path_gap_bits": pl.col("path_gap_bits").fill_null(0).clip(0, 40),
+    "differing_bonds": pl.col("differing_bonds").fill_null(0).log1p(),
+}
 # How well the fragments fit.
 FIT_FEATURES = {
-    "minus_ln_e_value": -pl.col("e_value").log(),
+    "minus_ln_e_value": -pl.min_horizontal("e_value", "confirmed_e_value").log(),
     "lead_bits": pl.col("lead_bits").clip(-5, 15),
     **{name: pl.col(name) for name in MATCH_FEATURES},
+    # Of the doubtful training matches, 98% lie within these bounds. A long peptide with many peaks can lie far outside.
+    "exact_gain_bits": pl.col("exact_gain_bits").clip(-15, 15),
+    **GAP_FEATURES,
 }
 # How plausible the peptide is for the precursor, whatever the fragments.
 PLAUSIBILITY_FEATURES = {
@@ -35,6 +43,16 @@ PLAUSIBILITY_FEATURES = {
     "ln_purity": (pl.col("purity") / 0.3).log().fill_null(0),
     "envelope_misfit": ((1.002 - pl.col("envelope_fit")) / 0.02).log().fill_null(0),
     "apex_distance": pl.col("apex_distance").clip(0, 2).fill_null(0),
+}
+# What may change the worth of the other evidence, in a run that is large enough to show it.
+INTERACTING_FEATURES = {
+    "minus_ln_e_value": FIT_FEATURES["minus_ln_e_value"].clip(-10, 20),
+    "expected_intensity": pl.col("expected_intensity"),
+    "explained_intensity": 5 * pl.col("explained_intensity"),
+    "ln_length": 3 * PLAUSIBILITY_FEATURES["ln_length"],
+    "ln_peak_count": pl.col("peak_count").log1p(),
+    "charge": _CHARGE.clip(1, 4),
+    "is_modified": pl.col("variable_count") > 0,
 }
 
 FEATURES = {name: each.cast(pl.Float32) for name, each in (FIT_FEATURES | PLAUSIBILITY_FEATURES).items()}

@@ -51,6 +51,7 @@ def _joint(run: PreparedRun, kinds: Sequence[Kind], _as_read: Run) -> Scored:
         chain_count=pl.lit(chain_count, pl.Int8).fill_null(1),
         precursor=pl.col("group").rle_id().cast(pl.Int64),
     )
+    matches = run.checked(matches, [run.run])
     score, note = raw_score(matches).copy(), None
     if run.settings.rescoring:
         # The features describe one chain, and would misjudge a match of several.

@@ -11,7 +11,7 @@ import polars as pl
 
 from pepchord.confidence.qvalues import scores_of
 from pepchord.confidence.tables import with_error_rates
-from pepchord.learning.rescoring import Rescored, raw_score, rescore
+from pepchord.learning.rescoring import Rescored, rescore
 from pepchord.pipeline.searched import Searched
 from pepchord.progress import Progress
 from pepchord.results.lazy import beside, height_of, stacked, values_of
@@ -61,6 +61,5 @@ def _rescored(matches: pl.LazyFrame) -> Rescored:
     score = values_of(matches, "score").to_numpy(writable=True)
     score[is_linear & ~is_further], note = rescore(matches.filter(linear, ~further))
     if is_further.any():
-        both = matches.filter(linear)
-        score[is_further] = (raw_score(both) if note else rescore(both).score)[is_further[is_linear]]
+        score[is_further] = rescore(matches.filter(linear)).score[is_further[is_linear]]
     return Rescored(score, note)

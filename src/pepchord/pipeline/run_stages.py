@@ -79,10 +79,11 @@ def search_what_is_left(
         first = pl.concat([best, later_chains], how="diagonal")
     remnants_da = [mass_da for kind in kinds for mass_da in kind.remnants_da]
     further, peaks_by_rank = find_coisolated(first, run.run, run.hypotheses, run.closed_search, remnants_da)
+    further = run.checked(further, peaks_by_rank)
     # The first peptides are rescored beside the further ones, which alone would be too few to learn from.
     singles = best.filter(chain_count=1).select(further.columns)
     both = pl.concat([singles, further]).with_columns(precursor=pl.int_range(pl.len()))
-    score = rescore(both).score if run.settings.rescoring and not scored.notes else raw_score(both)
+    score = rescore(both).score if run.settings.rescoring else raw_score(both)
     further = further.with_columns(score=score[singles.height :], chain_count=pl.lit(1, pl.Int8))
     return pl.concat([best, further], how="diagonal"), peaks_by_rank
 

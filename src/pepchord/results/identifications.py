@@ -63,6 +63,11 @@ PSMS = Table(
             NUMBER, "The precursor's share of the MS1 signal in the isolation window."
         ),
         "spectrum_id": Column(TEXT, "The file's own id or title for the first scan."),
+        "better_sequence": Column(
+            TEXT,
+            "A sequence of the same mass, read de novo, that fits clearly better. "
+            "The true peptide is then probably not among those that were searched.",
+        ),
     },
     {"reporter_*": Column(NUMBER, "The height of the reporter ion of this channel."), **ENTRAPMENT},
 )

@@ -45,6 +45,7 @@ MS1_SCHEMA: dict[str, pl.DataType] = {
     "feature": pl.Int64(),  # a row of `Run.features`
     "purity": pl.Float64(),  # its share of the signal in the isolation window
     "apex_distance": pl.Float64(),  # from the scan to the feature's apex, in half widths of the feature
+    "inverse_mobility": pl.Float64(),  # 1/K0 of the feature, or else of the scan
     "isotope_heights": pl.List(pl.Float32),
     "window_da": pl.Float64(),  # for Source.WINDOW: how far from `mass_da` the peptide may lie
 }
@@ -118,7 +119,15 @@ SCORE_SCHEMA: dict[str, pl.DataType] = {
     **dict.fromkeys(MATCH_FEATURES, pl.Float32()),
 }
 
-MATCH_SCHEMA = PRECURSOR_SCHEMA | CHAIN_SCHEMA | SCORE_SCHEMA
+# What learning/match_checks.py adds to the matches that could be accepted. All are null for the others.
+CHECK_SCHEMA: dict[str, pl.DataType] = {
+    "path_gap_bits": pl.Float32(),  # how far the best de novo path of the peptide's mass is ahead of it, or 0
+    "differing_bonds": pl.Float32(),  # the bonds of that path which the peptide lacks
+    "better_sequence": pl.String(),  # that path in ProForma, if it is clearly ahead
+    "confirmed_e_value": pl.Float64(),  # of the best MS2 alone, and somewhat less, if the other scans agree with it
+}
+
+MATCH_SCHEMA = PRECURSOR_SCHEMA | CHAIN_SCHEMA | SCORE_SCHEMA | CHECK_SCHEMA
 # The chains of a cross-link. Each has the linker and the other chain as its shift, and an `e_value` that holds
 # if the other chain is right.
 LINK_MATCH_SCHEMA = MATCH_SCHEMA | {
@@ -140,7 +149,11 @@ MATCH_KEY = ("run", "group", "peptide_rank")
 
 
 def as_match_table(matches: pl.DataFrame) -> pl.DataFrame:
-    """The declared columns, in their order and types. A column that is missing is an error."""
+    """The declared columns, in their order and types, for matches that are not yet checked.
+
+    Any other column that is missing is an error.
+    """
+    matches = matches.with_columns(**dict.fromkeys(CHECK_SCHEMA))
     return matches.select(pl.col(name).cast(dtype) for name, dtype in MATCH_SCHEMA.items())
 
 

@@ -16,6 +16,7 @@ from pepchord.scoring.match_features import match_features
 from pepchord.scoring.scorer import explain
 from pepchord.search.chains import chain_columns
 from pepchord.search.sources import Shortlisted
+from pepchord.search.window_support import earns_mass
 from pepchord.significance.p_values import p_values
 
 _RERANKED_WITHIN_BITS = 10.0
@@ -66,7 +67,8 @@ def matches_of(
     fits = envelope_fits(matches["isotope_heights"], peptides.codes, matches["peptide_mass_da"].to_numpy())
     matches = matches.with_columns(envelope_fit=fits).with_columns(*found.columns[rows])
     # Columns that the caller added to the precursors stay, and so do those that the source adds.
-    return as_match_table(matches).hstack(matches.drop(*MATCH_SCHEMA))
+    matches = as_match_table(matches).hstack(matches.drop(*MATCH_SCHEMA, strict=False))
+    return matches.filter(earns_mass(prepared, peptides, explained, matches, found.space.proteome.variants))
 
 
 def best_rows(owner: I64, score: F64) -> I64:

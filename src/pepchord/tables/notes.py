@@ -10,6 +10,7 @@ from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
 NOTABLE_E_VALUE = 0.01
+_MANY_MARKED, _HIGH_MARKED_SHARE = 20, 0.4
 
 
 def run_notes(runs: Sequence[Run], learning_notes: Mapping[str, str | None]) -> list[str]:
@@ -25,6 +26,16 @@ def site_notes(psms: pl.LazyFrame, settings: Settings) -> list[str]:
     if settings.merge_repeats and values_of(psms, pl.col("site_probability") < 1).any():
         return ["--merge-repeats also merges positional isomers that elute together: localise without it."]
     return []
+
+
+def better_sequence_notes(marked: int, accepted: int) -> list[str]:
+    """`marked` counts the target matches that have a `better_sequence`, whether they are accepted or not."""
+    if marked < max(_MANY_MARKED, _HIGH_MARKED_SHARE * accepted):
+        return []
+    return [
+        f"For {marked:,} matches, a sequence that was not searched fits clearly better: see better_sequence in "
+        "psms.tsv. So many suggest another enzyme, or proteins that the FASTA lacks; --auto tries other settings."
+    ]
 
 
 def database_notes(proteome: Proteome) -> list[str]:

@@ -19,7 +19,7 @@ from pepchord.scoring.ladders import fragment_tolerance
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 from pepchord.spectra.scan import Activation
-from pepchord.tables.notes import NOTABLE_E_VALUE, advice
+from pepchord.tables.notes import NOTABLE_E_VALUE, advice, better_sequence_notes
 from pepchord.version import __version__
 
 
@@ -52,6 +52,10 @@ def summary_of(
     identified = {name: int((table["q_value"] <= settings.fdr).sum()) for name, table in targets.items()}
     by_e_value = int(values_of(tables["matches"], is_target & (pl.col("e_value") <= NOTABLE_E_VALUE)).sum())
     next_steps = advice(targets, identified, by_e_value, settings.fdr)
+    marked = values_of(
+        tables["matches"].filter(is_target, pl.col("better_sequence").is_not_null()), "q_value"
+    )
+    notes = [*notes, *better_sequence_notes(len(marked), identified["matches"])]
     return {
         "format_version": RESULTS_VERSION,
         "pepchord_version": __version__,
@@ -63,6 +67,7 @@ def summary_of(
         "identified": {"q_value": settings.fdr, **identified},
         "q_value_rule": Q_VALUE_RULE,
         "matches_by_e_value": {"e_value": NOTABLE_E_VALUE, "matches": by_e_value},
+        "better_sequences": {"matches": len(marked), "accepted": int((marked <= settings.fdr).sum())},
         "notes": [*notes, *next_steps],
         "advice": next_steps,
     }
