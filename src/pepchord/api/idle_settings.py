@@ -29,7 +29,7 @@ def idle_by_settings(settings: Settings) -> dict[str, str]:
             ["transfer_fdr", "normalise", "normalise_to", *_OF_REPORTERS],
             "without --quantify",
         ),
-        (not settings.quantify, ["compare"], "without --design"),
+        (not settings.design, ["compare"], "without --design"),
         (method != "linked", ["iterate_link"], "without --method linked"),
         (method not in METHODS_WITH_MS1, ["ms1"], f"with --method {method}, which uses no MS1 scans"),
         (method in MS3_METHODS, ["rescoring"] * (not settings.as_published), f"with --method {method}"),

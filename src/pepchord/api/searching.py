@@ -30,6 +30,7 @@ _ALWAYS_WRITTEN = (
     *(f"{table}.tsv" for table in ("psms", "scans", "peptides", "proteins", "sites")),
     "summary.json",
     "report.html",
+    "methods.md",
 )
 
 

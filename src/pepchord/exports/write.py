@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pepchord.exports.library import write_library
+from pepchord.exports.methods_text import write_methods
 from pepchord.exports.msgf import write_msgf_tsv
 from pepchord.exports.msstats import write_msstats
 from pepchord.exports.mzidentml import write_mzidentml
@@ -29,7 +30,7 @@ _WRITERS: dict[str, tuple[str, Callable[[Results, Path], None]]] = {
 
 
 def write_results(results: Results, folder: Path) -> None:
-    """Write the tables, summary.json and the formats that the settings ask for, into an existing folder."""
+    """Write the tables, summary.json, methods.md and the formats that the settings ask for, into an existing folder."""
     for declared in results.declared:
         name = declared.name
         write_tsv(rounded(results.lazy(name), declared), folder / f"{name}.tsv")
@@ -42,6 +43,7 @@ def write_results(results: Results, folder: Path) -> None:
     for name, (file_name, write) in _WRITERS.items():
         if name in results.settings.formats:
             write(results, folder / file_name)
+    write_methods(results, folder / "methods.md")
     summary = json.dumps(results.summary, indent=2, default=_plain)
     (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
 

@@ -71,6 +71,11 @@ class Kind:
         """Variable modifications that the closed search should try too."""
         return ()
 
+    @property
+    def shift_range_da(self) -> float:
+        """How far apart the lightest and the heaviest peptide of one precursor may be. The index must hold all."""
+        return 0.0
+
     # For each run.
 
     def closed_searcher(self, usual: Searcher, space: SearchSpace) -> Searcher:
@@ -112,6 +117,11 @@ class Kind:
     def amount_tables(self, results: Results, amounts: SampleAmounts) -> list[tuple[Table, pl.DataFrame]]:
         """Those of its `tables` that hold amounts, with their rows. The results may have been read from a folder."""
         return []
+
+    @property
+    def methods_text(self) -> str:
+        """Whole sentences for methods.md: what it searched for, and how it estimated its error rates."""
+        return ""
 
     def hint(self, runs: Sequence[Run]) -> str | None:
         """After a search without this kind that identified little: why the user should ask for it."""

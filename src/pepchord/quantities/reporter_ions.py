@@ -15,7 +15,7 @@ from pepchord.results.matches import Source
 _GROUP = ["run", "group"]
 _SIGNAL, _PURITY = pl.col("signal"), pl.col("purity")
 # Heights have no unit that instruments share, so by default this share of a run's matches is left out.
-_FAINTEST_SHARE = 0.05
+FAINTEST_SHARE = 0.05
 
 
 class ReporterIons(NamedTuple):
@@ -87,7 +87,7 @@ def _scans(results: Results, names: Sequence[str]) -> pl.DataFrame:
 def _has_signal(least: float | None) -> pl.Expr:
     if least is not None:
         return (_SIGNAL > 0) & (least <= _SIGNAL)
-    return (_SIGNAL > 0) & (_SIGNAL.rank("max") > (_FAINTEST_SHARE * pl.len()).floor()).over("run")
+    return (_SIGNAL > 0) & (_SIGNAL.rank("max") > (FAINTEST_SHARE * pl.len()).floor()).over("run")
 
 
 def _described(scans: pl.DataFrame) -> dict[str, dict[str, Any]]:

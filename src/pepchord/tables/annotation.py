@@ -1,6 +1,6 @@
 """What a reader would otherwise have to look up: genes, contaminants, coverage, and the residues around a site."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 import polars as pl
 
@@ -10,22 +10,28 @@ from pepchord.results import Results, every_start
 from pepchord.results.design import Design
 from pepchord.results.identifications import PSM_TABLES
 
+# A kind may leave a table of this name, with peptides that count for coverage although they have no row in psms.tsv.
+# It has `sequence`, `q_value`, `proteins` and `starts`.
+FURTHER_CHAINS = "further_chains"
 # The window of a site has so many residues on each side, as in PhosphoSitePlus and the tools for kinase motifs.
 _FLANK = 7
 _BEYOND_THE_END = "_"
 
 
-def with_annotations(results: Results, database: Proteins, chains: Iterable[pl.LazyFrame] = ()) -> Results:
-    """Add the columns of `results.annotations`. In the counts by sample, each run is a sample.
-
-    `chains` are accepted peptides besides the matches, which count for coverage: `length`, `proteins` and `starts`.
-    """
+def with_annotations(results: Results, database: Proteins) -> Results:
+    """Add the columns of `results.annotations`, where each run is a sample, and the database's size to the summary."""
     sequences = {accession: sequence for accession, (_, sequence) in results.protein_sequences.items()}
     describe = _describer(results, database)
     of_group, of_site = describe(pl.col("proteins")), describe(pl.concat_list("protein"))
+    counts = {
+        "targets": int((~database.is_decoy).sum()),
+        "own_decoys": int(database.is_decoy.sum()),
+        "listed_contaminants": len(database.listed_contaminants),
+    }
     results = results.replacing(
+        summary=results.summary | {"database": counts},
         peptides=results.lazy("peptides").with_columns(of_group),
-        proteins=results.proteins.with_columns(*of_group, coverage=_coverage(results, chains, sequences)),
+        proteins=results.proteins.with_columns(*of_group, coverage=_coverage(results, sequences)),
         sites=results.sites.with_columns(*of_site, sequence_window=_windows(results.sites, sequences)),
     )
     return with_sample_counts(results, Design.plain([run.name for run in results.runs]))
@@ -87,15 +93,16 @@ def _describer(results: Results, database: Proteins) -> Callable[[pl.Expr], list
     return describe
 
 
-def _coverage(results: Results, chains: Iterable[pl.LazyFrame], sequences: Mapping[str, str]) -> pl.Series:
+def _coverage(results: Results, sequences: Mapping[str, str]) -> pl.Series:
     """The share of the residues of each group's first protein that lie in an accepted peptide."""
-    matched = _accepted(results).select(
-        pl.col("sequence").str.len_bytes().cast(pl.Int64).alias("length"), *every_start()
-    )
-    places = (
-        pl.concat([matched, *chains], how="diagonal_relaxed").unique().collect().explode("proteins", "starts")
-    )
-    start, stop = pl.col("starts"), pl.col("starts") + pl.col("length")
+    peptides = [_accepted(results).select("sequence", *every_start())]
+    if results.has(FURTHER_CHAINS):
+        peptides.append(
+            results.lazy(FURTHER_CHAINS).filter(pl.col("q_value") <= results.settings.fdr).drop("q_value")
+        )
+    places = pl.concat(peptides).unique().collect().explode("proteins", "starts")
+    start = pl.col("starts")
+    stop = start + pl.col("sequence").str.len_bytes().cast(pl.Int64)
     # The peptides come in the order of their starts, so each adds what lies beyond all the earlier ones.
     newly_covered = (stop - pl.max_horizontal(start, stop.cum_max().shift(fill_value=0))).clip(0)
     covered = dict(places.sort("starts").group_by("proteins").agg(newly_covered.sum()).iter_rows())

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import PureWindowsPath
 from typing import Any
 
 import polars as pl
@@ -18,7 +19,7 @@ from pepchord.kinds.glycans.lists import GlycanList, read_glycans
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.kinds.glycans.o_glycans import o_glycan_candidates
 from pepchord.kinds.glycans.oxonium import oxonium_share
-from pepchord.kinds.glycans.search import find_glycopeptides, with_chosen_glycans
+from pepchord.kinds.glycans.search import find_glycopeptides, shift_limits_da, with_chosen_glycans
 from pepchord.kinds.glycans.tables import (
     glycan_sites_of,
     glycan_summary,
@@ -59,6 +60,19 @@ class NGlycans(Kind):
         require_own_method(self.settings, "N-glycopeptides")
         require_accurate_precursors(self.settings, "N-glycans")
         return self.listed.glycans
+
+    @property
+    def shift_range_da(self) -> float:
+        lightest_da, heaviest_da = shift_limits_da(self.glycans)
+        return heaviest_da - lightest_da
+
+    @property
+    def methods_text(self) -> str:
+        lists = ", ".join(f"`{PureWindowsPath(name).name}`" for name in self.settings.glycans)
+        return (
+            f"Scans with oxonium ions were also searched for one N-glycan on a sequon, from the list {lists}. "
+            "The peptides of glycopeptides had their own error rate, and the glycans another, from decoy glycans."
+        )
 
     def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
         return [Offer(find_glycopeptides(run, self.listed.glycans))]

@@ -43,9 +43,14 @@ def find_glycopeptides(run: PreparedRun, glycans: tuple[Glycan, ...]) -> pl.Data
     return found.sort("e_value", maintain_order=True).unique("group", keep="first", maintain_order=True)
 
 
+def shift_limits_da(glycans: tuple[Glycan, ...]) -> tuple[float, float]:
+    """The lightest and the heaviest shift that is taken for a glycan."""
+    return glycans[0].mass_da, glycans[-1].mass_da + _BEYOND_LIST_DA
+
+
 def _searchers(run: PreparedRun, glycans: tuple[Glycan, ...]) -> list[Searcher]:
     """One for each fold. It keeps what the run's other peptides showed of its mass errors and its fragments."""
-    shifts_da, searchers = (glycans[0].mass_da, glycans[-1].mass_da + _BEYOND_LIST_DA), list[Searcher]()
+    shifts_da, searchers = shift_limits_da(glycans), list[Searcher]()
     for closed in run.searchers:
         tolerance, error = run.accuracy(closed)
         window = ShiftWindow(tolerance, run.settings.isotope_errors, error, *shifts_da)

@@ -7,6 +7,7 @@ import polars as pl
 
 from pepchord.chemistry.rules import ModificationRule
 from pepchord.confidence.entrapment import Level
+from pepchord.database.digest import HEAVIEST_DA
 from pepchord.errors import InputError
 from pepchord.kinds.display import Display, Marking
 from pepchord.kinds.exports import Exports
@@ -26,6 +27,7 @@ from pepchord.results import Results
 from pepchord.results.declarations import Table
 from pepchord.results.matches import FdrClass
 from pepchord.search.competition import Offer
+from pepchord.tables.annotation import FURTHER_CHAINS
 
 
 class Links(Kind):
@@ -65,6 +67,19 @@ class Links(Kind):
     def variable_rules(self) -> tuple[ModificationRule, ...]:
         return tuple(dict.fromkeys(rule for linker in self.linkers for rule in linker.single_peptide_rules))
 
+    @property
+    def shift_range_da(self) -> float:
+        return HEAVIEST_DA  # a chain may be any peptide that is lighter than its precursor
+
+    @property
+    def methods_text(self) -> str:
+        linkers = " or ".join(f"`{linker.name}` ({linker.mass_da:+.4f} Da)" for linker in self.linkers)
+        return (
+            f"Cross-links, mono-links and loop-links of {linkers} were searched. The error rates of cross-link "
+            "matches, residue pairs and protein pairs were each estimated as (TD - DD) / TT, separately for links "
+            "within and between proteins."
+        )
+
     def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
         return [
             Offer(find_links(run, form), form.prior)
@@ -88,7 +103,8 @@ class Links(Kind):
         return [(LINK_AMOUNTS, link_amounts(results, amounts))]
 
     def add_tables(self, results: Results, study: Study) -> Results:
-        return with_link_tables(results, study)
+        results = with_link_tables(results, study)
+        return results.with_table(FURTHER_CHAINS, pl.concat(_chains(results, number) for number in range(2)))
 
     @property
     def exports(self) -> Exports:
@@ -99,3 +115,11 @@ class Links(Kind):
 
     def marking(self, match: Mapping[str, Any]) -> Marking | None:
         return link_marking(match, self.linkers)
+
+
+def _chains(results: Results, number: int) -> pl.LazyFrame:
+    """One chain of each cross-link of two targets, with its places in proteins."""
+    end = "ab"[number]
+    sequences = results.lazy("link_matches").filter(chain=number).select("run", "group", "sequence")
+    links = results.lazy("crosslinks").filter(~pl.col("is_decoy")).join(sequences, on=["run", "group"])
+    return links.select("sequence", "q_value", proteins=f"proteins_{end}", starts=f"starts_{end}")

@@ -43,6 +43,24 @@ class Open(Kind):
                 f"There are {count} mass offsets", f"Give at most {_MOST_OFFSETS}, or use --open."
             )
 
+    @property
+    def shift_range_da(self) -> float:
+        ends_da = (self.settings.min_shift, self.settings.max_shift) if self.settings.open else ()
+        shifts_da = (*ends_da, *self.settings.mass_offsets)
+        return max(shifts_da) - min(shifts_da)
+
+    @property
+    def methods_text(self) -> str:
+        settings, allowed = self.settings, []
+        if settings.open:
+            allowed.append(f"anywhere from {settings.min_shift:+g} to {settings.max_shift:+g} Da")
+        if settings.mass_offsets:
+            allowed.append(f"of {', '.join(f'{offset:+.4f}' for offset in settings.mass_offsets)} Da")
+        return (
+            f"Each peptide could also carry one mass shift {' or '.join(allowed)}. Unshifted matches, common shifts "
+            "and rare shifts had separate error rates."
+        )
+
     def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
         return shifted_offers(run, earlier)
 
