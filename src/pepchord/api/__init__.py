@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "Score",
     "Spectrum",
     "compare",
     "demo",
@@ -15,6 +16,7 @@ __all__ = [
     "read_results",
     "read_spectra",
     "rescore",
+    "score",
     "search",
     "simulate",
     "train",
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from pepchord.api.quantifying import quantify
     from pepchord.api.reading import Spectrum, read_results, read_spectra, write_csv
     from pepchord.api.rescoring import rescore
+    from pepchord.api.scoring import Score, score
     from pepchord.api.searching import search
     from pepchord.api.sequencing import denovo
     from pepchord.api.simulating import simulate
@@ -49,6 +52,7 @@ else:
         "quantify": "quantifying",
         **dict.fromkeys(("Spectrum", "read_results", "read_spectra", "write_csv"), "reading"),
         "rescore": "rescoring",
+        **dict.fromkeys(("Score", "score"), "scoring"),
         "search": "searching",
         "simulate": "simulating",
         "train": "training",

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from pepchord.results.contents import Contents
 from pepchord.results.declarations import Table
 from pepchord.results.identifications import identification_tables
-from pepchord.results.lazy import Frame
+from pepchord.results.lazy import Frame, height_of
 from pepchord.results.matches import MATCH_SCHEMA
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
@@ -116,6 +117,21 @@ class Results:
         changes.setdefault("further_tables", {**self.further_tables, **further})
         return Results(**vars(self) | changes)
 
+    def __repr__(self) -> str:
+        return self._contents().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._contents().as_html()
+
+    def _contents(self) -> Contents:
+        heading = "Amounts from another program's table."
+        if counts := dict(self.summary.get("identified", {})):
+            level, runs = counts.pop("q_value"), len(self.summary["runs"])
+            found = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
+            heading = f"A search of {runs:,} run{'s' * (runs != 1)}. At {100 * level:g}% FDR: {found}."
+        tables = [(table.name, height_of(self.lazy(table.name)), table.meaning) for table in self.declared]
+        return Contents(heading, tables, self.summary["notes"])
+
     def _held(self, name: str) -> Any:
         return vars(self).get(name, self.further_tables.get(name))
 
@@ -127,3 +143,18 @@ class Sequenced:
     sequences: pl.DataFrame
     summary: dict[str, Any]
     runs: tuple[Run, ...]
+
+    def __repr__(self) -> str:
+        return self._contents().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._contents().as_html()
+
+    def _contents(self) -> Contents:
+        counts = self.summary["sequenced"]
+        heading = (
+            f"De novo sequences of {counts['precursors']:,} precursors, of which {counts['confident']:,} have a "
+            f"probability of {counts['probability']} or more."
+        )
+        meaning = "The likeliest sequences of each precursor."
+        return Contents(heading, [("sequences", self.sequences.height, meaning)], self.summary["notes"])

@@ -9,11 +9,13 @@ from pepchord.chemistry.masses import PROTON_DA, RESIDUE_DA, STANDARD_RESIDUES
 from pepchord.chemistry.modifications import Modification
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH, N_TERMINUS, Peptide
 from pepchord.database.digest import HEAVIEST_DA
+from pepchord.database.variants import VARIABLE_BITS
 from pepchord.errors import InputError
 from pepchord.models.ion_models import Models
 from pepchord.results.matches import chains_of, peptides_in
 from pepchord.scoring.peptide_batch import batch_of, labiles_in
 from pepchord.scoring.scorer import Scorer
+from pepchord.search.space import SearchSpace
 from pepchord.significance.null_model import NullModel
 from pepchord.spectra.run import Run
 
@@ -28,7 +30,7 @@ def usable_candidates(
 ) -> tuple[pl.DataFrame, dict[str, int]]:
     """The matches that can be scored, and how many others there are, by reason."""
     texts = identifications["peptide"].drop_nulls().unique()
-    forms = {text: peptide for text in texts if (peptide := _scorable(Peptide.parse(text)))}
+    forms = {text: peptide for text in texts if (peptide := scorable(Peptide.parse(text)))}
     matches = identifications.select(
         *("row", "charge", "precursor_mz", "proteins", "is_decoy"),
         *(pl.col(name).alias(f"engine_{name}") for name in ("rank", "score", "e_value", "probability")),
@@ -62,7 +64,7 @@ def usable_candidates(
     return usable.with_columns(chains), left_out
 
 
-def _scorable(peptide: Peptide) -> Peptide | None:
+def scorable(peptide: Peptide) -> Peptide | None:
     """Some engines write a clipped methionine as a residue with a modification that cancels it."""
     first_da = peptide.residue_masses_da()[0]
     if any(index == 0 and each.name.startswith("Met-loss") for index, each in peptide.modifications):
@@ -93,3 +95,17 @@ def scorer_and_null(candidates: pl.DataFrame, models: Models) -> tuple[Scorer, N
         )
         alphabets.append(alphabet)
     return Scorer(models, labiles, most), NullModel(*alphabets)
+
+
+def scorer_and_null_for(peptide: Peptide, space: SearchSpace, models: Models) -> tuple[Scorer, NullModel]:
+    """Those of a search, widened where the peptide has a modification or a residue that the search would not try."""
+    usual = space.scorer(models)
+    # A modification that the search knows keeps the search's own losses.
+    own = [new for new in labiles_in([peptide]) if all(new.mass_da != old.mass_da for old in usual.labiles)]
+    labiles = (*usual.labiles, *own)
+    carried = batch_of([peptide], np.zeros(1, np.int64), labiles, MAX_PEPTIDE_LENGTH)
+    scorer = Scorer(models, labiles, max(usual.most, int((carried.labile > 0).sum())))
+    first_da, *inner_da, last_da = carried.residue_da[0, : len(peptide.sequence)].tolist()
+    return scorer, space.null.with_residues(
+        [first_da], inner_da, [last_da], 2**-VARIABLE_BITS / len(STANDARD_RESIDUES)
+    )

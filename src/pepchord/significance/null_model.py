@@ -1,7 +1,7 @@
 """The null model: random peptides, whose residues are drawn one by one."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pepchord.scoring.grid import Grid
@@ -15,6 +15,8 @@ from pepchord.significance.generating_function import (
 
 Alphabet = Mapping[float, float]  # residue mass in Da to relative frequency
 
+_SAME_DA = 1e-3
+
 
 class NullModel:
     """Alphabets for the first, the inner and the last residue, put on each grid when first needed."""
@@ -25,6 +27,16 @@ class NullModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NullModel, self._alphabets
+
+    def with_residues(
+        self, first_da: Iterable[float], inner_da: Iterable[float], last_da: Iterable[float], share: float
+    ) -> "NullModel":
+        """A model that has these masses too, each with this `share` of its alphabet. Itself, if it lacks none."""
+        alphabets = []
+        for alphabet, masses_da in zip(self._alphabets, (first_da, inner_da, last_da), strict=True):
+            lacking = [mass for mass in masses_da if all(abs(mass - known) > _SAME_DA for known in alphabet)]
+            alphabets.append({**alphabet, **dict.fromkeys(lacking, share * sum(alphabet.values()))})
+        return self if tuple(alphabets) == self._alphabets else NullModel(*alphabets)
 
     def on(self, grid: Grid, cell_count: int) -> tuple[RandomPeptides, Workspace]:
         """The model for at least so many cells, and this thread's scratch arrays."""

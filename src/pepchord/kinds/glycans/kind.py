@@ -63,7 +63,7 @@ class NGlycans(Kind):
 
     @property
     def shift_range_da(self) -> float:
-        lightest_da, heaviest_da = shift_limits_da(self.glycans)
+        lightest_da, heaviest_da = shift_limits_da(self.listed.glycans)
         return heaviest_da - lightest_da
 
     @property
