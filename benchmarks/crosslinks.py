@@ -21,13 +21,13 @@ from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.load import load_runs
 from pepchord.kernels.arrays import I64, take_ragged
 from pepchord.kinds.links.error_rates import LINK_LEVELS
-from pepchord.kinds.links.simulation import acquire_linked
+from pepchord.kinds.links.simulation import acquire_linked, with_link_truth
 from pepchord.pipeline.search import search_runs
 from pepchord.progress import SILENT
 from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.simulate.experiment import Experiment
-from pepchord.simulate.ground_truth import plain_sequence, with_link_truth
+from pepchord.simulate.ground_truth import plain_sequence
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
 

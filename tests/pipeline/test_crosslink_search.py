@@ -8,7 +8,7 @@ from pepchord.api.simulating import read_truth
 from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv
 from pepchord.kinds.links.declarations import CROSSLINKS
-from pepchord.simulate.ground_truth import with_link_truth
+from pepchord.kinds.links.simulation import with_link_truth
 
 _ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= 0.05)
 _OPTIONS = {"crosslinker": "DSSO", "self_training": False, "isotope_errors": (0, 1), "missed_cleavages": 2}

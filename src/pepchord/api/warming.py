@@ -12,6 +12,7 @@ from typing import Any
 from pepchord import api
 from pepchord.api.arguments import thread_count
 from pepchord.errors import InputError
+from pepchord.kinds.registry import KINDS
 from pepchord.pipeline.compiling import compile_match_features, compile_p_values, compile_training_and_sites
 from pepchord.progress import SILENT, Progress
 
@@ -48,9 +49,11 @@ _ROUNDS: tuple[dict[str, Callable[[], None]], ...] = (
         "two-stage": partial(
             _search, {"ms3": "neutral-loss", **_PHOSPHO}, preset="phospho", method="two-stage"
         ),
-        "open": partial(_search, _HCD, open=True),
-        "cross-links": partial(_search, {"crosslinker": "DSSO", **_HCD}, crosslinker="DSSO"),
-        "glycans": partial(_search, {"glyco_share": 0.5, **_HCD}, preset="n-glyco"),
+        **{
+            kind.__name__: partial(_search, {**_HCD, **kind.warm_up[0]}, **kind.warm_up[1])
+            for kind in KINDS
+            if kind.warm_up
+        },
     },
 )
 

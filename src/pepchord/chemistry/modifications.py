@@ -18,6 +18,11 @@ class Modification:
     mass_da: float
     accession: int | None = None
 
+    @property
+    def short_name(self) -> str:
+        """For a label in a figure, where a glycan's composition speaks for itself."""
+        return self.name.removeprefix("Glycan:")
+
 
 @cache
 def find_modification(text: str) -> Modification:

@@ -55,6 +55,8 @@ class Kind:
     tables: ClassVar[tuple[Table, ...]] = ()
     psm_columns: ClassVar[Mapping[str, Column]] = {}
     entrapment_levels: ClassVar[tuple[Level, ...]] = ()
+    # If it has kernels of its own: the options of a simulation and of a search, with which `warm-up` compiles them.
+    warm_up: ClassVar[tuple[Mapping[str, Any], Mapping[str, Any]] | None] = None
 
     # Before the search.
 

@@ -38,9 +38,7 @@ def search_study(request: Request, progress: Progress) -> Results:
     searched = pool(each_run, plan.settings, progress)  # one rescoring and one FDR for all the runs
     del each_run
     check_searched(searched.runs, plan.settings)
-    results = results_of(
-        searched, space.proteome, fasta, plan
-    )  # peptides, proteins, sites and the kinds' tables
+    results = results_of(searched, space.proteome, fasta, plan)
     del searched, space
     if amounts_plan:
         with progress.stage("Measuring amounts"):
@@ -61,9 +59,7 @@ def search_run(run: Run, plan: Plan, workers: Workers, progress: Progress) -> Se
         return Searched([run])
     method = METHODS[plan.settings.method]
     prepared = learn(method.regroup(run), plan, workers, progress)
-    scored = method.search(
-        prepared, plan.kinds, run
-    )  # the kinds search and compete, and the winners are rescored
+    scored = method.search(prepared, plan.kinds, run)  # every kind searches, and they compete
     matches, peaks_by_rank = search_what_is_left(scored, prepared, plan.kinds)
     matches, site_candidates = localise_sites(matches, peaks_by_rank, prepared)
     return as_searched(matches, site_candidates, scored, prepared)

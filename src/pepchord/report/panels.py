@@ -72,7 +72,7 @@ def diagram_of(marking: Marking) -> Diagram:
     for chain in chains:
         for index, modification in chain.peptide.modifications:
             residue = chain.first + min(max(index, 0), len(chain.peptide.sequence) - 1)
-            tags.setdefault(residue, []).append(modification.name.removeprefix("Glycan:"))
+            tags.setdefault(residue, []).append(modification.short_name)
     bridge = None
     if marking.bridge:
         a, b = chains

@@ -1,8 +1,10 @@
 """The report is sent on, so it names the user's files without their folders."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from pepchord.settings.fields import FILE_SETTINGS
 
 _SEPARATOR = r"[/\\]"
 
@@ -12,12 +14,16 @@ def file_name(path: str) -> str:
     return re.split(_SEPARATOR, path.rstrip("/\\"))[-1]
 
 
+def _listed(value: str | Sequence[str] | None) -> Sequence[str]:
+    return [value] if isinstance(value, str) else value or ()
+
+
 def without_folders(summary: Mapping[str, Any]) -> dict[str, Any]:
     """The summary with only the name of each input file, also where a note mentions one."""
     paths = [
         *summary["fasta"],
         *(path for run in summary["runs"] for path in (run["path"], *run.get("joined", ()))),
-        *filter(None, [summary["settings"]["model"], *summary["settings"].get("glycans", ())]),
+        *(path for name in FILE_SETTINGS for path in _listed(summary["settings"].get(name))),
     ]
     whole = "|".join(map(re.escape, sorted(paths, key=len, reverse=True)))
     names = "|".join(re.escape(file_name(path)) for path in paths)

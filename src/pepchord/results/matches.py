@@ -25,16 +25,10 @@ class Source(StrEnum):
 
 
 class FdrClass(StrEnum):
-    """Matches compete, and share an error rate, only within their class."""
+    """Matches share an error rate only within their class. A kind of search may name more classes."""
 
     PRIMARY = "primary"
     COISOLATED = "co-isolated"
-    WITHIN = "within"  # a cross-link within one protein, or between two copies of it
-    BETWEEN = "between"
-    FIRST_CHAIN = "first chain"  # a link's better chain, as the peptide of its group
-    COMMON_SHIFT = "common shift"
-    RARE_SHIFT = "rare shift"
-    GLYCOPEPTIDE = "glycopeptide"
 
 
 # `index` counts residues from 0. It is -1 for the N-terminus, and the peptide's length for the C-terminus.
@@ -102,7 +96,7 @@ MATCH_FEATURES = (
 )
 
 SCORE_SCHEMA: dict[str, pl.DataType] = {
-    "fdr_class": pl.String(),  # an FdrClass
+    "fdr_class": pl.String(),  # an FdrClass, or a class of its kind
     "p_value": pl.Float64(),
     "e_value": pl.Float64(),
     "ladder_score": pl.Float64(),  # bits
@@ -128,22 +122,6 @@ CHECK_SCHEMA: dict[str, pl.DataType] = {
 }
 
 MATCH_SCHEMA = PRECURSOR_SCHEMA | CHAIN_SCHEMA | SCORE_SCHEMA | CHECK_SCHEMA
-# The chains of a cross-link. Each has the linker and the other chain as its shift, and an `e_value` that holds
-# if the other chain is right.
-LINK_MATCH_SCHEMA = MATCH_SCHEMA | {
-    "position_probability": pl.Float64(),  # of `shift_position`
-    "has_doublet": pl.Boolean(),  # the whole chain shows with each of two stubs
-    "link_bits": pl.Float64(),  # the ladder scores of both chains, less the cost of the pair's prior
-    "link_e_value": pl.Float64(),
-}
-# What a search for N-glycans adds. All are null for other peptides, and the first three for an unlisted glycan.
-GLYCAN_SCHEMA: dict[str, pl.DataType] = {
-    "glycan": pl.String(),  # the composition; with its adduct it makes up `mass_shift_da`
-    "glycan_adduct": pl.String(),
-    "glycan_probability": pl.Float64(),  # given that the peptide is right
-    "decoy_probabilities": pl.List(pl.Float64),  # of the decoy glycans that beat it
-    "shift_probability": pl.Float64(),  # of `shift_position`
-}
 # Matches that agree in these columns explain the same peaks, so only the best of them is reported.
 MATCH_KEY = ("run", "group", "peptide_rank")
 

@@ -11,9 +11,11 @@ from pepchord.chemistry.occupancy import without_methionine_loss
 from pepchord.chemistry.rules import ModificationRule, parse_rule
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.errors import InputError, unknown_name
-from pepchord.kinds.links.crosslinkers import Crosslinker, find_crosslinker
 from pepchord.settings.presets import defaults_for, preset_values
 from pepchord.settings.values import METHODS_WITH_MS1, checked
+
+# The settings whose values may be paths of files.
+FILE_SETTINGS = ("model", "design", "impurities", "glycans")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,10 +133,6 @@ class Settings:
         return asdict(self)
 
     @property
-    def has_shifts(self) -> bool:
-        return self.open or bool(self.mass_offsets)
-
-    @property
     def tolerance(self) -> Tolerance | None:
         return Tolerance.parse(self.precursor_tolerance) if self.precursor_tolerance else None
 
@@ -174,10 +172,6 @@ class Settings:
         """The kit whose reporters give the amounts. None if those come from MS1 features, as they do with TMTzero."""
         kit = self.reporter_kit
         return kit if kit and len(kit.channels) > 1 else None
-
-    @property
-    def linker(self) -> Crosslinker | None:
-        return None if self.crosslinker is None else find_crosslinker(self.crosslinker)
 
 
 def _rules_of(texts: Iterable[str]) -> tuple[ModificationRule, ...]:

@@ -8,7 +8,6 @@ from pepchord.chemistry.enzymes import Enzyme
 from pepchord.chemistry.isobaric import KITS, Kit
 from pepchord.chemistry.labels import LABELLINGS
 from pepchord.errors import InputError, unknown_name
-from pepchord.kinds.links.crosslinkers import find_crosslinker
 from pepchord.spectra.scan import Activation
 
 MS3_MODES = ("none", "top-fragment", "neutral-loss")
@@ -90,12 +89,10 @@ class Experiment:
         self._check_ranges()
         self._check_study()
         Enzyme.parse(self.enzyme)
-        if self.crosslinker is not None:
-            find_crosslinker(self.crosslinker)
-            if self.has_ms1:
-                raise InputError(
-                    "Cross-links are simulated without MS1 scans", "Leave out --ms1, --runs and --samples."
-                )
+        if self.crosslinker is not None and self.has_ms1:
+            raise InputError(
+                "Cross-links are simulated without MS1 scans", "Leave out --ms1, --runs and --samples."
+            )
         if self.ms3 not in MS3_MODES:
             raise unknown_name("MS3 mode", self.ms3, MS3_MODES)
         if self.coverage and len(self.coverage) != len(self.activations):

@@ -34,26 +34,3 @@ def mark_features(features: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
         (pl.col("apex_s") - pl.col("true_s")).abs() < _SAME_PEAK_S
     )
     return joined.select(*features.columns, is_right=is_right.fill_null(False))
-
-
-def with_link_truth(crosslinks: pl.DataFrame, truth: pl.DataFrame) -> pl.DataFrame:
-    """Rows of crosslinks.tsv with `is_right`, for their two sequences, and `has_right_residues`."""
-
-    def pair(a: str, b: str, with_positions: bool) -> pl.Expr:
-        ends = (
-            pl.concat_str(plain_sequence(pl.col(name)), pl.col(f"link_position_{end}") * with_positions)
-            for name, end in ((a, "a"), (b, "b"))
-        )
-        return pl.concat_list(ends).list.sort().list.join(" ")
-
-    answers = truth.select(
-        scan="scans", answer=pair("peptide", "peptide_b", False), placed=pair("peptide", "peptide_b", True)
-    )
-    return (
-        crosslinks.join(answers.explode("scan"), on="scan", maintain_order="left")
-        .with_columns(
-            is_right=pair("peptide_a", "peptide_b", False) == pl.col("answer"),
-            has_right_residues=pair("peptide_a", "peptide_b", True) == pl.col("placed"),
-        )
-        .drop("answer", "placed")
-    )

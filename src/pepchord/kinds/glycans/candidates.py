@@ -16,12 +16,12 @@ from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.database.digest import UNITS_PER_DA
 from pepchord.database.variants import VARIABLE_BITS
 from pepchord.kernels.arrays import F64, I64, offsets_of, take_ragged
+from pepchord.kinds.glycans.matches import GLYCOPEPTIDE_CLASS
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.kinds.glycans.oxonium import without_oxonium_ions
 from pepchord.kinds.glycans.priors import UNLISTED_PER_DA, glycan_priors, isotope_priors
 from pepchord.kinds.glycans.sequons import SequonIndex, sequon_index, sequon_priors
 from pepchord.kinds.glycans.y_ions import YPeaks, y_peaks_of
-from pepchord.results.matches import FdrClass
 from pepchord.scoring.peptide_batch import PeptideBatch
 from pepchord.scoring.shifts import ShiftKind
 from pepchord.search.shifted import Options, Shift, ShiftWindow, with_placed_shifts
@@ -64,9 +64,7 @@ class Glycopeptides(CandidateSource):
         found = with_placed_shifts(
             batch, N_GLYCAN, (low_da, high_da), options_for, site_priors, is_counted=True
         )
-        yield replace(
-            found, columns=found.columns.with_columns(fdr_class=pl.lit(FdrClass.GLYCOPEPTIDE.value))
-        )
+        yield replace(found, columns=found.columns.with_columns(fdr_class=pl.lit(GLYCOPEPTIDE_CLASS)))
 
     def _peptide_masses(self, batch: Batch, windows: Windows, sequons: SequonIndex) -> tuple[F64, I64]:
         """The masses to search, and their offsets by precursor.

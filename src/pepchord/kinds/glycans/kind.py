@@ -44,6 +44,7 @@ class NGlycans(Kind):
     """One glycan from a list, as a shift on a sequon."""
 
     has_shifts = True
+    warm_up = {"glyco_share": 0.5}, {"preset": "n-glyco"}
     tables = (GLYCAN_SITES, GLYCOFORM_AMOUNTS)
     psm_columns = PSM_COLUMNS
 

@@ -9,12 +9,13 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.kinds.glycans.candidates import Glycopeptides
 from pepchord.kinds.glycans.compositions import GlycanList, best_explanations, explanations_of
+from pepchord.kinds.glycans.matches import GLYCAN_SCHEMA
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.kinds.glycans.oxonium import with_oxonium_ions
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.learning.adaptation import FOLDS, calibrated_window
 from pepchord.learning.model_fitting import FEWEST_SCANS
-from pepchord.results.matches import GLYCAN_SCHEMA, MATCH_SCHEMA
+from pepchord.results.matches import MATCH_SCHEMA
 from pepchord.search.jobs import jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import with_priors
 from pepchord.search.searcher import Searcher

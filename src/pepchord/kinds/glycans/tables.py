@@ -7,13 +7,13 @@ from pepchord.chemistry.modifications import find_modification
 from pepchord.confidence.sites import false_localisation_rates
 from pepchord.kinds.glycans.compositions import DECOY_SHIFTS_DA
 from pepchord.kinds.glycans.declarations import GLYCAN_SITES
+from pepchord.kinds.glycans.matches import GLYCOPEPTIDE_CLASS
 from pepchord.results import every_start
 from pepchord.results.lazy import beside, height_of, reduced, values_of
-from pepchord.results.matches import FdrClass
 
 _Q_VALUE = 0.01
 _IS_ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= _Q_VALUE)
-_IS_FOUND = pl.col("fdr_class") == FdrClass.GLYCOPEPTIDE.value
+_IS_FOUND = pl.col("fdr_class") == GLYCOPEPTIDE_CLASS
 _SITE = ("protein", "position", "glycan")
 
 

@@ -9,12 +9,12 @@ import polars as pl
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.kernels.arrays import F64, I64, listed, take_ragged
 from pepchord.kinds.links.crosslinkers import Crosslinker
+from pepchord.kinds.links.matches import LINK_MATCH_SCHEMA, LinkClass
 from pepchord.kinds.links.neighbours import marginal_bits, spanning_bits
 from pepchord.kinds.links.pairs import PairFinder, shortlists_of
 from pepchord.kinds.links.shared_peaks import share_peaks
 from pepchord.kinds.links.space import ChainSpace, Rules
 from pepchord.kinds.links.stub_ions import prepare_chains
-from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass
 from pepchord.scoring.paths import UNRELATED
 from pepchord.scoring.scorer import Explanations, PreparedBatch, explain
 from pepchord.scoring.shifts import place_shifts, with_shift
@@ -114,8 +114,8 @@ class LinkedPairs(CandidateSource):
             precursor_error_scales=pl.col("error_da").abs()
             / pl.min_horizontal("scale_da", pl.col("width_da") / 2),
             fdr_class=pl.when("is_within")
-            .then(pl.lit(FdrClass.WITHIN.value))
-            .otherwise(pl.lit(FdrClass.BETWEEN.value)),
+            .then(pl.lit(LinkClass.WITHIN.value))
+            .otherwise(pl.lit(LinkClass.BETWEEN.value)),
             lead_bits=lead_bits.repeat(2),
             envelope_fit=None,
             position_probability=placed.probability.max(axis=1) * way_share.repeat(2),

@@ -19,24 +19,25 @@ from pepchord.kinds.links.display import link_display, link_marking
 from pepchord.kinds.links.error_rates import LINK_LEVELS
 from pepchord.kinds.links.exports import LinkExports
 from pepchord.kinds.links.forms import forms_of
+from pepchord.kinds.links.matches import LinkClass
 from pepchord.kinds.links.search import find_links, kept_links
 from pepchord.kinds.links.tables import with_link_tables, with_link_types
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.quantities.sample_amounts import SampleAmounts
 from pepchord.results import Results
 from pepchord.results.declarations import Table
-from pepchord.results.matches import FdrClass
 from pepchord.search.competition import Offer
 from pepchord.tables.annotation import FURTHER_CHAINS
 
 
 class Links(Kind):
     has_shifts = True
+    warm_up = {"crosslinker": "DSSO"}, {"crosslinker": "DSSO"}
     tables = TABLES
     psm_columns = PSM_COLUMNS
     # A wrong link within a protein mostly has one right chain, and so cannot be trapped.
     entrapment_levels = tuple(
-        Level(f"{name}_between", table, FdrClass.BETWEEN.value, ("proteins_a", "proteins_b"))
+        Level(f"{name}_between", table, LinkClass.BETWEEN.value, ("proteins_a", "proteins_b"))
         for table, name in LINK_LEVELS.items()
     )
 

@@ -6,8 +6,9 @@ from pepchord.kinds.kind import Found
 from pepchord.kinds.links.adaptation import link_searchers
 from pepchord.kinds.links.candidates import best_links
 from pepchord.kinds.links.forms import LinkerForm, without_lost_labels
+from pepchord.kinds.links.matches import LINK_MATCH_SCHEMA, LinkClass
 from pepchord.kinds.prepared_run import PreparedRun
-from pepchord.results.matches import LINK_MATCH_SCHEMA, MATCH_SCHEMA, FdrClass
+from pepchord.results.matches import MATCH_SCHEMA
 from pepchord.search.jobs import jobs_by_fold, run_jobs
 
 # Each hypothesis costs a pass over the whole database, which a faint envelope beside the precursor does not repay.
@@ -41,7 +42,7 @@ def kept_links(competed: pl.DataFrame) -> Found:
     chains = chains.filter(link == link.sort_by("wins", "link_bits").last().over("group"))
     chains = chains.with_columns(pl.col("link_e_value") + 2**-lead_bits)
     firsts = chains.filter("wins", chain=0).with_columns(
-        e_value="link_e_value", fdr_class=pl.lit(FdrClass.FIRST_CHAIN.value)
+        e_value="link_e_value", fdr_class=pl.lit(LinkClass.FIRST_CHAIN.value)
     )
     return Found(
         firsts.select(*MATCH_SCHEMA, chain_count=pl.lit(2, pl.Int8)),

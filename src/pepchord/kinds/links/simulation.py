@@ -24,6 +24,7 @@ from pepchord.simulate.acquisition import (
     Simulation,
 )
 from pepchord.simulate.experiment import Experiment, ScanType
+from pepchord.simulate.ground_truth import plain_sequence
 from pepchord.simulate.molecules import Molecule, Origin, Products
 from pepchord.simulate.proteome import codes_of, random_proteins, residue_table
 from pepchord.simulate.sample import Precursor, Sample
@@ -249,3 +250,26 @@ def _carrying(chain: Chain, added_da: float, charge: int) -> dict[str, Any]:
     molecule = Molecule.of(chain.peptide, charge)
     molecule.residues_da[chain.position - 1] += added_da
     return vars(molecule)
+
+
+def with_link_truth(crosslinks: pl.DataFrame, truth: pl.DataFrame) -> pl.DataFrame:
+    """Rows of crosslinks.tsv with `is_right`, for their two sequences, and `has_right_residues`."""
+
+    def pair(a: str, b: str, with_positions: bool) -> pl.Expr:
+        ends = (
+            pl.concat_str(plain_sequence(pl.col(name)), pl.col(f"link_position_{end}") * with_positions)
+            for name, end in ((a, "a"), (b, "b"))
+        )
+        return pl.concat_list(ends).list.sort().list.join(" ")
+
+    answers = truth.select(
+        scan="scans", answer=pair("peptide", "peptide_b", False), placed=pair("peptide", "peptide_b", True)
+    )
+    return (
+        crosslinks.join(answers.explode("scan"), on="scan", maintain_order="left")
+        .with_columns(
+            is_right=pair("peptide_a", "peptide_b", False) == pl.col("answer"),
+            has_right_residues=pair("peptide_a", "peptide_b", True) == pl.col("placed"),
+        )
+        .drop("answer", "placed")
+    )

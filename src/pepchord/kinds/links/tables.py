@@ -11,10 +11,11 @@ from pepchord.kinds.kind import Study
 from pepchord.kinds.links.crosslinkers import Crosslinker
 from pepchord.kinds.links.declarations import CROSSLINKS, LINKS, PROTEIN_PAIRS
 from pepchord.kinds.links.error_rates import LINK_LEVELS, best_pairs, residue_pairs, with_link_q_values
+from pepchord.kinds.links.matches import LINK_MATCH_SCHEMA, LinkClass
 from pepchord.kinds.links.rescoring import with_learned_scores
 from pepchord.results import Results, every_start
 from pepchord.results.lazy import split, stacked, values_of
-from pepchord.results.matches import LINK_MATCH_SCHEMA, FdrClass, modification_names, proforma_of
+from pepchord.results.matches import modification_names, proforma_of
 from pepchord.results.spill import store_for
 from pepchord.spectra.run import Run
 from pepchord.tables.psms import protein_sequences_of, with_scans_and_proteins
@@ -130,7 +131,7 @@ def with_link_types(matches: pl.LazyFrame, linkers: Sequence[Crosslinker]) -> pl
         return carries([linker.bridge.name]) & has_two_sites
 
     link_type = (
-        pl.when(pl.col("fdr_class") == FdrClass.FIRST_CHAIN.value)
+        pl.when(pl.col("fdr_class") == LinkClass.FIRST_CHAIN.value)
         .then(pl.lit("cross-link"))
         .when(pl.any_horizontal(map(is_loop, linkers)))
         .then(pl.lit("loop-link"))

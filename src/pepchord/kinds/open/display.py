@@ -4,15 +4,15 @@ import numpy as np
 import polars as pl
 
 from pepchord.kinds.display import Display, Section
+from pepchord.kinds.open.shift_peaks import ShiftClass
 from pepchord.results import Results
-from pepchord.results.matches import FdrClass
 
 
 def shift_display(results: Results) -> Display:
     is_accepted = ~pl.col("is_decoy") & (pl.col("q_value") <= results.settings.fdr)
     accepted = results.lazy("psms").filter(is_accepted).select("fdr_class", "mass_shift_da").collect()
     common, rare = (
-        accepted.filter(fdr_class=each.value).height for each in (FdrClass.COMMON_SHIFT, FdrClass.RARE_SHIFT)
+        accepted.filter(fdr_class=each.value).height for each in (ShiftClass.COMMON, ShiftClass.RARE)
     )
     text = (
         f"Of the {accepted.height:,} accepted first matches, {common:,} have a common shift and {rare:,} a rare one. "

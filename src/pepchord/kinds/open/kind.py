@@ -13,6 +13,7 @@ from pepchord.kinds.kind import Kind, Study, require_own_method
 from pepchord.kinds.open.declarations import PSM_COLUMNS, SHIFTS
 from pepchord.kinds.open.display import shift_display
 from pepchord.kinds.open.search import shifted_offers
+from pepchord.kinds.open.shift_peaks import ShiftClass
 from pepchord.kinds.open.tables import shifts_of, with_peak_masses
 from pepchord.kinds.prepared_run import PreparedRun
 from pepchord.results import Results
@@ -24,12 +25,13 @@ _MOST_OFFSETS = 500
 
 class Open(Kind):
     has_shifts = True
+    warm_up = {}, {"open": True}
     tables = (SHIFTS,)
     psm_columns = PSM_COLUMNS
     entrapment_levels = (
         Level("unshifted_matches", "psms", FdrClass.PRIMARY.value),
-        Level("common_shifts", "psms", FdrClass.COMMON_SHIFT.value),
-        Level("rare_shifts", "psms", FdrClass.RARE_SHIFT.value),
+        Level("common_shifts", "psms", ShiftClass.COMMON.value),
+        Level("rare_shifts", "psms", ShiftClass.RARE.value),
     )
 
     @property

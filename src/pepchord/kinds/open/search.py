@@ -17,9 +17,9 @@ import polars as pl
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA, PROTON_DA
 from pepchord.kinds.open.candidates import ESTER, OFFSET, AnyShift, ListedShifts
-from pepchord.kinds.open.shift_peaks import is_common, peak_width_da, with_common_shifts
+from pepchord.kinds.open.shift_peaks import ShiftClass, is_common, peak_width_da, with_common_shifts
 from pepchord.kinds.prepared_run import PreparedRun
-from pepchord.results.matches import MATCH_SCHEMA, FdrClass, Source
+from pepchord.results.matches import MATCH_SCHEMA, Source
 from pepchord.search.competition import Offer, compete
 from pepchord.search.jobs import Job, jobs_by_fold, run_jobs
 from pepchord.search.precursor_hypotheses import window_hypotheses, with_priors
@@ -144,7 +144,7 @@ def _classified(matches: pl.DataFrame, offer: str, confident: pl.DataFrame) -> p
     recurs = is_common(with_common_shifts(matches, confident), peak_width_da(confident))
     fdr_class = (
         pl.when(recurs | (offer in ("near", "common")))
-        .then(pl.lit(FdrClass.COMMON_SHIFT.value))
-        .otherwise(pl.lit(FdrClass.RARE_SHIFT.value))
+        .then(pl.lit(ShiftClass.COMMON.value))
+        .otherwise(pl.lit(ShiftClass.RARE.value))
     )
     return matches.with_columns(fdr_class=fdr_class)

@@ -1,5 +1,7 @@
 """Peaks in the histogram of mass shifts, and which of them are common."""
 
+from enum import StrEnum
+
 import numpy as np
 import polars as pl
 
@@ -16,6 +18,13 @@ _FOLDS = 12
 # A shift is common if other folds hold it on this many sequences, and on this share of all shifted sequences.
 _FEWEST_SEQUENCES, _LEAST_SHARE = 2, 0.003
 _MOST_COMMON = 60
+
+
+class ShiftClass(StrEnum):
+    """The FDR classes of shifted matches."""
+
+    COMMON = "common shift"
+    RARE = "rare shift"
 
 
 def peak_width_da(shifted: pl.DataFrame) -> float:
