@@ -118,7 +118,8 @@ def test_mzidentml_pairs_a_donor_with_an_acceptor(results, out, name):
             (end[-1].get("name"), end[-1].get("value"), item.getparent())
         )
     assert len(pairs) == results.crosslinks.height
-    for donor, acceptor in pairs.values():
+    for ends in pairs.values():
+        acceptor, donor = sorted(ends, key=lambda end: end[0])
         assert (donor[0], acceptor[0]) == ("crosslink donor", "crosslink acceptor")
         assert donor[1:] == acceptor[1:]
 
