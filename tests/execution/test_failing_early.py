@@ -6,8 +6,14 @@ import pytest
 
 from pepchord import InputError
 from pepchord.api import search
+from pepchord.database.proteome import Proteome
 from pepchord.execution import checkpoints
+from pepchord.execution.memory import Budget
+from pepchord.execution.workers import Workers
+from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.endings import check_ending
+from pepchord.pipeline.plan import search_space
+from pepchord.settings import Settings
 
 _MGF = b"BEGIN IONS\nPEPMASS=500\n200 1\n300 1\nEND IONS\n" * 3
 
@@ -53,6 +59,23 @@ def test_an_error_after_a_finished_run_says_that_resume_keeps_it(study, tmp_path
     reads.clear()
     search(runs, study.fasta, tmp_path / "out", resume=True, **options)
     assert reads == ["last"]
+
+
+@pytest.mark.parametrize("run_count", [1, 2])
+@pytest.mark.parametrize(
+    "options", [{"preset": "n-glyco"}, {"crosslinker": "DSSO"}, {"open": True, "max_shift": 2000}]
+)
+def test_too_little_memory_for_shifts_is_refused_before_any_search(
+    study, tmp_path, monkeypatch, batches, options, run_count
+):
+    """The memory holds a tenth of the index, which is enough for the closed search."""
+    whole = Proteome(read_fasta([study.fasta]), Settings()).count_by_da.sum()
+    monkeypatch.setattr(Budget, "peptides", whole // 10)
+    runs = [shutil.copy(study.run, tmp_path / f"{number}.mzML") for number in range(run_count)]
+    with pytest.raises(InputError, match="The memory needed"):
+        search(runs, study.fasta, threads=1, **options)
+    assert not batches
+    Workers(search_space(read_fasta([study.fasta]), Settings.from_mapping(options)), 1).reserve(1000)
 
 
 def test_a_clone_with_other_line_ends_is_the_same_code(monkeypatch):

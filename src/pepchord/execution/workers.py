@@ -88,18 +88,21 @@ class Workers:
         self._pool = ThreadPoolExecutor(MOST_BATCHES_AT_ONCE if resources.cluster else threads)
         self.reserve(0)
 
-    def reserve(self, scan_count: int) -> None:
-        """Reserve memory for the results of so many scans, or refuse the search if there is too little."""
+    def reserve(self, scan_count: int, shift_range_da: float = 0.0) -> None:
+        """Reserve memory for the results of so many scans, or refuse the search if there is too little.
+
+        One slice of the index must hold all the peptides of a precursor, which mass shifts spread over a range.
+        """
         self._own_budget = replace(self._own_budget, scans=scan_count)
-        self._budget.check(self._slicer.narrowest(_USUAL_WIDTH_DA))
+        self._budget.check(self._slicer.narrowest(_USUAL_WIDTH_DA + shift_range_da))
         self._own_budget.check(0)
 
     @contextmanager
-    def holding(self, scan_count: int) -> Iterator[None]:
+    def holding(self, scan_count: int, shift_range_da: float = 0.0) -> Iterator[None]:
         """Reserve memory for one more run while it is searched."""
         try:
             with self._budget_lock:
-                self.reserve(self._own_budget.scans + scan_count)
+                self.reserve(self._own_budget.scans + scan_count, shift_range_da)
             yield
         finally:
             with self._budget_lock:

@@ -71,7 +71,7 @@ def _search_only_run(
     """A lone run need not be put aside, and has all the processes and progress bars to itself."""
     settings, processes = plan.settings, workers.reading_processes
     [run] = load_runs(paths, settings, progress, workers.threads, ms1=settings.ms1, processes=processes)
-    workers.reserve(run.scans.height)
+    workers.reserve(run.scans.height, plan.shift_range_da)
     if plan.settings.quantify:
         run = _with_amounts_checked(run, [], settings)
     return search(run, plan, workers, progress)
@@ -149,7 +149,7 @@ def _needs_whole_tables(settings: Settings) -> bool:
 def _packed_search(
     search: SearchRun, plan: Plan, workers: Workers, run: Run, scan_hashes: list[int]
 ) -> bytes:
-    with workers.holding(run.scans.height):
+    with workers.holding(run.scans.height, plan.shift_range_da):
         return packed_run(search(run, plan, workers, SILENT), scan_hashes)
 
 

@@ -54,6 +54,10 @@ class Plan:
     def has_shifts(self) -> bool:
         return any(kind.has_shifts for kind in self.kinds)
 
+    @property
+    def shift_range_da(self) -> float:
+        return max(kind.shift_range_da for kind in self.kinds)
+
     @cached_property
     def key(self) -> bytes:
         """A digest for the run cache. A model enters it by its content, and not by its path."""
