@@ -36,6 +36,7 @@ class Spectrum:
     activation: str | None = None
     high_resolution: bool | None = None
     retention_time_s: float | None = None
+    inverse_mobility: float | None = None
     scan_range_mz: tuple[float, float] | None = None
     parent_scan: int | None = None
     group: int | None = None
@@ -94,6 +95,7 @@ def _msn_spectra(run: Run, wanted: set[int] | None) -> Iterator[Spectrum]:
             activation=row["activation"],
             high_resolution=row["high_resolution"],
             retention_time_s=row["retention_time_s"],
+            inverse_mobility=row["inverse_mobility"],
             scan_range_mz=(row["low_mz"], row["high_mz"]) if stop > first else None,
             parent_scan=row["parent_scan"],
             group=row["group"],

@@ -53,6 +53,11 @@ from pepchord.results.matches import Source, peptides_in
 _NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/{}"
 _SCHEMA = "https://raw.githubusercontent.com/HUPO-PSI/mzIdentML/master/schema/mzIdentML{}.0.xsd"
 _DATABASE_ID, _PROTEIN_LIST_ID, _PROTEIN_PROTOCOL_ID = "database", "proteins", "protein_protocol"
+_MOBILITY_UNIT = {
+    "unitCvRef": "PSI-MS",
+    "unitAccession": "MS:1002814",
+    "unitName": "volt-second per square centimeter",
+}
 _SAME_PRECURSOR_DA = 4.0  # Two scans of one precursor may have picked different isotope peaks.
 _SCORES = {
     Term.P_VALUE: "p_value",
@@ -303,12 +308,13 @@ def _results(items: pl.DataFrame, notes: Mapping[str, str]) -> Iterator[str]:
     rows = items.sort("result_id", "item_id").iter_rows(named=True)
     for number, group in groupby(rows, itemgetter("result_id")):
         first, *others = group
-        time_s = first["retention_time_s"]
+        time_s, mobility = first["retention_time_s"], first.get("inverse_mobility")
         yield element(
             "SpectrumIdentificationResult",
             *(_item(item, notes) for item in (first, *others)),
             cv_param(Term.SCAN_NUMBERS, first["scan"]),
             "" if time_s is None else cv_param(Term.START_TIME, time_s, **SECONDS),
+            "" if mobility is None else cv_param(Term.INVERSE_MOBILITY, round(mobility, 4), **_MOBILITY_UNIT),
             id=f"result_{number}",
             spectrumID=first["id_in_file"],
             spectraData_ref=f"run_{first['file_id']}",

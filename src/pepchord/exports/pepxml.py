@@ -240,6 +240,7 @@ def _query(psm: dict[str, Any], peptide: Peptide, index: int, proteins: dict[str
         retention_time_sec=psm["retention_time_s"],
         activation_method=_ACTIVATIONS.get(psm["activations"][0]),
         precursor_neutral_mass=round(mass_da, 6),
+        ion_mobility=psm.get("inverse_mobility"),
         assumed_charge=psm["charge"],
         index=index,
     )

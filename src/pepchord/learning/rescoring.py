@@ -17,6 +17,7 @@ from pepchord.confidence.mixture import fit_calibration, fit_log_odds, log_likel
 from pepchord.confidence.qvalues import q_values
 from pepchord.kernels.arrays import F32, F64, I64, Bool
 from pepchord.learning.interactions import fit_interactions
+from pepchord.learning.mobility import MOBILITY_COLUMNS, mobility_features, mobility_log_ratio
 from pepchord.learning.rescoring_features import (
     FEATURES,
     FIT_FEATURES,
@@ -169,6 +170,7 @@ class _RunTimes(NamedTuple):
     rows: I64
     time_s: F64
     predictors: Callable[[], F32]
+    ions: F32 | None  # MOBILITY_COLUMNS, if the run has mobilities
 
 
 def _is_among(numbers: I64, is_chosen: Bool) -> Bool:
@@ -220,8 +222,9 @@ class _Learner:
                 run["row"].to_numpy(),
                 run["retention_time_s"].to_numpy(),
                 store.keep_matrix(retention_features(run).astype(np.float32)),
+                mobility_features(run) if run["inverse_mobility"].count() else None,
             )
-            for run in _by_run(matches.select("run", *RETENTION_COLUMNS))
+            for run in _by_run(matches.select("run", *RETENTION_COLUMNS, *MOBILITY_COLUMNS))
         ]
 
     def folds(self) -> Iterator[tuple[Bool, Bool]]:
@@ -253,7 +256,7 @@ class _Learner:
         learned = np.column_stack(
             [
                 self._plausibility(rows[is_right[rows]], decoys),
-                self._retention(is_right, is_training & self.is_decoy),
+                self._time_and_mobility(is_right, is_training & self.is_decoy),
             ]
         )
 
@@ -289,13 +292,18 @@ class _Learner:
         )
         return self.plausibility @ weights
 
-    def _retention(self, is_right: Bool, is_wrong: Bool) -> F64:
+    def _time_and_mobility(self, is_right: Bool, is_wrong: Bool) -> F64:
+        """The two are independent measurements of the peptide, so their log-ratios add."""
         log_ratio = np.zeros(len(is_right))
-        for rows, time_s, predictors in self.runs:
+        for rows, time_s, predictors, ions in self.runs:
             right = np.flatnonzero(is_right[rows])
             is_fitted = np.zeros(len(rows), np.bool_)
             is_fitted[right[np.unique(self.sequence[rows][right], return_index=True)[1]]] = True
             log_ratio[rows] = retention_log_ratio(
                 predictors().astype(np.float64), time_s, is_fitted, is_wrong[rows]
             )
+            if ions is not None:
+                log_ratio[rows] += mobility_log_ratio(
+                    ions, predictors()[:, 1:], self.sequence[rows], is_right[rows], is_wrong[rows]
+                )
         return log_ratio

@@ -18,7 +18,7 @@ from pepchord.results.matches import modification_names
 RETENTION_COLUMNS = ("sequence", "modifications", "mass_shift_da", "retention_time_s")
 _RESIDUES = (*"ACDEFGH", "ILJ", *"KMNPQRSTVWY")
 _MOST_MODIFICATIONS = 8
-_FEWEST_PEPTIDES = 15
+FEWEST_PEPTIDES = 15
 # The penalty on a squared weight: a light one for the curve, and a heavier one for a residue or a modification.
 _CURVE_RIDGE, _RIDGE = np.array([1e-6, 0.01, 0.3, 1.0]), 4.0
 _OUTLIER_SHARE = 0.05
@@ -54,11 +54,11 @@ def retention_log_ratio(features: F64, time_s: F64, is_training: Bool, is_wrong:
     """
     known = np.isfinite(time_s)
     is_training, is_wrong = is_training & known, is_wrong & known
-    if min(is_training.sum(), is_wrong.sum()) < _FEWEST_PEPTIDES or np.ptp(time_s[is_training]) == 0:
+    if min(is_training.sum(), is_wrong.sum()) < FEWEST_PEPTIDES or np.ptp(time_s[is_training]) == 0:
         return np.zeros(len(time_s))
-    of_index = _residuals(features[:, 0], time_s, features[:, 1 + len(_RESIDUES) :], is_training)
+    of_index = fit_residuals(features[:, 0], time_s, features[:, 1 + len(_RESIDUES) :], is_training)
     ratios = (
-        _log_ratio(residual, is_training, is_wrong)
+        residual_log_ratio(residual, is_training, is_wrong)
         for residual in (time_errors_s(features, time_s, is_training), of_index)
     )
     best = max(ratios, key=lambda ratio: ratio[is_training].mean())
@@ -68,10 +68,10 @@ def retention_log_ratio(features: F64, time_s: F64, is_training: Bool, is_wrong:
 
 def time_errors_s(features: F64, time_s: F64, is_training: Bool) -> F64:
     """Each time less its prediction. A match that `is_training` is predicted by the fit without it."""
-    return _residuals(time_s, features[:, 0], features[:, 1:], is_training)
+    return fit_residuals(time_s, features[:, 0], features[:, 1:], is_training)
 
 
-def _residuals(wanted: F64, given: F64, counts: F64, is_training: Bool) -> F64:
+def fit_residuals(wanted: F64, given: F64, counts: F64, is_training: Bool) -> F64:
     """What is left of `wanted` after a ridge regression on a cubic of `given`, and on the counts."""
     fitted = given[is_training]
     scaled = (given - fitted.mean()) / (fitted.std() + 1e-9)
@@ -90,7 +90,8 @@ def _residuals(wanted: F64, given: F64, counts: F64, is_training: Bool) -> F64:
     return residual
 
 
-def _log_ratio(residual: F64, is_training: Bool, is_wrong: Bool) -> F64:
+def residual_log_ratio(residual: F64, is_training: Bool, is_wrong: Bool) -> F64:
+    """ln of how much likelier each residual is among those of the training matches than of the wrong ones."""
     right_scale, wrong_centre = _scale(residual[is_training]), np.median(residual[is_wrong])
     wrong_scale = max(_scale(residual[is_wrong] - wrong_centre), right_scale)
     ratio = _student(residual, right_scale) / _student(residual - wrong_centre, wrong_scale)

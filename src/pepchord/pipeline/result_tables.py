@@ -54,6 +54,8 @@ def results_of(searched: Searched, proteome: Proteome, fasta: Sequence[Path], pl
     runs, learned, settings = searched.runs, searched.learned, plan.settings
     psms, scans, site_candidates = _described(searched, proteome, plan.kinds)
     columns = [*searched.columns, *dict.fromkeys(name for kind in plan.kinds for name in kind.psm_columns)]
+    if any(run.scans["inverse_mobility"].count() for run in runs):
+        columns.append("inverse_mobility")
     sites = sites_of(site_candidates, psms)
     peptides, sequences = peptides_of(psms), protein_sequences_of(psms, proteome)
     proteins = infer_proteins(psms, peptides, sequences, proteome.proteins.target_of)

@@ -32,7 +32,9 @@ def elutions(
     features = features.join(
         ions.unique("peptide", keep="first"), on=_ION, how="semi", nulls_equal=True, maintain_order="left"
     )
-    features = features.select(*_ION, "run", "mz", "apex_s", "area", pl.col("^(channel|transfer_q_value)$"))
+    features = features.select(
+        *_ION, "run", "mz", "apex_s", "area", pl.col("^(channel|transfer_q_value|inverse_mobility)$")
+    )
     rows = features.with_columns(
         pl.col("mz").round(4), pl.col("apex_s").round(1), pl.col("area").round_sig_figs(3)
     ).to_dicts()

@@ -16,14 +16,14 @@ from pepchord.features.isolation import isolation_windows
 from pepchord.kernels.arrays import F32, F64, I64, offsets_of
 from pepchord.results.matches import Source
 from pepchord.spectra.run import Run
-from pepchord.spectra.survey import Survey
+from pepchord.spectra.survey import Survey, SurveyPeaks
 
 _TOLERANCE_PPM = 12.0
 _MARGIN_MZ = 1.6  # shown on either side of the window
 _MOST_PEAKS, _MOST_OTHERS = 60, 4
 _TRACED_ISOTOPES, _MARKED_ISOTOPES = 3, 6
 _REACH_S, _MOST_POINTS = 40.0, 40
-_SCANS_AT_ONCE = 128
+_SHOWN_MOBILITY = 0.03  # on either side of an ion's 1/K0; the peaks beyond were not isolated with it
 _HEADROOM = 1.5
 
 _Row = dict[str, Any]
@@ -71,6 +71,7 @@ def _with_windows(matches: pl.DataFrame, run: Run) -> pl.DataFrame:
         "group",
         "row",
         "faims_cv",
+        "inverse_mobility",
         low_mz=low_mz,
         high_mz=high_mz,
         is_stated=pl.col("isolation_low_mz").is_not_null(),
@@ -114,9 +115,10 @@ def _panels(
     for index in traced:
         by_scan[int(np.abs(all_times_s - matches[index]["retention_time_s"]).argmin())].append(index)
     panels = {}
-    for at, mz, intensity in _read(np.array(sorted(by_scan), np.int64), ms1, survey):
+    for at, peaks in _read(np.array(sorted(by_scan), np.int64), ms1, survey):
         for index in by_scan[at]:
             match, (times_s, traces) = matches[index], traced[index]
+            mz, intensity = _at_mobility(peaks, match["inverse_mobility"])
             panels[match["id"]] = _window(match, envelopes.get(match["row"], []), mz, intensity) | {
                 "scan": ms1["scan"][at],
                 "time_s": round(match["retention_time_s"], 1),
@@ -131,7 +133,8 @@ def isotope_traces(
 ) -> dict[int, tuple[F64, F64]]:
     """By the index of each ion: the times of the scans around its `time`, and the heights of its isotopes in them.
 
-    An ion has `mz` and `charge`. `ms1` are some of the survey's scans, with their `row`.
+    An ion has `mz` and `charge`, and may have an `inverse_mobility`.
+    `ms1` are some of the survey's scans, with their `row`.
     """
     times_s = ms1["retention_time_s"].to_numpy()
     shown = {
@@ -145,24 +148,30 @@ def isotope_traces(
         [_isotopes_mz(ions[index])[:_TRACED_ISOTOPES] for index in shown], np.diff(offsets), axis=0
     )
     heights = np.zeros(traced_mz.shape)
-    for at, mz, intensity in _read(np.unique(scan), ms1, survey):
-        points = np.flatnonzero(scan == at)
-        nearest = _nearest(mz, traced_mz[points])
-        heights[points] = intensity[nearest] * (nearest >= 0)
+    mobility = np.repeat([ions[index].get("inverse_mobility") or 0.0 for index in shown], np.diff(offsets))
+    for at, peaks in _read(np.unique(scan), ms1, survey):
+        in_scan = np.flatnonzero(scan == at)
+        for own in np.unique(mobility[in_scan]):
+            (mz, intensity), points = _at_mobility(peaks, own), in_scan[mobility[in_scan] == own]
+            heights[points] = np.append(intensity, 0)[_nearest(mz, traced_mz[points])]
     return {
         index: (times_s[scans], heights[start:stop].T)
         for (index, scans), start, stop in zip(shown.items(), offsets, offsets[1:], strict=False)
     }
 
 
-def _read(scans: I64, ms1: pl.DataFrame, survey: Survey) -> Iterator[tuple[int, F64, F32]]:
+def _read(scans: I64, ms1: pl.DataFrame, survey: Survey) -> Iterator[tuple[int, SurveyPeaks]]:
     """Each of some rows of `ms1`, with its peaks."""
     rows = ms1["row"].to_numpy().astype(np.int64)
-    for first in range(0, len(scans), _SCANS_AT_ONCE):
-        block = scans[first : first + _SCANS_AT_ONCE]
-        peaks = survey.peaks(rows[block])
-        for at, start, stop in zip(block.tolist(), peaks.offsets, peaks.offsets[1:], strict=False):
-            yield at, peaks.mz[start:stop], peaks.intensity[start:stop]
+    return ((at, survey.peaks(rows[at : at + 1])) for at in scans.tolist())
+
+
+def _at_mobility(peaks: SurveyPeaks, mobility: float | None) -> tuple[F64, F32]:
+    """The m/z and intensity of the peaks near an ion's 1/K0, or of all if either has none."""
+    if not (mobility and peaks.mobility.any()):
+        return peaks.mz, peaks.intensity
+    is_near = np.abs(peaks.mobility - mobility) <= _SHOWN_MOBILITY
+    return peaks.mz[is_near], peaks.intensity[is_near]
 
 
 def _scans_around(times_s: F64, time_s: float) -> I64:

@@ -69,7 +69,13 @@ PSMS = Table(
             "The true peptide is then probably not among those that were searched.",
         ),
     },
-    {"reporter_*": Column(NUMBER, "The height of the reporter ion of this channel."), **ENTRAPMENT},
+    {
+        "inverse_mobility": Column(
+            NUMBER, "The 1/K0 of the precursor's MS1 feature, or else of its scan, in V·s/cm²."
+        ),
+        "reporter_*": Column(NUMBER, "The height of the reporter ion of this channel."),
+        **ENTRAPMENT,
+    },
 )
 
 CHIMERAS = replace(

@@ -37,13 +37,25 @@ class Precursors:
             _first_scans(used.with_columns(fine_grid=pl.col("high_resolution").any().over("group")))
             .with_columns(charge=pl.when(stated.list.len() > 0).then(stated).otherwise(list(unknown_charges)))
             .with_columns(prior=1 / pl.col("charge").list.len())
-            .select("group", "precursor_mz", "retention_time_s", "fine_grid", "charge", "prior")
+            .select(
+                "group",
+                "precursor_mz",
+                "retention_time_s",
+                "inverse_mobility",
+                "fine_grid",
+                "charge",
+                "prior",
+            )
             .explode("charge")
             .with_columns(mass_da=(pl.col("precursor_mz") - PROTON_DA) * pl.col("charge"))
             .with_columns(
                 run=pl.lit(run.name), source=pl.lit(Source.FILE.value), peptide_rank=pl.lit(1, pl.Int8)
             )
-            .with_columns(pl.lit(None, dtype).alias(name) for name, dtype in MS1_SCHEMA.items())
+            .with_columns(
+                pl.lit(None, dtype).alias(name)
+                for name, dtype in MS1_SCHEMA.items()
+                if name != "inverse_mobility"
+            )
             .select(*PRECURSOR_SCHEMA)
         )
 

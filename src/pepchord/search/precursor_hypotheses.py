@@ -25,7 +25,7 @@ _MOST_ENVELOPES = 8
 _FARTHEST_ISOTOPE = 4
 
 _ODDS, _CHARGE = pl.col("odds"), pl.col("charge")
-_MS1_COLUMNS = ("feature", "purity", "apex_distance", "isotope_heights")
+_MS1_COLUMNS = ("feature", "purity", "apex_distance", "isotope_heights", "inverse_mobility")
 
 
 def hypotheses_of(precursors: Precursors) -> pl.DataFrame:
@@ -52,9 +52,16 @@ def _as_hypotheses(parts: list[pl.DataFrame], stated: pl.DataFrame) -> pl.DataFr
     """Rows with `odds`, completed from the file's precursors and given priors."""
     sources = pl.concat([pl.DataFrame(schema=MS1_SCHEMA), *parts], how="diagonal_relaxed")
     groups = stated.unique("group").select(
-        "run", "group", "precursor_mz", "retention_time_s", "fine_grid", "peptide_rank"
+        "run",
+        "group",
+        "precursor_mz",
+        "retention_time_s",
+        "fine_grid",
+        "peptide_rank",
+        of_scan="inverse_mobility",
     )
     table = sources.join(groups, on="group").sort("group", "charge", "mass_da", "source")
+    table = table.with_columns(pl.col("inverse_mobility").fill_null(pl.col("of_scan")))
     return with_priors(table.rename({"odds": "prior"})).select(*PRECURSOR_SCHEMA).cast(PRECURSOR_SCHEMA)  # type: ignore[arg-type]
 
 
@@ -78,7 +85,7 @@ def _envelopes(isolated: pl.DataFrame) -> pl.DataFrame:
         both.sort("group", -_ODDS, "mz", "charge")
         .filter(pl.int_range(pl.len()).over("group") < _MOST_ENVELOPES)
         .select(
-            *("group", "charge", "odds", "feature"),
+            *("group", "charge", "odds", "feature", "inverse_mobility"),
             mass_da=(pl.col("mz") - PROTON_DA) * _CHARGE,
             purity="share",
             apex_distance=(pl.col("retention_time_s") - pl.col("apex_s")).abs() / half_width_s,

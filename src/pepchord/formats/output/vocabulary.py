@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pepchord.errors import InputError
 from pepchord.formats.spectra.read import find_reader
+from pepchord.formats.spectra.run_files import is_timstof
 
 
 class Accession(Enum):
@@ -71,6 +72,7 @@ class Term(Accession):
     PKL = 1000565, "Micromass PKL format"
     TEXT = 1001369, "text format"  # also for msp, which the vocabulary has only as a database
     RAW = 1000563, "Thermo RAW format"
+    TDF = 1002817, "Bruker TDF format"
     MZML_ID = 1001530, "mzML unique identifier"
     THERMO_ID = 1000768, "Thermo nativeID format"
     INDEX_ID = 1000774, "multiple peak list nativeID format"
@@ -79,6 +81,7 @@ class Term(Accession):
 
     SCAN_NUMBERS = 1000797, "peak list scans"
     START_TIME = 1000016, "scan start time"
+    INVERSE_MOBILITY = 1002815, "inverse reduced ion mobility"
     P_VALUE = 1002352, "PSM-level p-value"
     E_VALUE = 1002353, "PSM-level e-value"
     Q_VALUE = 1002354, "PSM-level q-value"
@@ -131,6 +134,8 @@ def enzyme_term(rule: str) -> Term | None:
 
 def file_format(path: Path) -> Term:
     """By the file's ending, or else by the reader that its content calls for."""
+    if path.suffix.lower() == ".d" or is_timstof(path):
+        return Term.TDF
     formats = "MZML|MZXML|MZDATA|MGF|MS2|DTA|PKL|RAW"
     found = re.search(rf"[._]({formats})(\.XML|\.TXT)?(\.GZ|\.ZST)?$", path.name.upper())
     if not found:

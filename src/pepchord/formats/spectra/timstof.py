@@ -160,7 +160,6 @@ class _Frames:
             first["Frame"],
             np.concatenate(mz),
             np.concatenate(intensity),
-            native_id=f"precursor={first['Precursor']}",
             precursor_mz=float(first["MonoisotopicMz"] or first["LargestPeakMz"]),
             charges=(abs(int(first["Charge"])),) if first["Charge"] else (),
             activation=Activation.HCD,
