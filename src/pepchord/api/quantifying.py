@@ -9,20 +9,21 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from pepchord.api.arguments import Paths, paths_of
-from pepchord.api.reopening import files_of, find_file, reload_run
+from pepchord.api.reopening import files_of, reload_run, stored_sequences
 from pepchord.api.saving import save_results
 from pepchord.errors import InputError, unknown_name
+from pepchord.exports.msstats import msstats_name
 from pepchord.exports.write import write_results
 from pepchord.features.tracing import with_features
-from pepchord.formats.fasta import read_fasta
 from pepchord.formats.output.folder import check_out, check_spared, drafted
 from pepchord.pipeline.amounts import checked_plan, quantified, quantified_table
-from pepchord.pipeline.stored_results import model_name, read_results
+from pepchord.pipeline.stored_results import read_results
 from pepchord.progress import SILENT, Progress
 from pepchord.quantities.measuring import channels_of, check_impurities
 from pepchord.quantities.protein_groups import check_named
 from pepchord.quantities.stored import stored_ions, without_amounts
 from pepchord.results import Results
+from pepchord.results.design import Design
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -70,7 +71,7 @@ def quantify(
             _refuse_reporter_options(given, path)
             with progress.stage("Making amounts"):
                 results = quantified_table(path, asked)
-    if out is not None and not path.is_dir():
+    if out is not None and not results.summary["runs"]:
         with drafted(Path(out), overwrite) as draft:
             write_results(results, draft)
     elif out is not None:
@@ -85,32 +86,27 @@ def _refuse_reporter_options(given: dict[str, Any], path: Path) -> None:
 
 
 def _from_folder(folder: Path, changes: dict[str, Any], spectra: list[Path], progress: Progress) -> Results:
-    if not (folder / "psms.tsv").exists() and (tables := sorted(folder.glob("msstats*.tsv"))):
-        raise InputError(
-            "This result was made from a table", f"Give {tables[0]} in place of the folder.", folder
-        )
     with progress.stage("Reading the result"):
         stored = read_results(folder)
     settings = _changed(stored.settings, changes, folder)
     if not (has_reporters := settings.measured_kit is not None):
         _refuse_reporter_options(changes, folder)
+    if not stored.summary["runs"]:  # it was made from a table, which it holds with its design filled in
+        return quantified_table(folder / msstats_name(Design(stored.table("design"))), settings)
     check_named(
         settings.normalise_to, stored.proteins.select("proteins", "description").explode("proteins").rows()
     )
-    described = {run["name"]: run for run in stored.summary["runs"]}
-    paths = {name: Path(run["path"]) for name, run in described.items()}
+    paths = {run["name"]: Path(run["path"]) for run in stored.summary["runs"]}
     plan = checked_plan(paths, channels_of(settings), settings, needs_all_runs=False)
     check_impurities(settings, plan.design)
 
     # Reporters are quickly measured again, from the matches. Areas are not, so the stored ones are used.
     measured = None if has_reporters else stored_ions(stored)
     results = without_amounts(stored)
-    models = {name: folder / model_name(name, len(described)) for name in described}
     results = results.replacing(
         settings=settings,
         summary=results.summary | {"settings": settings.to_mapping(), "source": str(folder.absolute())},
-        protein_sequences=_sequences(stored, folder),
-        models={name: path.read_text("utf-8") for name, path in models.items() if path.is_file()},
+        protein_sequences=stored_sequences(stored, folder, [], SILENT),
     )
     if not has_reporters and measured is None:
         results = results.replacing(runs=_traced_runs(stored, folder, spectra, progress))
@@ -127,16 +123,6 @@ def _changed(stored: Settings, changes: dict[str, Any], folder: Path) -> Setting
     if changes.keys() & {"normalise", "normalise_to"}:
         earlier |= {"normalise": Settings().normalise, "normalise_to": ()}
     return replace(stored, **earlier | changes)
-
-
-def _sequences(stored: Results, folder: Path) -> dict[str, tuple[str, str]]:
-    paths = [path for name in stored.summary["fasta"] if (path := find_file(name, folder)).is_file()]
-    if not paths:
-        return {}
-    proteins = read_fasta(paths, "none")
-    return dict(
-        zip(proteins.accessions, zip(proteins.descriptions, proteins.sequences, strict=True), strict=True)
-    )
 
 
 def _traced_runs(stored: Results, folder: Path, spectra: list[Path], progress: Progress) -> tuple[Run, ...]:

@@ -9,10 +9,12 @@ import numpy as np
 import polars as pl
 
 from pepchord.errors import InputError
+from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.load import load_runs, run_names
 from pepchord.formats.spectra.run_files import is_run
 from pepchord.progress import Progress
 from pepchord.report.private_paths import file_name
+from pepchord.results import Results
 from pepchord.settings import Settings
 from pepchord.spectra.run import Run
 
@@ -64,3 +66,19 @@ def _are_same_scans(read: pl.DataFrame, stored: pl.DataFrame) -> bool:
     has_same_numbers = not stored["spectrum_id"].count() or read["scan"].equals(stored["scan"])
     read_mz, stored_mz = (table["precursor_mz"].to_numpy() for table in (read, stored))
     return has_same_numbers and np.allclose(read_mz, stored_mz, rtol=0, atol=_ROUNDING_MZ, equal_nan=True)
+
+
+def stored_sequences(
+    results: Results, folder: Path, given: list[Path], progress: Progress
+) -> dict[str, tuple[str, str]]:
+    """Descriptions and sequences by accession. Empty if the FASTA files are gone, which costs protein coverage."""
+    paths = [path for path in given if path.is_file()]
+    paths = paths or [find_file(stored, folder, given) for stored in results.summary["fasta"]]
+    for moved in (path for path in paths if not path.is_file()):
+        progress.note(f"Note: {moved} is no longer here. For protein coverage, say where it is with --fasta.")
+    if not (paths := [path for path in paths if path.is_file()]):
+        return {}
+    proteins = read_fasta(paths, "none")
+    return dict(
+        zip(proteins.accessions, zip(proteins.descriptions, proteins.sequences, strict=True), strict=True)
+    )

@@ -7,10 +7,9 @@ from os import PathLike
 from pathlib import Path
 
 from pepchord.api.arguments import Paths, paths_of
-from pepchord.api.reopening import files_of, find_file, reload_run
+from pepchord.api.reopening import files_of, reload_run, stored_sequences
 from pepchord.errors import InputError
 from pepchord.features.tracing import with_features
-from pepchord.formats.fasta import read_fasta
 from pepchord.formats.spectra.run_files import is_run
 from pepchord.models.ion_models import read_models
 from pepchord.pipeline.stored_results import model_name, read_results
@@ -53,7 +52,9 @@ def view(
         viewer = on_error.enter_context(Viewer(port))
         with progress.stage("Reading the result"):
             stored = read_results(folder)
-            stored = stored.replacing(protein_sequences=_sequences(stored, folder, fasta_paths, progress))
+            stored = stored.replacing(
+                protein_sequences=stored_sequences(stored, folder, fasta_paths, progress)
+            )
             listing = list_tables(stored, _MOST_ROWS)
         reader = _SpectrumReader(stored, listing, folder, run_paths, progress)
         runs = reader.first_runs()
@@ -66,22 +67,6 @@ def view(
         viewer.start(page, lambda name: tables[name]() if name in tables else reader.part_of(name))
         on_error.pop_all()
     return viewer
-
-
-def _sequences(
-    results: Results, folder: Path, given: list[Path], progress: Progress
-) -> dict[str, tuple[str, str]]:
-    """Descriptions and sequences by accession. Without the FASTA files, the page only lacks protein coverage."""
-    paths = [path for path in given if path.is_file()]
-    paths = paths or [find_file(stored, folder, given) for stored in results.summary["fasta"]]
-    for moved in (path for path in paths if not path.is_file()):
-        progress.note(f"Note: {moved} is no longer here. For protein coverage, say where it is with --fasta.")
-    if not (paths := [path for path in paths if path.is_file()]):
-        return {}
-    proteins = read_fasta(paths, "none")
-    return dict(
-        zip(proteins.accessions, zip(proteins.descriptions, proteins.sequences, strict=True), strict=True)
-    )
 
 
 class _SpectrumReader:

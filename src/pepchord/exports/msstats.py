@@ -11,10 +11,14 @@ from pepchord.results import Results
 from pepchord.results.design import Design
 
 
-def write_msstats(results: Results, folder: Path) -> None:
-    """msstats.tsv without labels, and msstats_tmt.tsv with any. The areas are raw, since MSstats normalises.
+def msstats_name(design: Design) -> str:
+    return "msstats_tmt.tsv" if design.channels else "msstats.tsv"
 
-    Neither has a column to filter by, so they hold only the protein groups that pass the FDR.
+
+def write_msstats(results: Results, folder: Path) -> None:
+    """With labels of any kind, the table is that of MSstatsTMT. The areas are raw, since MSstats normalises.
+
+    It has no column to filter by, so it holds only the protein groups that pass the FDR.
     """
     design = Design(results.table("design"))
     accepted = results.table("protein_amounts").filter(pl.col("q_value").fill_null(0) <= results.settings.fdr)
@@ -63,7 +67,7 @@ def write_msstats(results: Results, folder: Path) -> None:
             Fraction="Fraction",
             Intensity="area",
         )
-    write_tsv(rounded(table), folder / ("msstats_tmt.tsv" if design.channels else "msstats.tsv"))
+    write_tsv(rounded(table), folder / msstats_name(design))
 
 
 def _annotation(design: Design) -> pl.DataFrame:

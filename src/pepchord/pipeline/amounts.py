@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
@@ -14,13 +14,13 @@ from pepchord.formats.fasta import Proteins
 from pepchord.formats.msstats import read_msstats
 from pepchord.formats.spectra.load import run_names
 from pepchord.kinds.registry import kinds_of
+from pepchord.pipeline.stored_results import without_identifications
 from pepchord.quantities.amount_tables import check_design, with_amounts, with_ion_amounts
 from pepchord.quantities.measuring import Measured, channels_of, check_impurities, measure_ions
 from pepchord.quantities.protein_groups import check_named, target_groups, with_protein_groups
 from pepchord.results import RESULTS_VERSION, Results
 from pepchord.results.amounts import MeasuredIons
 from pepchord.results.design import Design
-from pepchord.results.identifications import PROTEINS, identification_tables
 from pepchord.settings import Settings
 from pepchord.tables.annotation import with_sample_counts
 from pepchord.version import __version__
@@ -91,10 +91,7 @@ def quantified(
 
 
 def quantified_table(path: Path, settings: Settings) -> Results:
-    """From an MSstats or MSstatsTMT table, whose own design holds unless the settings name another.
-
-    The result has no identifications: those tables are empty, and are not written.
-    """
+    """From an MSstats or MSstatsTMT table, whose own design holds unless the settings name another."""
     measured, annotation = read_msstats(path)
     entries, notes = read_msstats_annotation(path, annotation)
     runs = {row.get("run"): Path(row.get("run")) for row in annotation}
@@ -107,13 +104,6 @@ def quantified_table(path: Path, settings: Settings) -> Results:
 
     groups = measured.ions.select(proteins="protein_group").drop_nulls().unique(maintain_order=True)
     check_named(settings.normalise_to, ((accession, "") for accession in groups["proteins"].explode()))
-    tables: dict[str, Any] = {
-        name: pl.DataFrame(schema=table.schema) for name, table in identification_tables({}).items()
-    }
-    tables["proteins"] = pl.concat([tables[PROTEINS.name], groups], how="diagonal").with_columns(
-        is_decoy=False
-    )
-    del tables["chimeras"]
     summary = {
         "format_version": RESULTS_VERSION,
         "pepchord_version": __version__,
@@ -122,15 +112,9 @@ def quantified_table(path: Path, settings: Settings) -> Results:
         "runs": [],
         "notes": [],
     }
-    results = Results(
-        **tables,
-        features=pl.DataFrame(),
-        summary=summary,
-        settings=settings,
-        protein_sequences={},
-        runs=(),
-        declarations={},
-    )
+    results = without_identifications(summary, settings)
+    proteins = pl.concat([results.proteins, groups], how="diagonal").with_columns(is_decoy=False)
+    results = results.replacing(proteins=proteins)
     results, _ = with_amounts(results, measured, design, notes)
     # The ions are only needed to write the table again with this design, so they are not declared.
     ions = (

@@ -14,6 +14,7 @@ from pepchord.formats.output.tables import read_tsv
 from pepchord.pipeline.declared import declared_tables
 from pepchord.results import Results
 from pepchord.results.declarations import Table
+from pepchord.results.identifications import identification_tables
 from pepchord.settings import Settings
 
 _ALWAYS = ("psms", "scans", "peptides", "proteins", "sites")
@@ -34,11 +35,13 @@ _NEEDED = (
 
 def read_results(folder: Path) -> Results:
     """The tables and the summary. The runs, the proteins' sequences and the match tables are not stored."""
-    for name in ("summary.json", *(f"{table}.tsv" for table in _ALWAYS)):
-        if not (folder / name).is_file():
-            raise InputError(f"There is no {name} here", "Give the --out folder of a search.", folder)
+    _require(folder, "summary.json")
     settings = Settings.from_mapping(read_config(folder / "summary.json")[0])
     summary = json.loads((folder / "summary.json").read_bytes())
+    if "source" in summary and not summary.get("runs"):
+        return _amounts_alone(folder, summary, settings)
+    for name in _ALWAYS:
+        _require(folder, f"{name}.tsv")
     if missing := [key for key in ("runs", "fasta", "scans", "identified", "notes") if key not in summary]:
         remedy = "Give the --out folder of a search."
         raise InputError(f"The summary has no {missing[0]!r}", remedy, folder / "summary.json")
@@ -62,6 +65,36 @@ def read_results(folder: Path) -> Results:
         runs=(),
         models={name: path.read_text("utf-8", "replace") for name, path in models.items() if path.is_file()},
     )
+
+
+def _require(folder: Path, name: str) -> None:
+    if not (folder / name).is_file():
+        raise InputError(f"There is no {name} here", "Give the --out folder of a search.", folder)
+
+
+def without_identifications(summary: dict[str, Any], settings: Settings) -> Results:
+    """The start of a result that is made from another program's table. Its empty tables are not written."""
+    empty: dict[str, Any] = {
+        name: pl.DataFrame(schema=identification_tables({})[name].schema) for name in _ALWAYS
+    }
+    return Results(
+        **empty,
+        declarations={},
+        features=pl.DataFrame(),
+        summary=summary,
+        settings=settings,
+        protein_sequences={},
+        runs=(),
+    )
+
+
+def _amounts_alone(folder: Path, summary: dict[str, Any], settings: Settings) -> Results:
+    _require(folder, "design.tsv")
+    results = without_identifications(summary, settings)
+    for name, declared in declared_tables(settings).items():
+        if (path := folder / f"{name}.tsv").is_file():
+            results = results.with_table(declared, _read_table(path, declared))
+    return results
 
 
 def model_name(run: str, run_count: int) -> str:

@@ -54,14 +54,15 @@ ION_AMOUNTS = Table(
         "amount": Column(
             NUMBER, "The area over the loading of its run and channel. It is empty if it was not used."
         ),
+    },
+    {
+        # Release 601700a wrote none of the next five.
         "is_comparable": Column(TRUTH, "False if the run cuts its peak short, so that it gives no amount."),
         **PSMS.pick("sequence", "proteins"),
         "analyte": Column(
             WHOLE, "A number for the peptide with all that it carries, apart from an isotope label."
         ),
         "ion": Column(WHOLE, "A number for the analyte at this charge, adduct and FAIMS voltage."),
-    },
-    {
         "adduct": Column(TEXT, "What the ion carries in place of a proton, if anything."),
         "mz": Column(NUMBER, "The monoisotopic m/z of the feature."),
         "inverse_mobility": Column(NUMBER, "The 1/K0 of the feature, in V·s/cm²."),

@@ -15,9 +15,9 @@ def stored_ions(stored: Results) -> Measured | None:
     if not stored.has(ION_AMOUNTS.name):
         return None
     ions = stored.table(ION_AMOUNTS.name).drop("sample", "amount")
-    if ions["ion"].has_nulls():  # release 601700a wrote no keys, and described each peptide only once
+    if "ion" not in ions.columns:  # release 601700a wrote no keys, and described each peptide only once
         peptides = stored.table("peptide_amounts").select("peptide", "sequence", "proteins")
-        ions = ions.drop("sequence", "proteins").join(peptides, on="peptide", maintain_order="left")
+        ions = ions.join(peptides, on="peptide", maintain_order="left")
         ions = ions.with_columns(is_comparable=True)
     # A spreadsheet would have rounded the keys, which have 19 digits, so they are not relied on to part the ions.
     traits = [name for name in ("peptide", "charge", "faims_cv", "adduct") if name in ions.columns]
