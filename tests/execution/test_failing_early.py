@@ -68,9 +68,9 @@ def test_an_error_after_a_finished_run_says_that_resume_keeps_it(study, tmp_path
 def test_too_little_memory_for_shifts_is_refused_before_any_search(
     study, tmp_path, monkeypatch, batches, options, run_count
 ):
-    """The memory holds a tenth of the index, which is enough for the closed search."""
+    """The memory holds half of the index, which is enough for the closed search."""
     whole = Proteome(read_fasta([study.fasta]), Settings()).count_by_da.sum()
-    monkeypatch.setattr(Budget, "peptides", whole // 10)
+    monkeypatch.setattr(Budget, "peptides", whole // 2)
     runs = [shutil.copy(study.run, tmp_path / f"{number}.mzML") for number in range(run_count)]
     with pytest.raises(InputError, match="The memory needed"):
         search(runs, study.fasta, threads=1, **options)
