@@ -95,7 +95,7 @@ def results_of(searched: Searched, proteome: Proteome, fasta: Sequence[Path], pl
     )
     for kind in plan.kinds:
         results = kind.add_tables(results, Study(psms, searched.chains, proteome))
-    return with_annotations(results, proteome.proteins)
+    return with_annotations(results, proteome)
 
 
 def _described(searched: Searched, proteome: Proteome, kinds: Sequence[Kind]) -> _Described:

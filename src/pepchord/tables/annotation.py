@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
+from pepchord.database.proteome import Proteome
 from pepchord.formats.fasta import Proteins
 from pepchord.formats.protein_headers import gene_of
 from pepchord.results import Results, every_start
@@ -18,14 +19,15 @@ _FLANK = 7
 _BEYOND_THE_END = "_"
 
 
-def with_annotations(results: Results, database: Proteins) -> Results:
+def with_annotations(results: Results, proteome: Proteome) -> Results:
     """Add the columns of `results.annotations`, where each run is a sample, and the database's size to the summary."""
     sequences = {accession: sequence for accession, (_, sequence) in results.protein_sequences.items()}
+    database = proteome.proteins
     describe = _describer(results, database)
     of_group, of_site = describe(pl.col("proteins")), describe(pl.concat_list("protein"))
     counts = {
-        "targets": int((~database.is_decoy).sum()),
-        "own_decoys": int(database.is_decoy.sum()),
+        "targets": int((~proteome.is_decoy).sum()),
+        "own_decoys": int(proteome.is_decoy.sum()),
         "listed_contaminants": len(database.listed_contaminants),
     }
     results = results.replacing(

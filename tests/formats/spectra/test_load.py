@@ -2,11 +2,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from spectrum_files import SAMPLES, groups_of, load, mgf, mzml, run_of, saved, scan, spectrum
 
 from pepchord.errors import InputError
+from pepchord.formats.output.tables import read_tsv, write_tsv
 from pepchord.formats.spectra.load import load_runs, run_names
+from pepchord.results.declarations import NUMBER, TEXT, Column, Table
 from pepchord.settings import Settings
 from pepchord.spectra import table
 from pepchord.spectra.run import SCAN_SCHEMA
@@ -23,6 +26,32 @@ from pepchord.spectra.run import SCAN_SCHEMA
 )
 def test_run_names_are_unique(paths, names):
     assert run_names(list(map(Path, paths))) == names
+
+
+def test_any_file_gives_a_name_that_a_table_gives_back(tmp_path):
+    files = [
+        "sample 2 ",
+        "a\tb",
+        "a b",
+        "a\nb\x01",
+        " ",
+        "*",
+        "^x$",
+        '=1;"q"',
+        "'a",
+        "样品",
+        "对照",
+        "é" * 125,
+    ]
+    names = run_names([Path(f"{name}.mzML") for name in files])
+    assert names[:2] == ["sample 2", "a b"] and len(set(names)) == len(files)
+    table = pl.DataFrame({"run": names, "text": "a"}).with_columns(pl.lit(1.5).alias(name) for name in names)
+    write_tsv(table, tmp_path / "table.tsv")
+    declared = Table(
+        "table", "", "", dict.fromkeys(("run", "text"), Column(TEXT, "")), {"*": Column(NUMBER, "")}
+    )
+    assert read_tsv(tmp_path / "table.tsv", declared).equals(table)
+    assert all(len(f"model.{name}.json".encode()) <= 255 for name in names)
 
 
 def test_a_file_given_twice_is_refused(tmp_path):

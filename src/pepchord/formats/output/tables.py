@@ -57,7 +57,11 @@ def read_tsv(
     header = find_header(path, lambda keys: len(keys & known.keys()) >= min(len(keys), 2) > 0)
     if header is None:
         raise InputError("The table has no row of column names", "Give the file as pepchord wrote it.", path)
-    names = {key: known.get(key, name) for name in reversed(header.names) if (key := column_key(name))}
+    names = {
+        key: known.get(key, name.removeprefix("'"))
+        for name in reversed(header.names)
+        if (key := column_key(name))
+    }
     names = {key: names[key] for key in map(column_key, header.names) if key}
     # In a table as we wrote it, two samples may have names that differ only in case or punctuation.
     as_written = [name.removeprefix("'") for name in header.names]
@@ -106,7 +110,9 @@ def _read_regular(
         is_whole = data.count(b"\n") == lines and data.count(b"\t") == lines * (len(names) - 1)
         cells = cells.select(pl.all().str.strip_chars().replace("", None))
         repeats_header = pl.all_horizontal(pl.nth(place) == name for place, name in enumerate(cells.columns))
-        if is_whole and cells.columns == header.names and cells.filter(repeats_header).is_empty():
+        # Polars leaves the quotes within a column's name doubled.
+        has_same_names = [name.replace('""', '"') for name in cells.columns] == header.names
+        if is_whole and has_same_names and cells.filter(repeats_header).is_empty():
             cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()))
             return pl.DataFrame(
                 [
