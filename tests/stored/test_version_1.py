@@ -15,7 +15,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pepchord.api import compare, plot, rescore, search
+from pepchord.api import compare, plot, read_results, rescore, search
 from pepchord.formats.identifications import read_identifications
 from pepchord.models.ion_models import models_to_json, read_models
 
@@ -61,3 +61,12 @@ def test_its_settings_and_model_repeat_the_search_in_its_place(tmp_path):
     assert "Phospho@STY/max=3" in results.settings.variable
     assert len(CONFIDENT) >= 5
     assert set(results.psms.filter(~pl.col("is_decoy")).select("scan", "peptide").rows()) >= CONFIDENT
+
+
+def test_a_run_whose_name_ends_in_a_space_keeps_it(tmp_path):
+    folder = Path(shutil.copytree(Path(__file__).with_name("version-1") / "results", tmp_path / "out"))
+    summary = json.loads((folder / "summary.json").read_text())
+    summary["runs"][0]["name"] += " "
+    (folder / "summary.json").write_text(json.dumps(summary))
+    stored = read_results(folder)
+    assert set(stored.psms["run"]) == set(stored.scans["run"]) == {summary["runs"][0]["name"]}

@@ -10,7 +10,7 @@ from polars.exceptions import PolarsError
 
 from pepchord.errors import InputError
 from pepchord.formats.config import read_config
-from pepchord.formats.output.tables import read_tsv
+from pepchord.formats.output.tables import as_read_back, read_tsv
 from pepchord.pipeline.declared import declared_tables
 from pepchord.results import Results
 from pepchord.results.declarations import Table
@@ -51,6 +51,9 @@ def read_results(folder: Path) -> Results:
         for name, declared in declarations.items()
         if (path := folder / f"{name}.tsv").is_file()
     }
+    tables = _with_whole_run_names(
+        tables, pl.Series([run["name"] for run in summary["runs"]], dtype=pl.String)
+    )
     tables["scans"] = tables["scans"].sort("run", "row")  # a spreadsheet may have reordered them
     fields = {name: tables.pop(name, None) for name in (*_ALWAYS, "chimeras")}
     models = {run["name"]: folder / model_name(run["name"], len(summary["runs"])) for run in summary["runs"]}
@@ -65,6 +68,15 @@ def read_results(folder: Path) -> Results:
         runs=(),
         models={name: path.read_text("utf-8", "replace") for name, path in models.items() if path.is_file()},
     )
+
+
+def _with_whole_run_names(tables: dict[str, pl.DataFrame], names: pl.Series) -> dict[str, Any]:
+    """Earlier releases kept tabs and outer spaces in a run's name, which the summary has but a table loses."""
+    whole = {cell: name for cell, name in zip(as_read_back(names), names, strict=True) if cell not in names}
+    return {
+        name: rows.with_columns(pl.col("run").replace(whole)) if whole and "run" in rows.columns else rows
+        for name, rows in tables.items()
+    }
 
 
 def _require(folder: Path, name: str) -> None:

@@ -97,6 +97,11 @@ def read_tsv(
     return pl.concat(parts)
 
 
+def as_read_back(texts: pl.Series) -> pl.Series:
+    """What `read_tsv` gives for some texts that `write_tsv` has written."""
+    return texts.str.replace_all(_BREAKS, " ").str.strip_chars()
+
+
 def _read_regular(
     path: Path, header: Header, names: list[str], schema: Mapping[str, pl.DataType]
 ) -> pl.DataFrame | None:

@@ -130,7 +130,7 @@ def _as_cell(name: str) -> str:
     )
     # Polars would take a column named * or ^a$ for a pattern.
     is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
-    return f"{name}_" if is_pattern else name or "run"
+    return f"{name}_" if is_pattern else name or "unnamed"
 
 
 def _refuse_repeats(paths: Sequence[Path]) -> None:
