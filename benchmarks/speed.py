@@ -37,8 +37,13 @@ def _beside_peers(bench: Bench, case: Case) -> list[Trial]:
     return [Trial(engine, engine, bench, case) for engine in engines]
 
 
+def _stated_precursors(bench: Bench) -> Bench:
+    """The peers' closed searches try only the precursor that the file states, so pepchord is told to do the same."""
+    return replace(bench, flags=[*bench.flags, "--no-ms1"])
+
+
 def _whole_runs(bench: Bench, spectra: int) -> list[Trial]:
-    return _beside_peers(bench, whole_runs_case(bench.data, bench.work, spectra))
+    return _beside_peers(_stated_precursors(bench), whole_runs_case(bench.data, bench.work, spectra))
 
 
 def _chimeric(bench: Bench, spectra: int) -> list[Trial]:
@@ -46,7 +51,7 @@ def _chimeric(bench: Bench, spectra: int) -> list[Trial]:
 
 
 def _hcd(bench: Bench, spectra: int) -> list[Trial]:
-    return _beside_peers(bench, hcd_case(bench.data, bench.work, spectra))
+    return _beside_peers(_stated_precursors(bench), hcd_case(bench.data, bench.work, spectra))
 
 
 def _ion_trap(bench: Bench, spectra: int) -> list[Trial]:
@@ -56,12 +61,12 @@ def _ion_trap(bench: Bench, spectra: int) -> list[Trial]:
 # Sage holds every fragment of every peptide in memory, so the two wide searches have one small proteome.
 def _phospho(bench: Bench, spectra: int) -> list[Trial]:
     case = hcd_case(bench.data, bench.work, spectra, ["ecoli"])
-    return _beside_peers(bench, replace(case, name="phospho", phospho=True))
+    return _beside_peers(_stated_precursors(bench), replace(case, name="phospho", phospho=True))
 
 
 def _semi(bench: Bench, spectra: int) -> list[Trial]:
     case = hcd_case(bench.data, bench.work, spectra, ["ecoli"])
-    return _beside_peers(bench, replace(case, name="semi", specificity="semi"))
+    return _beside_peers(_stated_precursors(bench), replace(case, name="semi", specificity="semi"))
 
 
 def _groups(bench: Bench, precursors: int) -> list[Trial]:
@@ -118,7 +123,7 @@ COMPARISONS = {
 
 
 def _rows(trials: Sequence[Trial], rounds: int) -> Iterator[Sequence[object]]:
-    """The trials take turns, and each keeps its fastest round: a shared machine has slow minutes."""
+    """The trials take turns, and each keeps its median round: a shared machine has slow minutes."""
     outcomes: dict[str, list[Outcome]] = {trial.label: [] for trial in trials}
     errors: dict[str, EngineError] = {}
     for trial in [*trials] * rounds:
@@ -126,14 +131,18 @@ def _rows(trials: Sequence[Trial], rounds: int) -> Iterator[Sequence[object]]:
             outcomes[trial.label].append(trial.bench.search(trial.engine, trial.case))
         except EngineError as error:
             errors[trial.label] = error
-    first_s = min((outcome.cost.wall_s for outcome in outcomes[trials[0].label]), default=None)
+    first = outcomes[trials[0].label]
     for label, measured in outcomes.items():
         if not measured:
             yield label, f"no result: {errors[label]}"
             continue
-        fastest = min(measured, key=lambda outcome: outcome.cost.wall_s)
-        ratio = f"{fastest.cost.wall_s / first_s:.2f}" if first_s else ""
-        yield label, *_cells(fastest.cost), ratio, fastest.count(0.01)
+        usual = _median_round(measured)
+        ratio = f"{usual.cost.wall_s / _median_round(first).cost.wall_s:.2f}" if first else ""
+        yield label, *_cells(usual.cost), ratio, usual.count(0.01)
+
+
+def _median_round(outcomes: Sequence[Outcome]) -> Outcome:
+    return sorted(outcomes, key=lambda outcome: outcome.cost.wall_s)[(len(outcomes) - 1) // 2]
 
 
 def _cells(cost: Cost) -> tuple[str, ...]:
@@ -174,7 +183,7 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--case", required=True, choices=[*COMPARISONS, "start-up"])
     options.add_argument("--spectra", type=int, help="how many, in place of the case's own number")
-    options.add_argument("--rounds", type=int, default=3, help="run each so often, and keep the fastest")
+    options.add_argument("--rounds", type=int, default=3, help="run each so often, and keep the median")
     options.add_argument("--no-warm-up", action="store_true", help="the kernels are already compiled")
     chosen = options.parse_args()
     with open_bench(chosen) as bench:

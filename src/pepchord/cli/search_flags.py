@@ -129,7 +129,7 @@ _SPECTRA = (
     Flag("--charge", list[int], "To try where none is stated. Default: 1-4.", plural="charges"),
     Flag("--fragment-resolution", str, "Default: from the run, as is the fragments' mass error.", "low|high"),
     Flag("--activation", str, "Default: from the run.", "cid|hcd|etd|ethcd|etcid|ecd"),
-    Flag("--ms1/--no-ms1", bool, "Use MS1 scans. Default: yes."),
+    Flag("--ms1/--no-ms1", bool, "Use MS1 scans and isolation windows. Default: yes."),
     Flag("--ms3/--no-ms3", bool, "Use MS3 scans. Default: yes."),
     Flag("--infer-ms3", bool, "Find neutral-loss MS3 scans in peak lists that state no level."),
     Flag("--join-runs", bool, "The files are parts of one run, such as its MS2 and its MS3."),

@@ -56,7 +56,8 @@ class _ContentPickler(pickle.Pickler):
         if isinstance(value, np.ndarray):
             return str(value.dtype), value.shape, hashlib.sha256(np.ascontiguousarray(value).data).digest()
         if isinstance(value, pl.DataFrame):
-            return value.write_json()
+            # The hashes of rows differ between versions of Polars, so its version is part of every key.
+            return str(value.schema), value.hash_rows().to_numpy().tobytes() if value.width else b""
         return sorted(map(repr, value)) if isinstance(value, set | frozenset) else None
 
 

@@ -22,8 +22,9 @@ from pepchord.tables.summary import searchable_runs
 
 Item = TypeVar("Item")
 
-# A search has identified little if it accepts less than this share of its precursors.
-_LITTLE_SHARE = 1 / 3
+# A search has identified little if it accepts less than this share of its precursors. An ion trap takes many more
+# poor scans, so the lower share holds for it, which spares its ordinary runs the time of a survey.
+_LITTLE_SHARE, _LITTLE_SHARE_IN_ION_TRAP = 1 / 3, 0.15
 _FEWEST_PRECURSORS = 20
 _MOST_SURVEYED_RUNS = 8
 _STAGE = "Surveying the settings"
@@ -70,8 +71,10 @@ def suggest_settings(
     """If the search identified little, add to its summary the settings that would identify more."""
     summary, settings = results.summary, results.settings
     precursors = summary["precursors"]
+    is_accurate = any(run.scans["high_resolution"].any() for run in results.runs)
+    little_share = _LITTLE_SHARE if is_accurate else _LITTLE_SHARE_IN_ION_TRAP
     is_little = (
-        precursors >= _FEWEST_PRECURSORS and summary["identified"]["matches"] < _LITTLE_SHARE * precursors
+        precursors >= _FEWEST_PRECURSORS and summary["identified"]["matches"] < little_share * precursors
     )
     is_surveyed = "auto" in summary and not summary["auto"]["kept"]
     # The other kinds give few matches at best, and their survey would take longer than the search.

@@ -1,12 +1,13 @@
 """Scans as evidence: the chance that each peak is each type of ion, and the chance that an ion is absent."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pepchord.kernels.arrays import F32, F64, I64, Bool
-from pepchord.kernels.jit import lean
+from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import load, maximum, multiply_add, spread, store
+from pepchord.kernels.simd_floats import divide, multiply, where_below
 from pepchord.models.ion_models import (
     CHARGE_CLASSES,
     KINDS,
@@ -26,6 +27,9 @@ PREFIX, SUFFIX = 0, 1
 COLLISION, ELECTRON = 0, 1
 # Models are fitted to identified spectra, which show more ions than borderline ones, so misses are discounted.
 _ABSENCE_WORTH = 0.6
+# A peak with lower log-odds of being an ion is taken not to be that ion, which spares most of the work on ladders.
+_LEAST_LOGIT = -6.0
+_FEATURE_COUNT = len(PEAK_FEATURES)
 
 
 class ModelTable(NamedTuple):
@@ -124,7 +128,10 @@ def weigh(
         mass_da=scan_charges.mass_da,
         range_mz=range_mz,
     )
-    _apply_models(table, scan_charges.charge, peak_features(fragments, scan_charges), evidence)
+    is_modelled = np.arange(MAX_IONS) < table.ion_count[kind, None]
+    is_possible = is_modelled & (table.ion_charge[kind] <= scan_charges.charge[:, None])
+    least_logit = np.where(is_possible, _LEAST_LOGIT, np.inf).astype(np.float32)
+    _apply_models(table, scan_charges.charge, least_logit, peak_features(fragments, scan_charges), evidence)
     return evidence
 
 
@@ -156,18 +163,28 @@ def mark_shared(
 
 
 @lean
-def _apply_models(table: ModelTable, charges: I64, features: F32, evidence: Evidence) -> None:
+def _apply_models(
+    table: ModelTable, charges: I64, least_logit: F32, features: F32, evidence: Evidence
+) -> None:
+    """Fill `evidence.ion_chance`. One register holds all MAX_IONS ions of a peak."""
     for scan_charge, kind in enumerate(evidence.kind):
-        charge_class = min(charges[scan_charge], CHARGE_CLASSES) - 1
-        weights = table.peak_weights[kind, charge_class]
-        start, stop = evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]
-        for peak in range(start, stop):
-            chance = evidence.ion_chance[peak]
-            for feature in range(features.shape[1]):
-                value = features[peak, feature]
-                if value:
-                    for ion in range(MAX_IONS):
-                        chance[ion] += value * weights[feature, ion]
-            for ion in range(table.ion_count[kind]):
-                possible = table.ion_charge[kind, ion] <= charges[scan_charge] and chance[ion] > -6
-                chance[ion] = 1 / (1 + math.exp(-chance[ion])) if possible else 0
+        weights = table.peak_weights[kind, min(charges[scan_charge], CHARGE_CLASSES) - 1]
+        least = load(least_logit, scan_charge * MAX_IONS)
+        for peak in range(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]):
+            logit, row = spread(np.float32(0)), features[peak]
+            for feature in range(_FEATURE_COUNT):
+                logit = multiply_add(spread(row[feature]), load(weights, feature * MAX_IONS), logit)
+            store(evidence.ion_chance, peak * MAX_IONS, where_below(least, logit, _logistic(logit)))
+
+
+@inline
+def _logistic(logit: Any) -> Any:
+    """1 / (1 + exp(-logit)) in a register, to five digits. The exponential is a short series, squared six times."""
+    one = spread(np.float32(1))
+    small = maximum(multiply(logit, spread(np.float32(-1 / 64))), spread(np.float32(-0.5)))
+    power = one
+    for term in (4, 3, 2, 1):
+        power = multiply_add(power, multiply(small, spread(np.float32(1 / term))), one)
+    for _ in range(6):
+        power = multiply(power, power)
+    return divide(one, multiply_add(power, one, one))

@@ -19,6 +19,8 @@ from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.tolerance import Tolerance
 from pepchord.kernels.arrays import F32, F64, I16, U8, Bool
 from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import WEIGHTS_PER_VECTOR, load, multiply_add, spread
+from pepchord.kernels.simd_floats import add_to_bytes, divide, multiply, rough_log2, where_below
 from pepchord.models.ion_models import PRESENCE_KNOTS, MassError
 from pepchord.scoring.evidence import Evidence, ModelTable
 from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid
@@ -26,6 +28,7 @@ from pepchord.scoring.grid import MEAN_RESIDUE_DA, NOMINAL, Grid
 UNITS_PER_BIT = 8
 REACH_IN_SCALES = 4.0
 MAX_REACH_MZ = 0.65
+_LANES = np.arange(WEIGHTS_PER_VECTOR, dtype=np.float32)
 
 
 class Ladders(NamedTuple):
@@ -65,21 +68,15 @@ def match_ratio(scale_da: float, mass_da: float) -> float:
 
     Bonds come one to a residue, and crowd around the peptide mass defect, which widens with mass.
     """
-    defect_variance = NOMINAL.rounding_da**2 * mass_da / MEAN_RESIDUE_DA
+    defect_variance = NOMINAL.rounding_da**2 / MEAN_RESIDUE_DA * mass_da
     occupied = min(1.0, 3.5 * math.sqrt(defect_variance + 2 * scale_da**2))
-    return 0.3676 / scale_da * MEAN_RESIDUE_DA * occupied
+    return 0.3676 * MEAN_RESIDUE_DA * (1 / scale_da) * occupied
 
 
 @inline
 def error_falloff(error_in_scales: float) -> float:
     """Student's t with 3 degrees of freedom, relative to its peak."""
     return 1 / (1 + error_in_scales**2 * (1 / 3)) ** 2
-
-
-@inline
-def _rough_log2(value: float) -> float:
-    """A logarithm read from the bits of the float. It is at most 0.09 too low, which is finer than a ladder's unit."""
-    return float(np.float32(value).view(np.int32)) / (1 << 23) - 127
 
 
 @inline
@@ -113,11 +110,12 @@ def miss_bits(
 ) -> float:
     """The misses of all the ions of a prefix or a suffix that lie within the scan's range."""
     kind, bits = evidence.kind[scan_charge], 0.0
+    share = fragment_da / evidence.mass_da[scan_charge]
     low_mz, high_mz = evidence.range_mz[scan_charge, 0], evidence.range_mz[scan_charge, 1]
     for ion in range(table.ion_count[kind]):
-        mz = (fragment_da + table.ion_offset_da[kind, ion]) / table.ion_charge[kind, ion]
-        if table.ion_side[kind, ion] == side and low_mz <= mz <= high_mz:
-            bits += table.worth[kind, ion] * ion_absence(evidence, scan_charge, ion, fragment_da)
+        ion_da, charge = fragment_da + table.ion_offset_da[kind, ion], table.ion_charge[kind, ion]
+        if table.ion_side[kind, ion] == side and low_mz * charge <= ion_da <= high_mz * charge:
+            bits += table.worth[kind, ion] * absence_at(evidence.absence[scan_charge, ion], share)
     return bits
 
 
@@ -156,24 +154,48 @@ def fill_ladder(
 def _add_ion(gain: U8, grid: Grid, table: ModelTable, evidence: Evidence, scan_charge: int, ion: int) -> None:
     kind = evidence.kind[scan_charge]
     charge, offset_da = table.ion_charge[kind, ion], table.ion_offset_da[kind, ion]
-    for peak in range(evidence.offsets[scan_charge], evidence.offsets[scan_charge + 1]):
-        if evidence.ion_chance[np.uint64(peak), np.uint64(ion)] == 0:
+    whole_da, knots = evidence.mass_da[scan_charge], evidence.absence[scan_charge, ion]
+    # This loop is hot, so whatever does not depend on the peak is worked out before it.
+    fixed_variance, variance_per_mz2 = (
+        (table.error[kind, 0] * charge) ** 2,
+        (table.error[kind, 1] * 1e-6 * charge) ** 2,
+    )
+    variance_per_da, per_whole, da_per_cell = (
+        grid.rounding_da**2 / MEAN_RESIDUE_DA,
+        1 / whole_da,
+        1 / grid.cells_per_da,
+    )
+    for peak in range(np.uint64(evidence.offsets[scan_charge]), np.uint64(evidence.offsets[scan_charge + 1])):
+        mz, chance = evidence.mz[peak], evidence.ion_chance[peak, np.uint64(ion)]
+        mass_da = (mz - PROTON_DA) * charge - offset_da
+        if chance == 0 or not 0 < mass_da < whole_da:
             continue
-        mass_da = (evidence.mz[peak] - PROTON_DA) * charge - offset_da
-        if not 0 < mass_da < evidence.mass_da[scan_charge]:
-            continue
-        measured_da = error_scale_mz(table.error[kind], evidence.mz[peak]) * charge
-        scale_da = math.sqrt(measured_da**2 + grid.rounding_da**2 * mass_da / MEAN_RESIDUE_DA)
-        # This loop is hot, so a parabola stands in for the 2 ** absence of `peak_odds`.
-        absence = ion_absence(evidence, scan_charge, ion, mass_da)
-        odds = peak_odds(evidence, peak, ion, match_ratio(scale_da, mass_da), 0.0)
-        odds *= 1 + absence * (0.7 + 0.3 * absence)
+        scale_da = math.sqrt(fixed_variance + variance_per_mz2 * mz**2 + variance_per_da * mass_da)
+        # A parabola stands in for the 2 ** absence of `peak_odds`.
+        absence = absence_at(knots, mass_da * per_whole)
+        odds = chance * match_ratio(scale_da, mass_da) * (1 + absence * (0.7 + 0.3 * absence))
         units = UNITS_PER_BIT * ion_worth(table, evidence, kind, peak, ion)
-        centre, per_scale = mass_da * grid.cells_per_da, 1 / (scale_da * grid.cells_per_da)
-        reach = peak_reach_da(scale_da, charge) * grid.cells_per_da
-        for cell in range(max(int(centre - reach) + 1, 0), min(int(centre + reach) + 1, len(gain))):
-            bits = _rough_log2(1 + odds * error_falloff((cell - centre) * per_scale))
-            gain[np.uint64(cell)] = min(gain[np.uint64(cell)] + int(units * bits + 0.5), 255)
+        centre, reach = mass_da * grid.cells_per_da, peak_reach_da(scale_da, charge) * grid.cells_per_da
+        _add_peak(gain, centre, reach, da_per_cell * (1 / scale_da), odds, units)
+
+
+@inline
+def _add_peak(gain: U8, centre: float, reach: float, per_scale: float, odds: float, units: float) -> None:
+    """Add units * log2(1 + odds * error_falloff) to the cells within `reach` of `centre`, a register at a time."""
+    one, stop = spread(np.float32(1)), min(int(centre + reach) + 1, len(gain))
+    for cell in range(max(int(centre - reach) + 1, 0), stop, WEIGHTS_PER_VECTOR):
+        # The last register of a ladder is moved back to fit, and then leaves out the cells before `cell`.
+        first, lanes = min(cell, len(gain) - WEIGHTS_PER_VECTOR), load(_LANES, 0)
+        error = multiply_add(
+            lanes, spread(np.float32(per_scale)), spread(np.float32((first - centre) * per_scale))
+        )
+        widened = multiply_add(multiply(error, error), spread(np.float32(1 / 3)), one)
+        bits = rough_log2(
+            multiply_add(spread(np.float32(odds)), divide(one, multiply(widened, widened)), one)
+        )
+        added = multiply_add(bits, spread(np.float32(units)), spread(np.float32(0.5)))
+        added = where_below(lanes, spread(np.float32(stop - first)), added)
+        add_to_bytes(gain, first, where_below(spread(np.float32(cell - first - 1)), lanes, added))
 
 
 def fragment_tolerance(error: MassError, high_resolution: bool) -> Tolerance:

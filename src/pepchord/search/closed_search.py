@@ -5,9 +5,9 @@ Most hypotheses of a group lose to another. So all are screened, and only the li
     measured masses   screen -> search the likely
     whole windows     screen -> search the likely     (only for groups that have no good match by then)
 
-A later round, for a co-isolated peptide, does the same on the peaks that are left. A window that has been screened
-before is then tried only on the shortlist that it kept. Measured masses try all their candidates again, since that is
-quick, and shortlists made beside a stronger peptide's peaks lose 2% of the sequences.
+A later round, for a co-isolated peptide, does the same on the peaks that are left. Whole windows cost the most, so
+the third and fourth rounds try them only on the shortlists of the second. Those of the first round would not do: they
+were made beside the peaks of the strongest peptide, and lose 2% of the sequences.
 """
 
 from collections.abc import Callable, Sequence
@@ -109,7 +109,7 @@ class ClosedSearch:
             windows = windows.join(self._kept, on="hypothesis", how="anti", maintain_order="left")
             parts.append(self._screened(precursors, again, advance))
         screened = pl.concat([*parts, self._screened(precursors, windows, advance)], how="diagonal")
-        if screened.height:
+        if screened.height and screened["peptide_rank"][0] > 1:
             earlier = [] if self._kept is None else [self._kept]
             self._kept = pl.concat([*earlier, screened.select("hypothesis", *KEPT_COLUMNS)]).unique(
                 "hypothesis"

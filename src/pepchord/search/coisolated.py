@@ -48,7 +48,7 @@ def find_coisolated(
         hypotheses = _unexplained(hypotheses, latest.filter(chain=0)).with_columns(pl.col("peptide_rank") + 1)
         if hypotheses.is_empty():
             break
-        left.append(without_peptides(left[-1], latest, scorers, rules, remnants_da))
+        left.append(without_peptides(left[-1], latest, scorers, rules, remnants_da, search.workers.threads))
         matches = search.matches(
             f"Searching for peptide {rank} of each scan", Precursors(left[-1], (1,)), hypotheses
         )

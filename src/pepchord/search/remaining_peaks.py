@@ -1,6 +1,7 @@
 """What is left of a group's scans once a peptide has explained its peaks, so that no peak counts twice."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,7 @@ def without_peptides(
     scorers: Sequence[Scorer],
     rules: Sequence[ModificationRule],
     remnants_da: Sequence[float],
+    threads: int = 1,
 ) -> Run:
     """The run with only those peaks that each group's match leaves. Other groups have no peaks.
 
@@ -39,10 +41,18 @@ def without_peptides(
     """
     precursors, store = Precursors(run, (1,)), PeakStore()
     starts, counts = np.zeros((2, run.scans.height), np.int64)
+    batches = []
     for (fold, _), part in matches.group_by(fold_of(len(scorers)), "fine_grid"):
         part = part.with_columns(batch=(pl.col("group").rank("dense") - 1) // _BATCH_SIZE)
-        for batch in part.sort("group", maintain_order=True).partition_by("batch"):
-            rows, peaks = _remaining(precursors, _forms(batch, remnants_da), scorers[fold], rules)
+        batches += [
+            (batch, scorers[fold]) for batch in part.sort("group", maintain_order=True).partition_by("batch")
+        ]
+
+    def remaining(batch: tuple[pl.DataFrame, Scorer]) -> tuple[I64, Peaks]:
+        return _remaining(precursors, _forms(batch[0], remnants_da), batch[1], rules)
+
+    with ThreadPoolExecutor(threads) as pool:
+        for rows, peaks in pool.map(remaining, batches):
             starts[rows], counts[rows] = store.append(peaks), np.diff(peaks.offsets)
     return replace(run, peaks=StoredPeaks(store, starts, counts))
 

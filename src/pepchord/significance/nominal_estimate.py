@@ -41,8 +41,8 @@ _ZERO = np.float32(0)
 @lean
 def nominal_estimate(
     work: Workspace, null: RandomPeptides, total: int, threshold: int
-) -> tuple[float, float]:
-    """The p-value or NO_ESTIMATE, and the tilt at which the mean score is nearest the threshold."""
+) -> tuple[float, float, float]:
+    """The p-value or NO_ESTIMATE, the tilt that brings the mean score nearest the threshold, and Chernoff's bound."""
     # The generating function keeps its own zeros at the start of the arena.
     weights, nominal_total = work.arena[2 * WEIGHTS_PER_VECTOR :], round(total / CELLS_PER_NOMINAL_DA)
     store(weights, 0, _tilted_weights(work, null, total, nominal_total, weights))
@@ -58,8 +58,8 @@ def nominal_estimate(
     distance_sd, tilt = (threshold - 0.5 - mean) / math.sqrt(variance), best * _TILT_STEP
     # A steep tilt means that a few tall peaks decide the tail, which is then far from normal.
     if not (variance < np.inf and distance_sd <= _FARTHEST_SD and best < _TILTS - 2):
-        return NO_ESTIMATE, tilt
-    return normal_tail(math.exp(at), mean, variance, tilt, distance_sd), tilt
+        return NO_ESTIMATE, tilt, math.exp(least)
+    return normal_tail(math.exp(at), mean, variance, tilt, distance_sd), tilt, math.exp(least)
 
 
 @inline

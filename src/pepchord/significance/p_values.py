@@ -39,6 +39,8 @@ from pepchord.significance.saddlepoint import estimate_p_value
 _BIT_SHIFT = 3  # ladder units to whole bits
 # The nominal estimate serves only for a p-value this many times above those that must be exact.
 _HOPELESS = 15
+# If its bound is this far below them, the p-value will most likely have to be counted, so no better estimate is made.
+_PROMISING = 0.1
 # Counting is quick on the nominal grid, and on the fine one up to about 1,300 Da, where estimates are poorest.
 _FEWEST_CELLS_TO_ESTIMATE = 75_000
 # An MS3 requires a bond where its ion broke off. Such bonds share this bonus, so that a path without them fails.
@@ -149,12 +151,13 @@ def _bound(
             arrays, precursor, path, length, shift, work.node[work.margin : work.margin + total + 1]
         )
         if may_estimate and shift == _BIT_SHIFT:
-            estimate, tilt = nominal_estimate(work, null, total, threshold)
+            estimate, tilt, bound = nominal_estimate(work, null, total, threshold)
             if estimate * factor > _HOPELESS * exact_below:
                 return min(estimate * factor, 1.0)
-            estimate = estimate_p_value(work, null, total, threshold, tilt)
-            if estimate * factor > exact_below:
-                return min(estimate * factor, 1.0)
+            if bound * factor > _PROMISING * exact_below:
+                estimate = estimate_p_value(work, null, total, threshold, tilt)
+                if estimate * factor > exact_below:
+                    return min(estimate * factor, 1.0)
         exact = p_value(work, null, total, threshold)
         if exact != TOO_WIDE:
             # The null can lack a peptide altogether, as it does one with a very rare residue.
