@@ -40,7 +40,7 @@ def test_sites_have_protein_positions_and_termini():
     table = sites(
         [psm(1, ["A", "B"]), psm(2)], [candidate(0, 2, 0.9), candidate(1, 0, 1.0), candidate(1, 6, 1.0)]
     )
-    assert table.schema == pl.Schema(SITES.schema)
+    assert table.schema == pl.Schema(SITES.schema | {"is_shared": pl.Boolean()})
     assert sorted(table.select("protein", "position", "residue").rows()) == [
         ("A", 12, "S"),
         ("B", 12, "S"),

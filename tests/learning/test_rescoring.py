@@ -23,7 +23,7 @@ def matches():
 
 def test_no_sequence_and_no_precursor_is_on_both_sides_of_a_fold(matches):
     # Every precursor gets a second, poor match to the sequence of another.
-    seconds = matches.with_columns(pl.col("precursor").reverse(), e_value=1e9, precursor_mz=777.0)
+    seconds = matches.with_columns(pl.col("precursor").reverse(), e_value=1e99, precursor_mz=777.0)
     both = pl.concat([matches, seconds])
     folds = list(rescoring._Learner(both).folds())
     assert (sum(is_held_out for is_held_out, _ in folds) == 1).all()
