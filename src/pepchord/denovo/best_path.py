@@ -81,23 +81,28 @@ def best_path_gaps(
     found, own_score = blank_paths(count, kept=1), np.zeros(count, np.int64)
     _search(arrays, blocks, masses, matched, blank_assignments(heaviest_da), beam, found, own_score)
 
-    paths = alphabet.batch(found.precursor, found.length, found.blocks)
-    # The same residues with a modification in another place are a matter for localisation.
-    letters = np.where(np.isin(peptides.codes, list(b"IJ")), ord("L"), peptides.codes)
-    rows = np.flatnonzero((found.length > 0) & (paths.codes != letters).any(axis=1))
-    found, names = found.take(rows), list(map(str, alphabet.blocks))
     path_da = _suffixes_da(blocks.mass_da[found.blocks], found.length)
-    is_shared = np.abs(path_da[:, :, None] - matched.suffix_da[rows, None]).min(axis=2) <= _SAME_MASS_DA[grid]
-    gap_bits, differing = np.zeros((2, count), np.float32)
-    gap_bits[rows] = (found.score - own_score[rows]) / UNITS_PER_BIT
-    differing[rows] = (~is_shared).sum(axis=1)
-    texts = [
-        spelt(each[:length].tobytes(), names) for each, length in zip(found.blocks, found.length, strict=True)
-    ]
-    best_path = pl.repeat(None, count, dtype=pl.String, eager=True).scatter(
-        rows, pl.Series(texts, dtype=pl.String)
+    rows, differing = np.flatnonzero(found.length), np.zeros(count, np.float32)
+    apart_da = np.abs(path_da[rows, :, None] - matched.suffix_da[rows, None]).min(axis=2)
+    differing[rows] = (apart_da > _SAME_MASS_DA[grid]).sum(axis=1)
+    # A path with no new bond, as with N for GG, has no peak on its side. One with the same residues has only moved a
+    # modification, which is a matter for localisation.
+    letters = np.where(np.isin(peptides.codes, list(b"IJ")), ord("L"), peptides.codes)
+    has_other_letters = (alphabet.batch(found.precursor, found.length, found.blocks).codes != letters).any(
+        axis=1
     )
-    return pl.DataFrame({"path_gap_bits": gap_bits, "differing_bonds": differing, "best_path": best_path})
+    is_other, names = (differing > 0) & has_other_letters, list(map(str, alphabet.blocks))
+    texts = [
+        spelt(path[:length].tobytes(), names) if counts else None
+        for path, length, counts in zip(found.blocks, found.length, is_other, strict=True)
+    ]
+    return pl.DataFrame(
+        {
+            "path_gap_bits": ((found.score - own_score) * is_other / UNITS_PER_BIT).astype(np.float32),
+            "differing_bonds": differing * is_other,
+            "best_path": pl.Series(texts, dtype=pl.String),
+        }
+    )
 
 
 def _suffixes_da(residue_da: F64, length: I64) -> F64:

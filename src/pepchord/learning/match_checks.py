@@ -17,6 +17,7 @@ from pepchord.denovo.blocks import Alphabet, alphabet_of
 from pepchord.errors import InputError
 from pepchord.learning.partners import with_partners_credited
 from pepchord.learning.rescoring import raw_score, shipped_log_odds
+from pepchord.learning.rescoring_features import CLEAR_GAP_BITS
 from pepchord.results.matches import CHECK_SCHEMA, MATCH_FEATURES, peptides_in
 from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.precursors import Precursors
@@ -28,8 +29,6 @@ from pepchord.spectra.run import Run
 
 # A match is checked if the shipped weights or its E-value give it these log-odds.
 _LEAST_LOG_ODDS = 1.5
-# About 2% of the right matches of the training spectra have a larger gap, with accurate fragments and without.
-_CLEAR_GAP_BITS = pl.when("fine_grid").then(2.5).otherwise(5.0)
 # A heavier modification, such as a glycan, would let a path skip several bonds that have no peak.
 _HEAVIEST_MODIFICATION_DA = 200.0
 _BATCH_SIZE = 1000
@@ -75,7 +74,7 @@ def _checked(
     peptides = batch_of(peptides_in(matches), np.arange(matches.height), scorer.labiles, scorer.most, rules)
     exact_bits = (matches["ladder_score"] + matches["exact_gain_bits"]).to_numpy(writable=True)
     matches = matches.with_columns(*best_path_gaps(scorer.prepare(spectra), peptides, exact_bits, alphabet))
-    is_clear = pl.col("path_gap_bits") >= _CLEAR_GAP_BITS
+    is_clear = pl.col("path_gap_bits") >= CLEAR_GAP_BITS
     matches = matches.with_columns(better_sequence=pl.when(is_clear).then("best_path"))
     return with_partners_credited(matches, spectra, peptides, searcher, space.null)
 

@@ -5,7 +5,7 @@ weights for the match features, and the run corrects both. Features never see a 
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from pepchord.kernels.arrays import F32, F64, I64, Bool
 from pepchord.learning.interactions import fit_interactions
 from pepchord.learning.mobility import MOBILITY_COLUMNS, mobility_features, mobility_log_ratio
 from pepchord.learning.rescoring_features import (
+    CLEAR_GAP_BITS,
     FEATURES,
     FIT_FEATURES,
     GAP_FEATURES,
@@ -35,12 +36,13 @@ SHIPPED_WEIGHTS = Path(__file__).with_name("rescoring_weights.json")
 FOLDS = 5
 _FEWEST_MATCHES = 20
 _FEWEST_DECOYS = 8
-_TRAINING_Q_VALUE = 0.05
+_TRAINING_Q_VALUE = 0.02
 _MOST_TRAINING_MATCHES = 40_000
 _TOO_FEW = "there are too few matches or decoys to learn from"
 _NO_BETTER = "its own weights tell targets from decoys no better"
 # The run may move a weight by about this much for each standard deviation of its feature among decoys.
-_SPREAD = 0.25
+_SPREAD = 0.18
+_GAP_SPREAD, _IS_GAP = 0.02, np.isin(list(FIT_FEATURES), list(GAP_FEATURES))
 _MOST_UNCHECKED_GAIN = 20
 _ROWS_AT_ONCE = 50_000
 
@@ -70,25 +72,25 @@ def raw_score(matches: Frame) -> F64:
 
 def shipped_log_odds(matches: Frame) -> F64:
     """The score by the shipped weights alone. Wrong matches reach it about as often as they reach the same -ln E."""
-    return _weighted_sum(matches, FIT_FEATURES) + shipped_weights().intercept
+    weights = shipped_weights()
+    terms = (feature.cast(pl.Float64) * weights.log_odds[name] for name, feature in FIT_FEATURES.items())
+    return values_of(matches.lazy(), pl.sum_horizontal(terms) + weights.intercept).to_numpy()
 
 
 def unlearned_score(matches: Frame) -> F64:
     """The score of a run that has too little to learn from.
 
-    It averages two odds: those of the shipped weights, and those of the E-value less what a better path takes away.
+    It averages two odds: those of the shipped weights, and those of the E-value less what a clearly better path takes.
     The weights may not suit the run, and no decoys check them. So they can halve the odds of the E-value and no more,
     and can raise them only so far.
     """
-    per_ln_e = shipped_weights().log_odds["minus_ln_e_value"]
-    by_e_value = raw_score(matches) + _weighted_sum(matches, GAP_FEATURES) / per_ln_e
+    weights = shipped_weights().log_odds
+    clear_bits = values_of(
+        matches.lazy(), (GAP_FEATURES["path_gap_bits"] - CLEAR_GAP_BITS).clip(0)
+    ).to_numpy()
+    by_e_value = raw_score(matches) + clear_bits * weights["path_gap_bits"] / weights["minus_ln_e_value"]
     mean = np.logaddexp(shipped_log_odds(matches), by_e_value) - np.log(2)
     return np.asarray(np.minimum(mean, by_e_value + np.log(_MOST_UNCHECKED_GAIN)))
-
-
-def _weighted_sum(matches: Frame, names: Iterable[str]) -> F64:
-    terms = (FIT_FEATURES[name].cast(pl.Float64) * shipped_weights().log_odds[name] for name in names)
-    return values_of(matches.lazy(), pl.sum_horizontal(terms)).to_numpy()
 
 
 def rescore(matches: Frame) -> Rescored:
@@ -265,7 +267,9 @@ class _Learner:
         centre, deviation = of_decoys.mean(axis=0), of_decoys[:, :-2].std(axis=0)
         features = np.column_stack([np.ones(len(features)), features - centre])
         prior = np.concatenate([[-4.0], self.prior, [0.8, 0.8]])
-        spread = np.concatenate([[3.0], _SPREAD / np.maximum(deviation, 0.05), [0.2, 0.2]])
+        # Homologues are targets, so the decoys cannot show what a better path should cost. Its weights hardly move.
+        of_fit = np.where(_IS_GAP, _GAP_SPREAD, _SPREAD / np.maximum(deviation, 0.05))
+        spread = np.concatenate([[3.0], of_fit, [0.2, 0.2]])
         intercept, weights = np.split(fit_log_odds(features, self.is_decoy[rows], prior, spread), [1])
         log_odds = self.fit @ weights[:-2] + learned @ weights[-2:]
         log_odds += intercept - centre @ weights

@@ -5,6 +5,8 @@ import polars as pl
 from pepchord.results.matches import MATCH_FEATURES, Source
 
 _CHARGE, _BASIC = pl.col("charge"), pl.col("sequence").str.count_matches("[RKH]").cast(pl.Int64)
+# About 2% of the right matches of the training spectra have a larger gap, with accurate fragments and without.
+CLEAR_GAP_BITS = pl.when("fine_grid").then(2.5).otherwise(5.0)
 # How much better a sequence outside the search fits. A match that was not checked counts as one with no such rival.
 GAP_FEATURES = {
     "path_gap_bits": pl.col("path_gap_bits").fill_null(0).clip(0, 40),
