@@ -1,11 +1,13 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pytest
 
-from pepchord.api import search, simulate
+from pepchord.api import quantify, read_results, search, simulate
 from pepchord.errors import InputError
+from pepchord.exports.msstats import write_msstats
 from pepchord.formats.output.digits import rounded
 from pepchord.formats.output.tables import read_tsv, write_tsv
 from pepchord.pipeline.amounts import checked_plan, quantified
@@ -59,7 +61,58 @@ def test_the_files_have_a_column_for_each_run_and_empty_gaps(study):
     assert (
         not msstats.select("PeptideSequence", "PrecursorCharge", "FragmentIon", "Run").is_duplicated().any()
     )
-    assert msstats["ProteinName"].n_unique() == results.protein_amounts.height
+    assert msstats["ProteinName"].n_unique() == (results.protein_amounts["q_value"] <= 0.01).sum()
+    assert msstats["Fraction"].unique().to_list() == [1]
+    assert (out / "design.tsv").read_text().splitlines()[1].split("\t") == ["run", "", "run", "", "1", ""]
+
+
+def test_msstats_gets_only_the_groups_that_pass_the_fdr(study, tmp_path):
+    results = study[0]
+    amounts = results.protein_amounts.with_columns(q_value=pl.int_range(pl.len()).clip(0, 1) * 0.02)
+    write_msstats(results.replacing(protein_amounts=amounts), tmp_path)
+    names = pl.read_csv(tmp_path / "msstats.tsv", separator="\t")["ProteinName"]
+    assert names.unique().to_list() == [";".join(amounts["proteins"][0])]
+
+
+def test_a_run_that_cannot_be_normalised_is_named_also_without_transfers(study):
+    results = study[0]
+    few = results.psms.filter((pl.col("run") != "run3") | (pl.int_range(pl.len()).over("run") < 6))
+    settings = replace(results.settings, transfer_fdr=0)
+    notes = quantified(replace(results, psms=few, chimeras=None, settings=settings)).summary["notes"]
+    assert notes[-1].endswith("raw areas: run3.")
+
+
+@pytest.mark.parametrize("state", ["as written", "of release 601700a", "without amounts"])
+def test_a_folder_is_quantified_again_with_another_design(study, tmp_path, state):
+    results, _, out = study
+    folder = shutil.copytree(out, tmp_path / "old")
+    if state != "as written":
+        for name in ("design", "protein_ibaq", "ion_amounts"):
+            (folder / f"{name}.tsv").unlink()
+    if state == "of release 601700a":
+        columns = "peptide charge faims_cv protein_group run mz apex_s area amount transfer_q_value"
+        write_tsv(
+            results.ion_amounts.filter("is_comparable").select(columns.split()), folder / "ion_amounts.tsv"
+        )
+    (tmp_path / "design.csv").write_text("run,sample,condition\nrun.mzML,a,A\nrun2,b,B\nrun3,c,A\n")
+    again = quantify(folder, design=tmp_path / "design.csv")
+    assert again.protein_amounts["b"].to_numpy() == pytest.approx(
+        results.protein_amounts["run2"].to_numpy(), rel=0.01, nan_ok=True
+    )
+    assert again.comparisons["log2_ratio"].count() > 10
+    counts = [each.table("protein_ibaq")["observable_peptides"] for each in (again, results)]
+    assert counts[0].equals(counts[1])
+
+
+def test_a_new_folder_is_a_whole_result_that_keeps_its_design(study, tmp_path):
+    (tmp_path / "design.csv").write_text("run,sample,condition\nrun,Dox+,A\nrun2,Dox-,B\n")
+    written = quantify(study[2], tmp_path / "new", design=tmp_path / "design.csv", normalise="none")
+    assert written.summary["notes"][-2].endswith("left out of the amounts: run3.")
+    stored = read_results(tmp_path / "new")
+    assert stored.psms.height == study[0].psms.height
+    assert stored.protein_amounts.columns[-2:] == ["Dox+", "Dox-"]
+    again = quantify(tmp_path / "new")
+    assert again.summary["notes"] == written.summary["notes"] and again.settings.normalise == "none"
 
 
 def test_a_run_without_features_and_a_search_without_matches(study):

@@ -67,7 +67,8 @@ def search(
     ]
     plan = Plan.of(settings)
     if out is not None:
-        check_out(Path(out), overwrite, (*_ALWAYS_WRITTEN, *["model.json"] * (len(run_paths) == 1)))
+        further = ["model.json"] * (len(run_paths) == 1) + ["design.tsv"] * settings.quantify
+        check_out(Path(out), overwrite, (*_ALWAYS_WRITTEN, *further))
     elif resume:
         raise InputError(
             "resume needs out, beside which the finished work lies", "Give the same out as before."

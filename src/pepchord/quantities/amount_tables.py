@@ -1,6 +1,7 @@
 """From the measured ions and a design to every table of amounts and comparisons, for any method of measuring."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ def with_amounts(
 
     notes = list(design_notes)
     if measured.values.height:
-        notes += _normalisation_notes(design, method, named, is_normalised)
+        notes += _normalisation_notes(amounts, method, named, is_normalised)
     if pairs and proteins.groups.height and made[tables.COMPARISONS.name].is_empty():
         notes.append("No protein group with an amount passes the FDR, so none was compared.")
     summary = {
@@ -173,19 +174,21 @@ def _comparisons(
 
 
 def _normalisation_notes(
-    design: Design, method: str, named: Mapping[str, list[int]], is_normalised: Bool
+    amounts: SampleAmounts, method: str, named: Mapping[str, list[int]], is_normalised: Bool
 ) -> list[str]:
-    notes = []
+    design, notes, has_values = amounts.design, [], amounts.table.has_values
+    if empty := list(compress(design.samples, ~has_values)):
+        notes.append(f"Nothing was measured in these samples: {listed(empty)}.")
     if missing := [name for name, found in named.items() if not found]:
         outcome = "nothing was normalised" if method == "none" else "the others were used"
         notes.append(f"These proteins of --normalise-to have no amounts, so {outcome}: {listed(missing)}.")
-    left = [sample for sample, is_done in zip(design.samples, is_normalised, strict=True) if not is_done]
+    left = list(compress(design.samples, has_values & ~is_normalised))
     if left and named and method != "none":
         notes.append(
             "These samples have no amount of a protein of --normalise-to, so their ratios to the others are not tied "
             f"to it: {listed(left)}."
         )
-    elif left and method != "none" and len(design.samples) > 1:
+    elif left and method != "none" and has_values.sum() > 1:
         notes.append(
             "These samples share too few identified ions with the others to be normalised against them, so their "
             f"amounts are raw areas: {listed(left)}."

@@ -34,6 +34,15 @@ class IonTable:
     loadings: F64
     is_normalised: Bool
 
+    @property
+    def has_values(self) -> Bool:
+        """For each sample."""
+        areas, plex, samples = self.rows
+        has_values, is_measured = np.zeros(samples.max() + 1, bool), np.isfinite(areas)
+        for number, of_plex in enumerate(samples):
+            has_values[of_plex[is_measured[plex == number].any(axis=0)]] = True
+        return has_values
+
     def divided(self, factors: F64, design: Design) -> "IonTable":
         """With each sample's areas divided by its factor."""
         by_column = factors.astype(np.float32)[self.rows.samples]
