@@ -1,5 +1,6 @@
-"""What the MS1 scans add on real runs, with entrapment and two controls."""
+"""What the MS1 scans add on real runs, with entrapment, beside shuffled scans and a peak list."""
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +10,15 @@ from unittest.mock import patch
 import numpy as np
 import polars as pl
 
-from benchmarks.cases import human_runs
+from benchmarks.cases import human_runs, read_run
 from benchmarks.counting import count_matches
 from benchmarks.peers.bench import parser, print_table
 from pepchord.api import search
 from pepchord.features.tracing import with_features
 from pepchord.results import Results
 from pepchord.spectra.run import Run
+
+_RUNS_APART_S = 10_000
 
 
 def shuffled_in_time(run: Run) -> Run:
@@ -25,18 +28,26 @@ def shuffled_in_time(run: Run) -> Run:
     return with_features(replace(run, survey=replace(survey, peaks=lambda rows: survey.peaks(order[rows]))))
 
 
-def windows_alone(run: Run) -> Run:
-    """The search of whole isolation windows, which needs no MS1 scan, without any envelope."""
-    traced = with_features(run)
-    assert traced.isolated is not None
-    return replace(traced, isolated=traced.isolated.clear())
+def as_one_mgf(runs: Sequence[Path], path: Path) -> Path:
+    """The MS2 scans of the runs, hours apart, with no isolation windows."""
+    with path.open("w") as file:
+        for number, run in enumerate(runs, 1):
+            for scan in (scan for scan in read_run(run, False) if scan.level == 2):
+                time_s = _RUNS_APART_S * number + (scan.retention_time_s or 0.0)
+                lines = ["BEGIN IONS", f"TITLE={run.stem}_{scan.number}", f"PEPMASS={scan.precursor_mz}"]
+                lines += [f"RTINSECONDS={time_s}", *(f"CHARGE={charge}+" for charge in scan.charges[:1])]
+                lines += [
+                    f"{mz:.5f} {height:.1f}" for mz, height in zip(scan.mz, scan.intensity, strict=True)
+                ]
+                file.write("\n".join([*lines, "END IONS\n"]))
+    return path
 
 
 TRIALS: dict[str, tuple[Any, dict[str, Any]]] = {
     "default": (with_features, {}),
     "no-ms1": (with_features, {"ms1": False}),
     "shuffled": (shuffled_in_time, {}),
-    "windows": (windows_alone, {}),
+    "mgf": (with_features, {}),
 }
 
 
@@ -57,14 +68,19 @@ def rows(
     samples = {
         "six human runs": (human_runs(data), "human"),
         "shewanella-hcd": ([data / "runs/shewanella-hcd.mzXML"], "shewanella"),
+        "hela-dia-narrow": ([data / "runs/hela-dia-narrow.mzML"], "human"),
         "bsa-iontrap-cid": ([data / "runs/bsa-iontrap-cid.mzML"], "standards-and-sorangium"),
     }
     for name, (runs, fasta) in samples.items():
         for trial in trials:
             tracing, options = TRIALS[trial]
-            with patch("pepchord.pipeline.ms1.with_features", tracing):
+            with (
+                patch("pepchord.pipeline.run_stages.with_features", tracing),
+                tempfile.TemporaryDirectory() as folder,
+            ):
+                files = [as_one_mgf(runs, Path(folder, "runs.mgf"))] if trial == "mgf" else runs
                 results = search(
-                    runs, data / f"fasta/{fasta}.fasta", entrapment=traps, threads=threads, **options
+                    files, data / f"fasta/{fasta}.fasta", entrapment=traps, threads=threads, **options
                 )
             trapped = results.summary.get("entrapment", {})
             cells = [

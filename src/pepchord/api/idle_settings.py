@@ -63,7 +63,11 @@ def idle_by_runs(settings: Settings, file_count: int, runs: Sequence[Run]) -> di
             ["ms3", "infer_ms3"] if settings.ms3 else ["ms3"],
             "here, since no MS3 scan was found",
         ),
-        (not any(run.ms1_count for run in runs), ["ms1"], "on files that have no MS1 scans"),
+        (
+            not any(run.ms1_count or run.scans["high_resolution"].any() for run in runs),
+            ["ms1"],
+            "on files that have no MS1 scans and no accurate fragments",
+        ),
     )
 
 

@@ -13,7 +13,12 @@ from pepchord import api
 from pepchord.api.arguments import thread_count
 from pepchord.errors import InputError
 from pepchord.kinds.registry import KINDS
-from pepchord.pipeline.compiling import compile_match_features, compile_p_values, compile_training_and_sites
+from pepchord.pipeline.compiling import (
+    compile_best_paths,
+    compile_match_features,
+    compile_p_values,
+    compile_training_and_sites,
+)
 from pepchord.progress import SILENT, Progress
 
 
@@ -42,6 +47,7 @@ _ROUNDS: tuple[dict[str, Callable[[], None]], ...] = (
         "p-values": compile_p_values,
         "match-features": compile_match_features,
         "training-and-sites": compile_training_and_sites,
+        "best-paths": compile_best_paths,
     },
     {
         "other-commands": _other_commands,

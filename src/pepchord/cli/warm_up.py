@@ -7,7 +7,7 @@ from pepchord.cli import options
 from pepchord.cli.terminal import TerminalProgress
 
 # A search reaches these kernels last, so other processes can compile them while it compiles the earlier ones.
-_LATE_TASKS = ("match-features", "p-values", "training-and-sites")
+_LATE_TASKS = ("match-features", "p-values", "training-and-sites", "best-paths")
 
 
 def warm_up(threads: options.Threads = None) -> None:

@@ -150,7 +150,10 @@ def _scoring(summary: _Summary, settings: Settings) -> Iterator[str]:
         yield f"The ion models started from {_file_name(settings.model)}."
     yield f"{_BY_METHOD[settings.method]}, and p-values came from the generating function (Kim et al. 2010)."
     if "coisolated_matches" in summary["identified"]:
-        yield "MS1 features were used to correct precursors and to find co-isolated peptides."
+        yield (
+            "Isolation windows were searched for co-isolated peptides, and precursors were corrected from MS1 "
+            "features in runs that had them."
+        )
     if settings.rescoring and settings.method not in MS3_METHODS:
         yield "Where there were enough of them, matches were rescored by a cross-validated, semi-supervised model."
 

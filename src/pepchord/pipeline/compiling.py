@@ -15,6 +15,8 @@ from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import RESIDUE_DA, mz_of
 from pepchord.chemistry.peptides import Peptide
 from pepchord.database.variants import Variants
+from pepchord.denovo.best_path import best_path_gaps
+from pepchord.denovo.blocks import alphabet_of
 from pepchord.formats.spectra.load import build_run
 from pepchord.kernels.compiler import Kernel
 from pepchord.kernels.jit import awaits_caching
@@ -96,6 +98,10 @@ def compile_training_and_sites() -> None:
         at_protein_c=False,
     )
     isomers_of(bare_peptides_of(match, table), table)
+
+
+def compile_best_paths() -> None:
+    best_path_gaps(*_one_match(), np.zeros(1), alphabet_of(Settings(specificity="semi")))
 
 
 def _one_match() -> tuple[PreparedBatch, PeptideBatch]:
