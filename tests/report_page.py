@@ -12,9 +12,10 @@ def show(browser, page, address=""):
 
 def follow(browser, action):
     """Do something in the page that leads to another view, and wait for that view."""
-    browser.evaluate(
-        "window.moved = new Promise(done => addEventListener('hashchange', done, {once: true})), 0"
-    )
+    browser.evaluate("""window.moved = new Promise((done, fail) => {
+        addEventListener("hashchange", done, {once: true});
+        setTimeout(fail, 10000, "The address did not change");
+    }), 0""")
     action() if callable(action) else browser.evaluate(f"{action}, 0")
     browser.evaluate("moved.then(() => shown)")
 

@@ -4,7 +4,7 @@
 // An attribute that is null, undefined or false is left out, as is such a child. One named "on…" is a listener.
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) node[name] = value;
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if ((value ?? false) !== false) node.setAttribute(name, value);
   }
   for (const child of children.flat(Infinity)) if ((child ?? false) !== false) node.append(child);
