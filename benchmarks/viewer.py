@@ -26,9 +26,11 @@ from tests.chromium import Chromium
 _SCANS_APART = 10_000
 _TIME = re.compile(r'(?<=name="scan start time" value=")[\d.]+')
 # From the click until the frame that shows the spectrum.
-_OPEN = """ready.then(async page => {{
+_OPEN = """loadTable("psms").then(async matches => {{
     const start = performance.now();
-    await page.view({place});
+    location.hash = matchAddress(matches, {place});
+    await new Promise(done => addEventListener("hashchange", done));
+    await shown;
     await new Promise(requestAnimationFrame);
     return document.querySelector(".spectrum") && performance.now() - start;
 }})"""
@@ -99,12 +101,11 @@ def measure(result: Path, count: int = 40) -> None:
         )
         browser = Chromium(shutil.which("chromium"), profile)
         try:
-            browser.open(viewer.url)
+            browser.open(f"{viewer.url}#table?name=psms")
             print(
-                f"Tables shown after {browser.evaluate('ready.then(() => performance.now())') / 1000:.1f} s"
+                f"Tables shown after {browser.evaluate('shown.then(() => performance.now())') / 1000:.1f} s"
             )
-            browser.evaluate("level.value = 1; level.dispatchEvent(new Event('input'))")
-            matches = browser.evaluate("ready.then(page => page.rows.length)")
+            matches = browser.evaluate("describedTable('psms').listed")
             browser.call("Performance.enable")
             places = np.random.default_rng(0).permutation(np.linspace(0, matches - 1, count).astype(int))
             seconds = np.array([_open(browser, place) for place in places])

@@ -58,7 +58,7 @@ def test_a_declared_table_appears_with_no_code_of_its_own(study, browser, tmp_pa
     best = study.results.psms.head(2).select("run", "scan", colour=pl.Series(["red", "blue"]), depth_mm=1.5)
     results = study.results.with_table(Table("toys", "Toys", "Each toy.", columns), best.select(*columns))
     show(browser, study.report_of(results, tmp_path))
-    click(browser, "#places a:last-child")
+    click(browser, "#places [href$=toys]")
     assert texts_of(browser, "#view header *") == ["Toys", "Each toy."]
     assert look_for(browser, "toys", "blue") == [
         {"Colour": "blue", "Depth mm": "1.5", "Scan": str(best["scan"][1])}

@@ -8,7 +8,7 @@ from spectrum_files import mgf, saved
 from typer.testing import CliRunner
 
 from pepchord import InputError
-from pepchord.api import plot, search, simulate
+from pepchord.api import plot, read_results, search, simulate, view
 from pepchord.chemistry.ions import IonType
 from pepchord.chemistry.masses import mz_of
 from pepchord.chemistry.peptides import Peptide
@@ -97,3 +97,23 @@ def test_mistakes_are_named_and_no_file_is_replaced(study, tmp_path):
         with pytest.raises(InputError, match=message):
             plot(*arguments)
     assert figure.read_text() == "mine"
+
+
+def test_a_result_gives_its_figure_fitted_to_the_peaks_or_to_a_range(study):
+    matches, panels = study.annotated()
+    labelled = [ion["mz"] for ions in panels.filter(match=0)["ions"].to_list() for ion in ions]
+    peaks = panels.filter(match=0)["mz"].explode()
+    for results in (study.results, read_results(study.out)):
+        low, high = plot(results, matches["scan"][0]).axes[-1].get_xlim()
+        assert 0.5 * peaks.min() < low < min(labelled) and max(labelled) < high < 1.04 * peaks.max()
+    assert plot(study.results, matches["scan"][0], mz_range=(1, 2)).axes[-1].get_xlim() == (1, 2)
+    with pytest.raises(InputError, match="no range of m/z"):
+        plot(study.results, matches["scan"][0], mz_range=(900, 400))
+
+
+def test_a_run_whose_name_ends_in_a_space_is_viewed_and_drawn(tmp_path):
+    files = simulate(tmp_path, peptides=["SAMPLEDPEPTIDEK/2"], precursors=3, proteins=5, signal=5.0)
+    found = search(files.run.rename(tmp_path / "sample 2 .mzML"), files.fasta, tmp_path / "out", threads=1)
+    plot(tmp_path / "out", found.psms["scan"][0], tmp_path / "figure.svg")
+    with view(tmp_path / "out") as viewer:
+        assert "SAMPLEDPEPTIDEK" in viewer.part_of("spectra/0")

@@ -81,7 +81,8 @@ def test_every_match_opens_and_the_users_text_stays_text(study, browser, tmp_pat
     with view(out) as viewer:
         show(browser, viewer.url, "#table?name=psms&sort=.score")
         click_first_row(browser)
-        assert len(texts_of(browser, ".tick")) > 5
+        worst = study.results.psms.filter(pl.col("q_value") <= 0.01, is_decoy=False).row(-1, named=True)
+        assert len(texts_of(browser, ".spectrum")) == len(worst["scans"]) and texts_of(browser, ".tick")
         assert f"Spectrum: {MARKUP}" in text_of(browser, "#view")
         assert MARKUP in text_of(browser, "#view .subtitle")
         assert texts_of(browser, ".reporters title") == ["126: 100", "127N: 251"]
@@ -95,7 +96,8 @@ def test_every_match_opens_and_the_users_text_stays_text(study, browser, tmp_pat
 def test_a_tab_whose_viewer_has_stopped_says_how_to_go_on(study, browser):
     with view(study.out) as viewer:
         show(browser, viewer.url)
-    go(browser, "#table?name=sites")
+        viewer.key = "that of a viewer that was started again"
+        go(browser, "#table?name=sites")
     assert text_of(browser, "#view").endswith("add this to that address: #table?name=sites")
 
 
@@ -149,4 +151,4 @@ def test_runs_that_moved_are_found_and_read_when_needed_and_the_fdr_is_the_searc
         for name in ("run", "run2"):
             number = targets["run"].index_of(name)
             served = json.loads(get(viewer, f"/KEY/spectra/{number}")[1])
-            assert served["panels"][0]["precursor_mz"] == targets["precursor_mz"][number]
+            assert served["panels"][0]["precursor_mz"] == round(targets["precursor_mz"][number], 5)

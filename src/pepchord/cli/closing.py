@@ -4,43 +4,49 @@ import os
 import shlex
 import subprocess
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pepchord.results import Results
 
 _Summary = Mapping[str, Any]
 _MOST_RUNS = 6
 _REPORTER_SCANS = "reporter ions only"
-# The files that only some searches write, which are then what the user came for.
-_ASKED_FOR = (
-    *("results*", "*comparisons.tsv", "*_amounts.tsv", "design.tsv", "msstats*.tsv"),
-    *("shifts.tsv", "glycan_sites.tsv", "*links.tsv"),
-)
+# The tables that every search writes. Any other is what the user came for.
+_USUAL_TABLES = ("psms", "chimeras", "scans", "peptides", "proteins", "sites")
+_EXPORTS = ("results*", "msstats*.tsv", "library.tsv")
 
 
-def print_summary(summary: _Summary, out: Path) -> None:
-    parts = {"Found": _found(summary), "Chosen from the run": _chosen(summary), "Next": _next(summary, out)}
+def print_summary(results: "Results", out: Path) -> None:
+    found = chain(_counts(results), _found(results.summary))
+    parts = {"Found": found, "Chosen from the run": _chosen(results.summary), "Next": _next(results, out)}
     for title, lines in parts.items():
         if indented := [f"  {line}" for line in lines]:
             print(f"\n{title}", *indented, sep="\n")
 
 
+def _counts(results: "Results") -> Iterator[str]:
+    from pepchord.report.listing import displays_of
+
+    found = results.summary["identified"]
+    further = found.get("coisolated_matches", 0)
+    matches, peptides = found["matches"] + further, found["peptides"]
+    level = f"{100 * found['q_value']:g}% FDR"
+    yield f"At {level}: {matches:,} matches, {peptides:,} peptides, {found['proteins']:,} proteins"
+    if further:
+        yield f"  {found['matches']:,} of the matches are in psms.tsv, and {further:,} co-isolated ones in chimeras.tsv"
+    if not matches >= peptides >= found["proteins"]:
+        yield "  Each of the three is accepted at its own FDR, so a later count can exceed an earlier one."
+    for display in (each for each in displays_of(results) if each.counts):
+        yield f"Also at {level}: " + ", ".join(f"{count:,} {name}" for name, count in display.counts.items())
+        if display.remark:
+            yield f"  {display.remark}"
+
+
 def _found(summary: _Summary) -> Iterator[str]:
-    scans, identified = summary["scans"], summary["identified"]
-    percent = f"{100 * identified['q_value']:g}%"
-    counts = [f"{identified[name]:,} {name}" for name in ("matches", "peptides", "proteins")]
-    yield f"At {percent} FDR: {', '.join(counts)}"
-    if identified.get("coisolated_matches"):
-        yield f"  and {identified['coisolated_matches']:,} matches of co-isolated peptides, in chimeras.tsv"
-    if glyco := summary.get("glycopeptides"):
-        yield (
-            f"N-glycopeptides at 1% FDR: {glyco['matches']:,} matches, {glyco['with_accepted_glycan']:,} of them "
-            "with a glycan at 1% too"
-        )
-    if "crosslinks" in identified:
-        links = (identified[name] for name in ("crosslinks", "residue_pairs", "protein_pairs"))
-        yield "Cross-links: {:,} of those matches; at their own FDR, {:,} residue pairs, {:,} protein pairs".format(
-            *links
-        )
+    scans = summary["scans"]
     if amounts := summary.get("amounts"):
         yield from amount_lines(amounts)
     for name in (name for name in summary.get("entrapment", ()) if name != "size_ratio"):
@@ -90,10 +96,11 @@ def _chosen(summary: _Summary) -> Iterator[str]:
     yield from (f"Note: {note}" for note in summary["notes"] if note not in summary["advice"])
 
 
-def _next(summary: _Summary, out: Path) -> Iterator[str]:
-    yield from summary["advice"]
+def _next(results: "Results", out: Path) -> Iterator[str]:
+    yield from results.summary["advice"]
     folder = subprocess.list2cmdline([out]) if os.name == "nt" else shlex.quote(str(out))
     yield f"Open {out / 'report.html'}; the tables are beside it."
-    if names := [path.name for pattern in _ASKED_FOR for path in sorted(out.glob(pattern))]:
+    names = [f"{table.name}.tsv" for table in results.declared if table.name not in _USUAL_TABLES]
+    if names := names + [path.name for pattern in _EXPORTS for path in sorted(out.glob(pattern))]:
         yield f"This search also wrote {', '.join(names)}."
     yield f"To see the spectra of every match: pepchord view {folder}"

@@ -38,4 +38,4 @@ def search(
         os._exit(128 + signal.SIGINT)  # a usual exit would wait for the threads, which may be compiling
     finally:
         signal.signal(signal.SIGTERM, usual_handler)
-    print_summary(results.summary, out)
+    print_summary(results, out)

@@ -82,6 +82,7 @@ class Display:
     """
 
     counts: Mapping[str, int] = field(default_factory=dict)  # for the headline, by their wording
+    remark: str = ""  # that explains those counts
     sections: Sequence[Section] = ()
     tables: Mapping[str, pl.LazyFrame] = field(default_factory=dict)
     main_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)

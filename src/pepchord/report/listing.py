@@ -35,6 +35,8 @@ _MAIN_COLUMNS = {
     "proteins": "proteins genes description peptides unique_peptides matches coverage score q_value",
     "sites": "protein genes residue position modification peptide probability false_localisation_rate q_value",
     "scans": "run scan level activation precursor_mz peptide score isolated skipped",
+    "site_comparisons": "protein genes residue position modification log2_ratio untested p_value q_value",
+    "ion_amounts": "peptide charge run channel mz apex_s area amount transfer_q_value",
     "comparisons": "proteins genes description log2_ratio measured_peptides untested p_value q_value",
 }
 
@@ -132,7 +134,7 @@ def _main(name: str, columns: Mapping[str, Column], displays: Sequence[Display])
     usual = _MAIN_COLUMNS.get(name, "").split()
     own = [column for display in displays for column in display.main_columns.get(name, ())]
     if not usual and not own:
-        return [column for column in columns if column != "sequence"]
+        return [column for column in columns if column not in ("sequence", "is_contaminant")]
     return [column for column in (*usual, *own, "is_entrapment") if column in columns]
 
 

@@ -12,6 +12,7 @@ import polars as pl
 from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 
 from pepchord.models.ion_models import Models
+from pepchord.quantities.declarations import TABLES as AMOUNT_TABLES
 from pepchord.report import overview
 from pepchord.report.charts import histogram
 from pepchord.report.choosing import matches_to_draw, protein_rank
@@ -24,6 +25,8 @@ from pepchord.report.private_paths import without_folders
 from pepchord.report.quality import run_findings, run_rows
 from pepchord.report.samples import describe_samples
 from pepchord.results import Results
+from pepchord.results.declarations import Table
+from pepchord.results.identifications import identification_tables
 
 MOST_ROWS = 100_000
 MOST_SCANS = 1500
@@ -40,6 +43,8 @@ _SCRIPTS = (
 
 def write_report(results: Results, models: Mapping[str, Models], path: Path) -> None:
     """`models` are those of each run that was searched, by its name."""
+    if not results.summary["runs"]:
+        results = _as_empty_search(results)
     listing = list_tables(results, MOST_ROWS)
     drawing = _sample(results, listing, models)
     parts = {
@@ -48,6 +53,14 @@ def write_report(results: Results, models: Mapping[str, Models], path: Path) -> 
     parts |= {"spectra": spectra_json(drawing), "elution": _elution_json(results, listing)}
     page = _page(results, listing, drawing, models, parts, {"drawn": list(drawing.diagrams)})
     path.write_text(page, encoding="utf-8")
+
+
+def _as_empty_search(results: Results) -> Results:
+    """Amounts that were made from another program's table have no identifications, and no views of them."""
+    found = {"q_value": results.settings.fdr, "matches": 0, "peptides": 0, "proteins": 0}
+    empty = {"fasta": [], "identified": found, "matches_by_e_value": {"e_value": 0}}
+    declarations = {**identification_tables({}), **results.declarations}
+    return results.replacing(summary=empty | results.summary, declarations=declarations)
 
 
 def served_page(
@@ -69,7 +82,7 @@ def _sample(results: Results, listing: Listing, models: Mapping[str, Models]) ->
 
 def _elution_json(results: Results, listing: Listing) -> str:
     peptides = listing.tables["peptides"].rows.sort(protein_rank(listing.featured), maintain_order=True)
-    chosen = peptides["peptide"].head(MOST_ELUTIONS // len(results.summary["runs"])).to_list()
+    chosen = peptides["peptide"].head(MOST_ELUTIONS // max(len(results.summary["runs"]), 1)).to_list()
     runs = [run for run in results.runs if run.name in listing.runs]
     return as_json(list(elutions(chosen, results, runs).items()))
 
@@ -109,7 +122,7 @@ def _page(
         "samples": samples,
         "odd_runs": [finding._asdict() for finding in odd_runs],
         "odd_samples": [finding._asdict() for finding in odd_samples],
-        "comparisons": _comparisons(results),
+        "comparisons": results.summary.get("amounts", {}).get("comparisons", []),
         "has_elutions": has_elutions(results),
         **facts,
     }
@@ -123,7 +136,9 @@ def _page(
         has_samples=samples is not None and len(samples["names"]) > 1,
         comparisons=described["comparisons"],
         sections=sections,
+        remarks=[display.remark for display in listing.displays if display.remark],
         tables=listing.tables,
+        places=_places(listing, bool(runs)),
         is_served=not parts,
         drawn=len(drawing.diagrams),
         most_peaks=MOST_PEAKS,
@@ -134,18 +149,18 @@ def _page(
     )
 
 
-def _comparisons(results: Results) -> list[dict[str, Any]]:
-    """Each pair of conditions, with its numbers of proteins that were tested, and that rose and fell at 5% FDR."""
-    if not results.has("comparisons"):
-        return []
-    is_changed, ratio = pl.col("q_value") <= 0.05, pl.col("log2_ratio")
-    pairs = results.lazy("comparisons").group_by("condition", "reference", maintain_order=True)
-    counts = pairs.agg(
-        tested=pl.col("q_value").count(),
-        higher=(is_changed & (ratio > 0)).sum(),
-        lower=(is_changed & (ratio < 0)).sum(),
-    )
-    return counts.collect().to_dicts()
+def _places(listing: Listing, is_search: bool) -> dict[str, list[Table]]:
+    """The tables in the page's menu, under their headings. An empty one is left out, unless readers would miss it."""
+    core = [name for name in ("proteins", "peptides", "psms", "sites") if is_search]
+    of_amounts = [table.name for table in AMOUNT_TABLES]
+    others = [name for name in listing.tables if name not in (*identification_tables({}), *of_amounts)]
+    own_amounts = [name for name in others if "*" in listing.tables[name].declared.optional]
+    groups = {
+        "Identifications": [*core, *(name for name in others if name not in own_amounts), "scans"],
+        "Amounts": [*of_amounts, *own_amounts],
+    }
+    shown = {name: each.declared for name, each in listing.tables.items() if each.total or name in core[:3]}
+    return {heading: [shown[name] for name in names if name in shown] for heading, names in groups.items()}
 
 
 def _method(results: Results, models: Mapping[str, Models]) -> dict[str, Any]:

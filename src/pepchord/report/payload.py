@@ -21,7 +21,9 @@ _PANEL_COLUMNS = (
 
 
 def as_json(value: Any) -> str:
-    return json.dumps(value, default=asdict, allow_nan=False, separators=(",", ":"))
+    """A number that is not finite becomes null, since a browser would refuse all the text for it."""
+    finite = json.loads(json.dumps(value, default=asdict), parse_constant=lambda _: None)
+    return json.dumps(finite, separators=(",", ":"))
 
 
 def catalogue(listing: Listing) -> list[dict[str, Any]]:

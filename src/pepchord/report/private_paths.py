@@ -22,6 +22,7 @@ def without_folders(summary: Mapping[str, Any]) -> dict[str, Any]:
     """The summary with only the name of each input file, also where a note mentions one."""
     paths = [
         *summary["fasta"],
+        *_listed(summary.get("source")),
         *(path for run in summary["runs"] for path in (run["path"], *run.get("joined", ()))),
         *(path for name in FILE_SETTINGS for path in _listed(summary["settings"].get(name))),
     ]

@@ -51,11 +51,11 @@ def describe_samples(results: Results) -> tuple[dict[str, Any] | None, list[Find
             "conditions": conditions,
             "proteins": len(log2),
             "measured": seen.sum(axis=0).tolist(),
-            "quantiles": _plain(np.nanquantile(log2, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0).T)
+            "quantiles": _rounded(np.nanquantile(log2, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0).T)
             if len(log2)
             else [],
             "components": _components(log2),
-            "correlations": _plain(correlations[:_MOST_CORRELATED, :_MOST_CORRELATED]),
+            "correlations": _rounded(correlations[:_MOST_CORRELATED, :_MOST_CORRELATED]),
             "median_cvs": [(name, float(np.median(values))) for name, values in cvs.items()],
             "cv_chart": histogram(
                 "Variation between replicates", cvs, "CV of a protein (%)", "Proteins", edges=_CV_EDGES
@@ -67,9 +67,8 @@ def describe_samples(results: Results) -> tuple[dict[str, Any] | None, list[Find
         return described, list(_findings(names, conditions, distances, shared))
 
 
-def _plain(values: F64) -> list[Any]:
-    """As JSON can hold them, with None for NaN."""
-    return list(np.ma.masked_invalid(values.round(3)).tolist())
+def _rounded(values: F64) -> list[Any]:
+    return list(values.round(3).tolist())
 
 
 def _pairs(log2: F64) -> tuple[F64, F64, F64]:
@@ -99,8 +98,8 @@ def _components(log2: F64) -> dict[str, Any] | None:
     # A component's sign is arbitrary, so the first sample is put at the lower left.
     scores *= np.where(scores[0] > 0, -1, 1)
     return {
-        "scores": _plain(scores),
-        "shares": _plain(variances[:-3:-1] / variances.sum()),
+        "scores": _rounded(scores),
+        "shares": _rounded(variances[:-3:-1] / variances.sum()),
         "proteins": len(kept),
     }
 

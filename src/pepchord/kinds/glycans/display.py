@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import polars as pl
+
 from pepchord.chemistry.lability import Lability
 from pepchord.chemistry.masses import PROTON_DA
 from pepchord.chemistry.modifications import Modification
@@ -13,6 +15,7 @@ from pepchord.kinds.glycans.ions import DIAGNOSTIC_MZ, HEXNAC_MZ, y_ion_parts
 from pepchord.kinds.glycans.lists import parse_glycan
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.results import Results
+from pepchord.results.matches import FdrClass
 from pepchord.settings import Settings
 
 _SUGARS = {"neuac": "NeuAc", "neugc": "NeuGc", "fucose": "Fuc"}
@@ -24,10 +27,13 @@ _KEY = (
 
 
 def glycan_display(results: Results) -> Display:
-    found = results.summary["glycopeptides"]
+    """The glycans are counted among the matches whose peptides are accepted."""
+    is_accepted = ~pl.col("is_decoy") & (pl.col("q_value") <= results.settings.fdr)
+    found = results.lazy("psms").filter(is_accepted, pl.col("fdr_class") == FdrClass.GLYCOPEPTIDE.value)
+    q_values = found.select("glycan_q_value").collect().to_series()
     counts = {
-        "glycopeptide matches": found["matches"],
-        "of them with an accepted glycan": found["with_accepted_glycan"],
+        "glycopeptide matches": len(q_values),
+        "of them with an accepted glycan": int((q_values <= results.settings.fdr).sum()),
     }
     return Display(counts, main_columns={"psms": ["glycan_q_value"]})
 

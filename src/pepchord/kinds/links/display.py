@@ -22,6 +22,10 @@ _COUNTED = {
 }
 
 
+_FEWER_RESIDUE_PAIRS = (
+    "There are fewer residue pairs than protein pairs, "
+    "since a residue pair must also have both its positions right."
+)
 _MAIN_COLUMNS = {
     "crosslinks": (
         "peptide",
@@ -73,7 +77,8 @@ def link_display(results: Results) -> Display:
         "protein_pairs": pairs.with_columns(title=pl.concat_str(names, separator=_TIMES)),
     }
     counts = {wording: results.summary["identified"][name] for name, wording in _COUNTED.items()}
-    return Display(counts, tables=tables, main_columns=_MAIN_COLUMNS, chains=_chains(crosslinks))
+    remark = _FEWER_RESIDUE_PAIRS * (counts["residue pairs"] < counts["protein pairs"])
+    return Display(counts, remark, tables=tables, main_columns=_MAIN_COLUMNS, chains=_chains(crosslinks))
 
 
 def _chains(crosslinks: pl.LazyFrame) -> pl.DataFrame:

@@ -2,26 +2,37 @@
 
 const CHANGED_Q_VALUE = 0.05, MOST_NAMED_POINTS = 14;
 
-const groupName = (table, row) => table.get("genes", row)?.[0] ?? shortName(table.proteins(row)[0]);
-const changesAddress = ({ condition, reference }) => address({ view: "changes", condition, reference });
+const changesAddress = ({ condition, reference }, name) => address({ view: "changes", name, condition, reference });
 
-async function changesView({ condition, reference }) {
-  const { comparisons } = overview;
+function pointName(table, row) {
+  const protein = table.get("genes", row)?.[0] ?? shortName(table.proteins(row)[0]);
+  return table.has("position") ? `${protein} ${table.get("residue", row)}${table.get("position", row)}` : protein;
+}
+
+async function changesView({ name = "comparisons", condition, reference }) {
+  const { comparisons, samples } = overview;
   const pair = comparisons.find((each) => each.condition === condition && each.reference === reference) ?? comparisons[0];
-  if (!pair) throw new Problem("This result compares no conditions.");
-  const table = await loadTable("comparisons"), name = (each) => `${each.condition} against ${each.reference}`;
-  const untested = comparisonRows(table, pair).filter((row) => table.get("p_value", row) === null).length;
-  const verdict = pair.tested
-    ? `Of ${plural(pair.tested, "tested protein")}, ${count(pair.higher)} are higher in ${pair.condition} and ${count(pair.lower)} are lower, at 5% FDR.`
-    : "No protein could be tested, so there are ratios without p-values.";
+  const table = pair && await loadTable(name);
+  if (!table?.has("log2_ratio")) throw new Problem("This result has no such comparison.");
+  const rows = comparisonRows(table, pair), tested = rows.filter((row) => table.get("p_value", row) !== null).length;
+  const changed = rows.filter((row) => table.passes(row, CHANGED_Q_VALUE)), higher = changed.filter((row) => table.get("log2_ratio", row) > 0).length;
+  const noun = table.has("position") ? "site" : "protein", title = (each) => `${each.condition} against ${each.reference}`;
+  const verdict = tested
+    ? `Of ${plural(tested, `tested ${noun}`)}, ${count(higher)} are higher in ${pair.condition} and ${count(changed.length - higher)} are lower, at 5% FDR.`
+    : `No ${noun} could be tested, so there are ratios without p-values.`;
+  const pill = (text, href, isCurrent) => html("a", { href, "aria-current": isCurrent && "page" }, text);
+  const pills = [
+    comparisons.length > 1 && comparisons.map((each) => pill(title(each), changesAddress(each, name), each === pair)),
+    describedTable("site_comparisons")?.count > 0 && [["Proteins", "comparisons"], ["Sites", "site_comparisons"]].map(([text, each]) => pill(text, changesAddress(pair, each), each === name)),
+  ];
+  const isCompared = (finding) => [pair.condition, pair.reference].includes(samples.conditions[samples.names.indexOf(finding.name)]);
   return [
-    html("header", {}, html("h1", {}, name(pair)),
-      html("p", { class: "subtitle" }, verdict, pair.tested > 0 && untested > 0 && ` ${count(untested)} more could not be tested, and the table says why.`)),
-    comparisons.length > 1 && html("nav", { class: "pills", "aria-label": "Comparisons" },
-      comparisons.map((each) => html("a", { href: changesAddress(each), "aria-current": each === pair && "page" }, name(each)))),
-    findingList(overview.odd_samples.filter((finding) => [pair.condition, pair.reference].includes(overview.samples.conditions[overview.samples.names.indexOf(finding.name)]))),
+    html("header", {}, html("h1", {}, title(pair)),
+      html("p", { class: "subtitle" }, verdict, tested > 0 && tested < rows.length && ` ${count(rows.length - tested)} more could not be tested, and the table says why.`)),
+    pills.filter(Boolean).map((links) => html("nav", { class: "pills" }, links)),
+    findingList(overview.odd_samples.filter(isCompared)),
     drawVolcano(table, pair, WIDE),
-    section("Proteins", await tableBrowser({ name: "comparisons", condition: pair.condition, reference: pair.reference, sort: ".p_value" })),
+    await tableBrowser({ name, condition: pair.condition, reference: pair.reference }),
   ];
 }
 
@@ -46,24 +57,24 @@ function drawVolcano(table, pair, width) {
     changed.length > 0 && stroke(`M${plot.left} ${point(changed.at(-1)).y}H${plot.right}`, FAINT, { "stroke-dasharray": "4 4" }),
     dots(rows.filter((row) => !table.passes(row, CHANGED_Q_VALUE)), FAINT),
     dots(changed.filter((row) => ratio(row) < 0), lower), dots(changed.filter((row) => ratio(row) >= 0), higher),
-    pointLabels(changed.slice(0, MOST_NAMED_POINTS).map((row) => ({ ...point(row), text: clipped(groupName(table, row), 16) })), plot),
+    pointLabels(changed.slice(0, MOST_NAMED_POINTS).map((row) => ({ ...point(row), text: clipped(pointName(table, row), 16) })), plot),
     pointer,
-  ], { class: "volcano", tabindex: 0, role: "application", "aria-label": "Volcano plot. The arrow keys step through the proteins by p-value, and Enter opens one." });
+  ], { class: "volcano", tabindex: 0, role: "application", "aria-label": "Volcano plot. The arrow keys step through the points by p-value, and Enter opens one." });
 
   let place = -1;
   function mark(chosen) {
     const row = rows[(place = chosen)];
     picture.style.cursor = row === undefined ? "" : "pointer";
     if (row === undefined) return refill(pointer);
-    const { x, y } = point(row), text = `${groupName(table, row)}: log₂ ratio ${signed(2)(ratio(row))}, q = ${table.text("q_value", row)}`;
+    const { x, y } = point(row), text = `${pointName(table, row)}: log₂ ratio ${signed(2)(ratio(row))}, q = ${table.text("q_value", row)}`;
     refill(pointer, svg("circle", { cx: x, cy: y, r: 6, fill: "none", stroke: INK, "stroke-width": 1.5 }), callout(x, y, text, width));
   }
   function markNearest(event) {
     const [x, y] = placeIn(picture, event), distances = rows.map(point).map((each) => Math.hypot(each.x - x, each.y - y)), least = lowest(distances);
     mark(least < 12 ? distances.indexOf(least) : -1);
   }
-  const list = here().view === "changes" ? () => location.hash.slice(1) : () => changesAddress(pair).slice(1);
-  const open = () => place >= 0 && location.assign(proteinAddress(table.proteins(rows[place])[0], { list: list() }));
+  const list = () => (here().view === "changes" ? location.hash : changesAddress(pair)).slice(1);
+  const open = () => place >= 0 && location.assign(rowAddress(table, rows[place], { list: list() }));
   picture.onpointermove = markNearest;
   picture.onpointerleave = picture.onblur = () => mark(-1);
   picture.onclick = (event) => (markNearest(event), open());
@@ -74,5 +85,5 @@ function drawVolcano(table, pair, width) {
     event.preventDefault();
     mark(Math.min(Math.max(place + step, 0), rows.length - 1));
   };
-  return figure(width === WIDE ? "Volcano plot" : `${pair.condition} against ${pair.reference}`, picture, "A point opens its protein. With the keyboard, use the arrows and Enter.");
+  return figure(width === WIDE ? "Volcano plot" : `${pair.condition} against ${pair.reference}`, picture, "Each point can be opened. With the keyboard, use the arrows and Enter.");
 }

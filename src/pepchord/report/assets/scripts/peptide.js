@@ -18,7 +18,7 @@ async function peptideView({ peptide }) {
     row !== undefined && factList(peptides.facts(["q_value", "pep", "score", "e_value", "matches"], row)),
     overview.samples?.names.length > 1 && drawAmounts(amounts, measured),
     measured !== undefined && row !== undefined && await elutionFigure(peptide, row),
-    drawn === undefined ? quiet(unlistedMatch(peptides.get("run", row), peptides.get("scan", row)))
+    drawn === undefined ? row !== undefined && quiet(unlistedMatch(peptides.get("run", row), peptides.get("scan", row)))
       : await matchSection(drawn === own[0] ? "Its best match" : "Its best match with spectra in this page", matches, drawn),
     own.length > 1 && section("All its matches", drawMatchList(matches, own, peptide)),
   ];

@@ -25,7 +25,7 @@ async function proteinView({ protein, list }) {
     comparisons && drawRatios(comparisons, comparisons.where("proteins", protein)),
     overview.samples?.names.length > 1 && drawAmounts(amounts, amounts.where("proteins", protein)[0], { table: peptideAmounts, rows: unique ?? [] }),
     section("Peptides", drawPeptideList(peptides, protein), all.length > peptides.length && quiet(`These are the peptides ${atLevel}. It has ${count(all.length - peptides.length)} more at a higher q-value.`)),
-    section("Sequence", isWhole ? drawSequence(sequence, covered, peptides, siteTables) : html("p", { class: "absent" }, sequence === ""
+    overview.runs.length > 0 && section("Sequence", isWhole ? drawSequence(sequence, covered, peptides, siteTables) : html("p", { class: "absent" }, sequence === ""
       ? "To keep this page small, it leaves this sequence out. pepchord view shows it."
       : "The sequence is not shown, because its FASTA file is missing or has changed since the search.")),
     siteTables.map(({ table, sites }) => section(table.title, drawSiteList(table, sites))),
@@ -34,7 +34,9 @@ async function proteinView({ protein, list }) {
 
 // Its rows of peptides.tsv, and the further chains that the kinds of search place in it, by position.
 async function peptidesIn(protein, sequence) {
-  const [table, matches, { chains }] = await Promise.all([loadTable("peptides"), loadTable("psms"), loadSequences()]);
+  const [identified, amounts, matches, { chains }] = await Promise.all([...["peptides", "peptide_amounts", "psms"].map(loadTable), loadSequences()]);
+  // Amounts that were made from another program's table come without identifications.
+  const table = identified.count || !amounts ? identified : amounts;
   const linked = chains.filter(({ proteins }) => proteins.includes(protein)).sort((a, b) => a.q_value - b.q_value);
   const distinct = linked.filter((chain, place) => linked.findIndex(({ peptide, sequence: own }) => peptide === chain.peptide && own === chain.sequence) === place);
   const own = table.where("proteins", protein).map((row) => Object.fromEntries(["peptide", "sequence", "proteins", "run", "scan", "q_value"].map((name) => [name, table.get(name, row)])));
@@ -66,11 +68,11 @@ function coveredResidues(sequence, peptides) {
 }
 
 function drawPeptideList(peptides, protein) {
-  const columns = [["Peptide", "wrapped"], ["Residues", "number"], ["Also in"], ["q-value", "number"], ...(peptides.every((each) => each.hasSpectra) ? [] : [["Spectra"]])];
+  const columns = [["Peptide", "wrapped"], ["Residues", "number"], ["Also in"], ["q-value", "number"], ...(peptides.every((each) => each.hasSpectra === peptides[0].hasSpectra) ? [] : [["Spectra"]])];
   return plainTable(columns, peptides.map(({ peptide, sequence, proteins, starts, q_value, href, hasSpectra: isDrawn }) => {
     const others = proteins.filter((name) => name !== protein);
     return [link(href, peptideText(peptide)), starts.slice(0, 3).map((start) => `${start + 1}–${start + sequence.length}`).join(", "),
-      [proteinLinks(others.slice(0, 3)), others.length > 3 && " and more"], small(q_value), isDrawn ? "here" : ""].slice(0, columns.length);
+      [proteinLinks(others.slice(0, 3)), others.length > 3 && " and more"], q_value !== null && small(q_value), isDrawn ? "here" : ""].slice(0, columns.length);
   }), { id: "peptides" });
 }
 

@@ -50,18 +50,18 @@ function drawCorrelations({ correlations, names }) {
   const low = lowest(values), high = highest(values), shades = 24;
   const left = isNamed ? 24 + highest(order.map(([name]) => textWidth(clipped(name, 14)))) : 60, top = 12, side = Math.min(356, HALF - left - 62), cell = side / order.length;
   const shadeOf = (value) => Math.round(shades * Math.min(1, (value - low) / (high - low || 1)));
-  const colour = (shade) => `rgb(${[[238, 18], [244, 72], [250, 130]].map(([pale, dark]) => Math.round(pale + ((dark - pale) * shade) / shades))})`;
+  const colour = (shade) => `rgb(${[[222, 18], [233, 72], [246, 130]].map(([pale, dark]) => Math.round(pale + ((dark - pale) * shade) / shades))})`;
   // There is one path for each shade, since an element for each cell would be slow in a large study.
   const paths = Array(shades + 1).fill(""), numbers = [];
   order.forEach(([, , row], down) => order.forEach(([, , column], across) => {
     const value = correlations[row][column], x = left + across * cell, y = top + down * cell;
-    if (value === null) return;
+    if (value === null || row === column) return;
     paths[shadeOf(value)] += `M${x.toFixed(2)} ${y.toFixed(2)}h${cell.toFixed(2)}v${cell.toFixed(2)}h${-cell.toFixed(2)}z`;
-    if (cell > 34 && row !== column) numbers.push(centred(x + cell / 2, y + cell / 2 + 4, value.toFixed(low > 0.9 ? 3 : 2), { fill: shadeOf(value) > shades / 2 ? "#fff" : INK, "font-size": 10 }));
+    if (cell > 32) numbers.push(centred(x + cell / 2, y + cell / 2 + 4, value.toFixed(low > 0.9 ? 3 : 2), { fill: shadeOf(value) > shades / 2 ? "#fff" : INK, "font-size": 10 }));
   }));
   const margins = order.map(([name, condition], place) => [
-    svg("rect", { x: left - 8, y: top + place * cell, width: 5, height: cell, fill: conditionColour(condition) }),
-    svg("rect", { x: left + place * cell, y: top - 8, width: cell, height: 5, fill: conditionColour(condition) }),
+    condition && svg("rect", { x: left - 8, y: top + place * cell, width: 5, height: cell, fill: conditionColour(condition) }),
+    condition && svg("rect", { x: left + place * cell, y: top - 8, width: cell, height: 5, fill: conditionColour(condition) }),
     (isNamed || isOddSample(name)) && label(left - 12, top + (place + 0.5) * cell + 4, clipped(name, isNamed ? 14 : 7), { "text-anchor": "end", fill: isOddSample(name) && ALERT })]);
   const scale = paths.map((_, shade) => svg("rect", { x: left + side + 12, y: top + 4 * (shades - shade), width: 9, height: 4.3, fill: colour(shade) }));
   const pointer = svg("g", { class: "pointer" });

@@ -43,7 +43,7 @@ function firstLevel(table) {
 }
 
 function shownColumns(table, showsAll) {
-  const isTelling = (name) => (name !== "run" || overview.runs.length > 1) &&
+  const isTelling = (name) => (name !== "run" || overview.runs.length !== 1) &&
     (!table.listed || table.column(name).is_sample || table.values.get(name).some((value) => value && value.length !== 0 || value === 0));
   const names = showsAll ? table.columns.map(({ name }) => name) : table.main.filter(isTelling);
   return names.map((name) => table.column(name));
