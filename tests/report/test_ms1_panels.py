@@ -48,7 +48,7 @@ def test_the_page_draws_both_and_counts_the_matches_as_its_table_does(with_ms1, 
     assert f" of {matches}" in text_of(browser, "#extent")
     click_first_row(browser)
     assert len(texts_of(browser, ".window, .trace")) == 4
-    assert "This peptide: m/z" in text_of(browser, ".envelope")
+    assert "This peptide: m/z" in text_of(browser, ".window .key")
     assert_no_error(browser)
 
 
@@ -65,7 +65,7 @@ def test_a_coisolated_peptide_is_listed_marked_and_drawn(with_ms1, browser, tmp_
             assert text_of(browser, "#view h1").endswith("co-isolated")
             assert "bits" not in text_of(browser, ".diagram")
             assert len(texts_of(browser, ".tick")) > 5
-            assert f"m/z {further['precursor_mz']:.1f}"[:-1] in text_of(browser, ".envelope")
+            assert f"m/z {further['precursor_mz']:.1f}"[:-1] in text_of(browser, ".window .key")
             click(browser, ".others a")
             first = with_ms1.results.psms.filter(group=further["group"])["peptide"].item()
             assert text_of(browser, "#view h1").startswith(first)

@@ -25,10 +25,10 @@ async function show() {
   const heading = main.querySelector("h1")?.firstChild.textContent;
   document.title = heading && state.view !== "summary" ? `${heading} · ${STUDY_TITLE}` : STUDY_TITLE;
   markPlace(state.list ? parseAddress(state.list) : state);
-  const { scroll, href } = leftAt.get(asked) ?? {}, step = ["previous", "next"].includes(focused) && byId(focused);
+  const { scroll, href } = leftAt.get(asked) ?? {}, control = ["previous", "next", "level"].includes(focused) && byId(focused);
   const followed = [...main.querySelectorAll("a")].find((each) => each.getAttribute("href") === href);
-  (followed ?? (step && !step.disabled ? step : main)).focus({ preventScroll: true });
-  scrollTo(0, scroll ?? 0);
+  (followed ?? (control && !control.disabled ? control : main)).focus({ preventScroll: true });
+  if (focused !== "level" || !control) scrollTo(0, scroll ?? 0);
 }
 
 function markPlace({ view, name }) {

@@ -77,7 +77,7 @@ function drawLegend(key, left, right) {
     const width = textWidth(name) + 28;
     if (across > left && across + width > right + 14) [across, down] = [left, down + 16];
     across += width;
-    return [svg("rect", { x: across - width, y: down - 5, width: 9, height: 9, rx: 2, fill: colour }), label(across - width + 14, down + 3.5, name)];
+    return [svg("rect", { x: across - width, y: down - 5, width: 9, height: 9, rx: 2, fill: colour }), label(across - width + 14, down + 3.5, name, { class: "key" })];
   });
   return [marks, key.length ? down + 18 : 10];
 }

@@ -39,8 +39,7 @@ const HEADINGS = new Map(Object.entries({
   peptide_mass_da: ["Mass (Da)", fixed(4)],
   mass_shift_da: ["Shift (Da)", signed(4)],
   inverse_mobility: ["1/K₀", fixed(3)],
-  site_probability: ["Site prob.", fixed(2)],
-  probability: ["Probability", fixed(2)],
+  site_probability: ["Site prob."],
   false_localisation_rate: ["FLR", small],
   fdr_class: ["Class"],
   coverage: ["Coverage", percent],
@@ -67,5 +66,6 @@ function textOf(column, value) {
   if (!column.is_number) return typeof value === "number" ? count(value) : shortName(value);
   if (column.is_whole) return withMinus(String(value));
   if (column.name.endsWith("q_value")) return small(value);
+  if (column.name.endsWith("probability")) return fixed(2)(value);
   return column.name.endsWith("_share") ? percent(value) : usual(value);
 }

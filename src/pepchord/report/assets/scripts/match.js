@@ -28,7 +28,7 @@ const unlistedMatch = (run, scan) => `This page lists no such match for scan ${s
 
 // As a section of another page.
 async function matchSection(title, matches, row) {
-  const heading = link(matchAddress(matches, row), `${matchTitle(matches, row)}, scan ${matches.get("scan", row)} of ${matches.get("run", row)}`);
+  const heading = link(matchAddress(matches, row), peptideText(matchTitle(matches, row)), `, scan ${matches.get("scan", row)} of ${matches.get("run", row)}`);
   return section(title, html("p", {}, heading, tags(matches, row)), await matchDetails(matches, row));
 }
 
@@ -67,7 +67,7 @@ async function matchFigures(matches, row, needsPeptide) {
   const onZoom = (range) => (amendAddress({ mz: range?.join("_") }), writeCommand());
   const hasChildren = group.panels.some((panel) => panel.level > 2);
   return [
-    html("figure", {}, drawSpectra(group, title, { range: rangeOf(), onZoom, nameOf }), group.key && quiet(group.key), quiet(hasChildren && "▲ marks the ion that an MS3 isolated. ", KEY)),
+    html("figure", {}, drawSpectra(group, title, { range: rangeOf(), onZoom, nameOf }), quiet(hasChildren && "▲ marks the ion that an MS3 isolated. ", KEY)),
     grid(group.ms1 && [drawWindow(group.ms1), drawIsotopes(group.ms1)], drawReporters(matches, row)),
     group.title && quiet(`Spectrum: ${group.title}`),
     forPaper,

@@ -1,22 +1,21 @@
 // What ms1_panels.py lists for a match: its isolation window beside its elution profile. Heights are in thousandths.
 
 const ISOTOPES = [["first isotope", ACCENT], ["second", "#6fa3d4"], ["third", "#b5cfe8"]];
-const ms1Axes = (x, xLabel, key) => axes({ height: 200, x, y: [0, 105], xLabel, yLabel: "Percent", key });
+const ms1Axes = (x, xLabel, key) => axes({ height: 250, x, y: [0, 105], xLabel, yLabel: "Percent", key });
 
 function drawWindow(panel) {
-  const plot = ms1Axes(panel.range_mz, "m/z"), [low, high] = panel.window_mz.map(plot.x);
+  const key = panel.envelopes.map(([mz, charge, share, peptide], number) => {
+    const name = number ? clipped(peptide ?? "Not identified", 32) : "This peptide";
+    return [`${name}: m/z ${mz.toFixed(4)}, ${charge}+, ${share === null ? "not traced" : percent(share)}`, PALETTE[number]];
+  });
+  const plot = ms1Axes(panel.range_mz, "m/z", key), [low, high] = panel.window_mz.map(plot.x);
   const sticks = panel.mz.map((mz, peak) => {
     const colour = PALETTE[panel.envelope[peak]];
     return stroke(`M${plot.x(mz)} ${plot.bottom}V${plot.y(panel.height[peak] / 10)}`, colour ?? overview.colours.other, { "stroke-width": colour ? 2.2 : 1.1 }, hint(`m/z ${mz}`));
   });
-  const shade = svg("rect", { class: "window", x: low, y: plot.top, width: high - low, height: plot.bottom - plot.top, fill: QUIET, opacity: 0.08 });
-  const key = panel.envelopes.map(([mz, charge, share, peptide], number) => {
-    const signal = share === null ? "no envelope was traced" : `${percent(share)} of the isolated signal`;
-    const name = number ? (peptide ?? "Not identified") : "This peptide";
-    return html("div", { class: "quiet envelope" }, html("b", { style: `color:${PALETTE[number]}` }, "━ "), `${name}: m/z ${mz}, ${charge}+, ${signal}`);
-  });
-  const caption = `MS1 scan ${panel.scan}. The window is shaded${panel.is_stated ? "" : ", and its width is assumed"}.${panel.is_cut ? " Tall neighbours are cut off." : ""}`;
-  return figure("Isolation window", plot.finish([shade, sticks]), ...key, caption);
+  const shade = svg("rect", { x: low, y: plot.top, width: high - low, height: plot.bottom - plot.top, fill: QUIET, opacity: 0.08 });
+  const caption = `MS1 scan ${panel.scan}, with each ion's share of the isolated signal. The window is shaded${panel.is_stated ? "" : ", and its width is assumed"}.`;
+  return figure("Isolation window", plot.finish([shade, sticks], { class: "window" }), caption + (panel.is_cut ? " Tall neighbours are cut off." : ""));
 }
 
 function drawIsotopes({ time_s, times_s, traces }) {

@@ -1,15 +1,14 @@
 // One protein: its amounts and comparisons, its sequence with its peptides and sites, and the rows that name it.
 
 const MOST_LISTED_ROWS = 200;
-const SITE_COLOUR = "#a6309f";
+const SITE_COLOUR = "#a6309f", SURE_PROBABILITY = 0.75;
 
-async function proteinView({ protein, list }) {
+async function proteinView({ protein, list, level: chosen }) {
   const [proteins, amounts, peptideAmounts, comparisons, descriptions] =
     await Promise.all([...["proteins", "protein_amounts", "peptide_amounts", "comparisons"].map(loadTable), loadDescriptions()]);
   const [row] = proteins.where("proteins", protein), from = parseAddress(list ?? "");
-  // The q-value of a comparison says nothing of the identifications, so its level is not taken over.
-  const level = Number((from.view === "table" && !from.name?.includes("comparisons") && from.level) || firstLevel(await loadTable("peptides")));
   const sequence = new Map((await loadSequences()).sequences).get(protein), all = await peptidesIn(protein, sequence);
+  const level = Number(chosen ?? (from.name === "proteins" ? from.level : null) ?? firstLevel((each) => all.some(({ q_value }) => q_value <= each)));
   if (row === undefined && !all.length) throw new Problem("This page does not list that protein.");
   const peptides = all.filter(({ q_value }) => q_value <= level), siteTables = await sitesIn(protein, level);
   const isWhole = sequence && peptides.every(({ starts }) => starts.length), covered = isWhole && coveredResidues(sequence, peptides);
@@ -24,7 +23,10 @@ async function proteinView({ protein, list }) {
     row === undefined && quiet("This protein is in no group of proteins.tsv. Other proteins explain its peptides, or too few of them were accepted on their own."),
     comparisons && drawRatios(comparisons, comparisons.where("proteins", protein)),
     overview.samples?.names.length > 1 && drawAmounts(amounts, amounts.where("proteins", protein)[0], { table: peptideAmounts, rows: unique ?? [] }),
-    section("Peptides", drawPeptideList(peptides, protein), all.length > peptides.length && quiet(`These are the peptides ${atLevel}. It has ${count(all.length - peptides.length)} more at a higher q-value.`)),
+    section("Peptides",
+      overview.runs.length > 0 && html("div", { class: "controls" }, levelChoice(level, "q-value", (event) => location.replace(address({ ...here(), level: event.target.value }))),
+        all.length > peptides.length && html("span", { class: "quiet" }, `${count(all.length - peptides.length)} more at a higher q-value`)),
+      drawPeptideList(peptides, protein)),
     overview.runs.length > 0 && section("Sequence", isWhole ? drawSequence(sequence, covered, peptides, siteTables) : html("p", { class: "absent" }, sequence === ""
       ? "To keep this page small, it leaves this sequence out. pepchord view shows it."
       : "The sequence is not shown, because its FASTA file is missing or has changed since the search.")),
@@ -76,10 +78,12 @@ function drawPeptideList(peptides, protein) {
   }), { id: "peptides" });
 }
 
+const peptideCell = (table, name, row) => (name === "peptide" ? peptideText(table.text(name, row)) : table.text(name, row));
+
 function drawSiteList(table, sites) {
   const names = table.main.filter((name) => !["protein", "genes", "run", "scan", "shared_with"].includes(name));
-  const columns = names.map((name) => [headingOf(table.column(name)), table.column(name).is_number ? "number" : "wrapped"]);
-  const cells = ({ row }) => names.map((name, across) => (across ? table.text(name, row) : link(rowAddress(table, row), table.text(name, row))));
+  const columns = names.map((name) => [headingOf(table.column(name)), table.column(name).is_number ? "number" : name === "peptide" && "wrapped"]);
+  const cells = ({ row }) => names.map((name, across) => (across ? peptideCell(table, name, row) : link(rowAddress(table, row), table.text(name, row))));
   return [plainTable(columns, sites.slice(0, MOST_LISTED_ROWS).map(cells)),
     sites.length > MOST_LISTED_ROWS && quiet(`These are the first ${MOST_LISTED_ROWS}; the table of ${table.title.toLowerCase()} has the rest.`)];
 }
@@ -88,18 +92,22 @@ function drawSequence(sequence, covered, peptides, siteTables) {
   const marks = new Map();
   for (const { table, sites } of siteTables) {
     for (const { row, positions } of sites.filter(({ passes }) => passes)) {
-      for (const position of positions) marks.set(position, { href: marks.get(position)?.href ?? rowAddress(table, row), names: [...marks.get(position)?.names ?? [], rowTitle(table, row)] });
+      const probability = table.columns.find(({ name }) => name.endsWith("probability"))?.name;
+      for (const position of positions) {
+        const { href = rowAddress(table, row), names = [], isSure = false } = marks.get(position) ?? {};
+        marks.set(position, { href, names: [...names, rowTitle(table, row)], isSure: isSure || (table.get(probability, row) ?? 1) >= SURE_PROBABILITY });
+      }
     }
   }
   const letter = (residue, index) => {
     const content = covered[index] ? html("mark", {}, residue) : residue, site = marks.get(index + 1);
-    return site ? html("a", { class: "site", href: site.href, title: site.names.join("\n") }, content) : content;
+    return site ? html("a", { class: site.isSure ? "site" : "site unsure", href: site.href, title: site.names.join("\n") }, content) : content;
   };
   const blocks = [];
   for (let first = 0; first < sequence.length; first += 10) {
     blocks.push(html("span", { "data-position": first + 1 }, [...sequence.slice(first, first + 10)].map((residue, place) => letter(residue, first + place))));
   }
-  const key = `Blue residues are covered by its peptides.${marks.size ? " Purple ones are accepted sites, and open their evidence." : ""}`;
+  const key = `Blue residues are covered by its peptides.${marks.size ? ` Purple ones are sites; an outline means that the position has a probability under ${SURE_PROBABILITY}.` : ""}`;
   return figure("Coverage", drawCoverage(sequence.length, peptides, marks), html("div", { class: "sequence" }, blocks), key);
 }
 
@@ -112,8 +120,8 @@ function drawCoverage(length, peptides, marks) {
     ends[line] = stop;
     return svg("rect", { x: x(start), y: top + 10 + 7 * line, width: Math.max(1, x(stop) - x(start) - 1), height: 5, rx: 2, fill: ACCENT }, hint(peptide));
   });
-  const pins = [...marks].map(([position, { names }]) =>
-    [stroke(`M${x(position - 0.5)} 8V${top}`, SITE_COLOUR), svg("circle", { cx: x(position - 0.5), cy: 7, r: 3.5, fill: SITE_COLOUR }, hint(names.join("\n")))]);
+  const pins = [...marks].map(([position, { names, isSure }]) =>
+    [stroke(`M${x(position - 0.5)} 8V${top}`, SITE_COLOUR), svg("circle", { cx: x(position - 0.5), cy: 7, r: 3.5, fill: isSure ? SITE_COLOUR : "#fff", stroke: SITE_COLOUR }, hint(names.join("\n")))]);
   const bottom = top + 26 + 7 * ends.length, ticks = roundNumbers(1, length, 12).filter(Number.isInteger).map((position) => centred(x(position - 0.5), bottom, String(position)));
   return drawing(WIDE, bottom + 4, { class: "coverage" }, svg("rect", { x: 10, y: top, width: WIDE - 30, height: 6, rx: 3, fill: RULE }), bars, pins, ticks);
 }

@@ -14,7 +14,7 @@ async function rowView({ name, row: number }) {
   const table = await loadTable(name), row = Number(number);
   if (!table?.rows.includes(row)) throw new Problem("This page does not list that row.");
   const matches = await loadTable("psms"), match = table.has("scan") ? bestMatch(matches, table, row) : undefined;
-  const hidden = ["title", "protein", "proteins", "positions", "group", ...table.samples];
+  const hidden = ["title", "protein", "proteins", "positions", "group", ...table.samples, ...(match === undefined ? [] : ["peptide", "run", "scan"])];
   const names = [...new Set([...table.main, ...table.columns.map((column) => column.name)])].filter((each) => !hidden.includes(each));
   const [amounts, comparisons] = await Promise.all(["site_amounts", "site_comparisons"].map(loadTable));
   const sameSite = (other) => (other && SITE_KEY.every((key) => table.has(key))

@@ -1,7 +1,7 @@
 // The annotated spectra of a match, in one drawing with one range of m/z. group_figure.py draws the same for print.
 
-const PLOT = { left: 40, right: WIDE - 10, top: 62, bottom: 226, height: 252 };
-const LABEL = { size: 11.5, height: 12.5, mainReach: 84, reach: 28, leastStick: 6 };
+const PLOT = { left: 40, right: WIDE - 18, top: 62, bottom: 246, height: 272 };
+const LABEL = { size: 11.5, height: 12.5, mainReach: 64, reach: 28, leastStick: 6 };
 const HALO = { "paint-order": "stroke", stroke: "#fff", "stroke-width": 2.5 };
 const NARROWEST_MZ = 0.2, MOST_NUMBERED_PEAKS = 8;
 // A lone weak peak at either end would squeeze the rest, so the range is fitted to the others.
@@ -13,8 +13,10 @@ function drawSpectra(group, title, { range: asked, onZoom, nameOf }) {
   const panels = group.panels.map((panel) => ({ ...panel, peaks: peaksOf(panel) })), allMz = panels.flatMap(({ peaks }) => peaks.map(({ mz }) => mz));
   const fitted = panels.flatMap(({ peaks, ceiling }) => peaks.filter((peak) => peak.label || peak.height >= LEAST_FITTED_HEIGHT * ceiling).map(({ mz }) => mz));
   const whole = padded(fitted, 0.03), limits = padded(allMz, 0.1), body = svg("g"), pointer = svg("g", { class: "pointer" });
-  const picture = drawing(WIDE, first + PLOT.height * panels.length, { class: "spectra", tabindex: 0, role: "application", "aria-label": `The spectra of ${title}` },
-    label(0, 12, title), svg("g", { transform: "translate(0 24)" }, diagram), body, pointer);
+  // The key is a part of the drawing, so that a saved figure explains its own labels.
+  const last = first + PLOT.height * panels.length, key = group.key.split(/(?<=\.) /).filter(Boolean).map((sentence, line) => label(0, last + 14 * (line + 1), sentence));
+  const picture = drawing(WIDE, last + 14 * key.length + 4, { class: "spectra", tabindex: 0, role: "application", "aria-label": `The spectra of ${title}` },
+    label(0, 12, title), svg("g", { transform: "translate(0 24)" }, diagram), body, key, pointer);
   const boxes = ["from", "to"].map((end) => html("input", { id: `mz-${end}`, type: "number", step: "any", "aria-label": `m/z ${end}`, onchange: () => zoom(boxes.map((box) => Number(box.value))) }));
   const status = html("span", { class: "unseen", role: "status" });
   let range, pressed = null, marked = null;

@@ -20,7 +20,8 @@ async function select({ name, q, level, sort, spectra, condition, reference }) {
   const found = table.rows.filter((row) => isFound(row) &&
     (!condition || (table.get("condition", row) === condition && table.get("reference", row) === reference)) &&
     (!spectra || hasSpectra(bestMatch(matches, table, row))));
-  level = Number(level ?? firstLevel(table));
+  // Comparisons open whole, since a protein that does not change is a result too.
+  level = Number(level ?? firstLevel((each) => !table.has("log2_ratio") && table.rows.some((row) => table.passes(row, each))));
   // The matches of a protein are counted at each level.
   const value = (column, row) => (column === "matches" && name === "proteins" ? table.get(column, row)[overview.levels.indexOf(level)] ?? null : table.get(column, row));
   const rows = found.filter((row) => table.passes(row, level));
@@ -36,10 +37,12 @@ function sortKey(value) {
   return typeof first === "string" ? shortName(first).toLowerCase() : first;
 }
 
-// A table opens at the search's own level, or else at the next at which it has rows. Comparisons open whole.
-function firstLevel(table) {
-  const levels = overview.levels.filter((level) => level >= overview.fdr && !table.has("log2_ratio"));
-  return levels.find((level) => table.rows.some((row) => table.passes(row, level))) ?? 1;
+// A view opens at the search's own level, or else at the next at which it has rows.
+const firstLevel = (hasRows) => overview.levels.find((level) => level >= overview.fdr && hasRows(level)) ?? 1;
+
+function levelChoice(chosen, rate, onchange) {
+  const options = overview.levels.map((level) => html("option", { value: level, selected: level === chosen }, level < 1 ? `${rate} ≤ ${level}` : `Any ${rate}`));
+  return html("select", { id: "level", "aria-label": `The highest ${rate}`, onchange }, options);
 }
 
 function shownColumns(table, showsAll) {
@@ -70,10 +73,9 @@ async function tableBrowser(preset = {}) {
   }
   const tick = (id, text) => html("label", {},
     html("input", { id, type: "checkbox", checked: Boolean(state()[id]), onchange: (event) => change({ [id]: event.target.checked ? 1 : null }) }), text);
-  const levels = overview.levels.map((level) => html("option", { value: level, selected: level === first.level }, level < 1 ? `q ≤ ${level}` : "Any q-value"));
   const controls = html("div", { class: "controls" },
     html("input", { id: "query", type: "search", value: state().q, placeholder: "Peptide, protein, gene or scan", "aria-label": "Search the table", oninput: (event) => change({ q: event.target.value }) }),
-    table.rate && html("select", { id: "level", "aria-label": `The highest ${headingOf(table.column(table.rate))}`, onchange: (event) => change({ level: event.target.value }) }, levels),
+    table.rate && levelChoice(first.level, headingOf(table.column(table.rate)), (event) => change({ level: event.target.value })),
     !isServed() && table.has("scan") && overview.drawn.length < describedTable("psms").listed && tick("spectra", "With spectra"),
     shownColumns(table, false).length < table.columns.length && tick("columns", "All columns"),
     button("Export", () => exportRows(selection, state()), { id: "export", class: "last", title: "Save the rows that pass the filters as a TSV file" }));
