@@ -17,7 +17,6 @@ import numpy as np
 import polars as pl
 
 from pepchord.api import search, simulate
-from pepchord.models.ion_models import models_from_json
 from pepchord.report.page import write_report
 from pepchord.results import Results
 from tests.chromium import Chromium
@@ -107,9 +106,7 @@ def build(work: Path, run_count: int, protein_count: int) -> None:
         files.runs, files.fasta, design=files.design, threads=1, suggestions=False, self_training=False
     )
     large, start_s = enlarged(small, run_count, protein_count), time.process_time()
-    write_report(
-        large, {run: models_from_json(text) for run, text in small.models.items()}, work / "report.html"
-    )
+    write_report(large, work / "report.html")
     print(f"Writing the report took {time.process_time() - start_s:.0f} s of CPU")
 
 

@@ -7,7 +7,6 @@ import polars as pl
 
 from pepchord.api import search
 from pepchord.api.simulating import read_truth, simulate
-from pepchord.models.ion_models import models_from_json, read_models
 from pepchord.report.drawing import draw
 from pepchord.report.page import write_report
 from pepchord.results import Results
@@ -24,8 +23,7 @@ def uniprot_header(accession):
 def panels_of(matches, results):
     """The annotated scans of some rows of the report's matches."""
     rows = matches.with_columns(id=pl.int_range(pl.len()), is_confident=True)
-    models = {run: models_from_json(text) for run, text in results.models.items()}
-    return draw(rows, None, results, models).panels
+    return draw(rows, None, results).panels
 
 
 @dataclass
@@ -47,15 +45,11 @@ class Study:
         results = search(run, files.fasta, out, threads=1, self_training=False, **(settings or {}))
         return cls(run, files.fasta, read_truth(files.truth), out, results)
 
-    @property
-    def models(self):
-        return read_models(self.out / "model.json")
-
     def annotated(self):
         """The confident matches, and their panels."""
         matches = self.results.psms.filter(~pl.col("is_decoy"), pl.col("e_value") < 1e-3)
         return matches, panels_of(matches, self.results)
 
     def report_of(self, results, folder):
-        write_report(results, {RUN_NAME: self.models}, folder / "report.html")
+        write_report(results, folder / "report.html")
         return folder / "report.html"

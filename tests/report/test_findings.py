@@ -11,7 +11,7 @@ from pepchord.report.samples import describe_samples
 USUAL = {
     "matches": 900,
     "peptides": 800,
-    "signal": 1e9,
+    "loading": 1e9,
     "half_height_width_s": 9.0,
     "error_ppm": -4.0,
     "missed_share": 0.1,
@@ -31,7 +31,7 @@ def runs(count=6, **first):
     ("fault", "cause"),
     [
         ({"peptides": 300}, "a different kind of sample"),
-        ({"signal": 2e8, "peptides": 300}, "too little sample"),
+        ({"loading": 2e8, "peptides": 300}, "too little sample"),
         ({"half_height_width_s": 20}, "column"),
         ({"error_ppm": 3}, "calibration"),
         ({"missed_share": 0.4}, "digestion"),

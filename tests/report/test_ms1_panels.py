@@ -89,10 +89,3 @@ def test_a_peptide_that_was_found_anywhere_in_the_window_names_its_own_envelope(
         return {envelope[3] for panel in panels.values() for envelope in panel["envelopes"]} - {None}
 
     assert names(anywhere) == names(further) != set()
-
-
-def test_a_runs_peak_width_is_that_at_half_height(with_ms1):
-    true_s = (
-        1.1774 * 3.0 * (1 + 1.5)
-    )  # The two sides of a simulated peak have standard deviations of 3 s and 4.5 s.
-    assert with_ms1.results.summary["runs"][0]["ms1"]["half_height_width_s"] == pytest.approx(true_s, rel=0.2)

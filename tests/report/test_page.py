@@ -131,7 +131,7 @@ def test_a_large_result_is_cut_and_says_so_and_keeps_each_peptides_best_match(
     assert "the spectra of all but 10 of" in omitted
     go(browser, "#table?name=peptides&sort=.score")
     click_first_row(browser)
-    assert "leaves these spectra out. pepchord view" in text_of(browser, "#view .absent")
+    assert "does not hold these spectra. pepchord view" in text_of(browser, "#view .absent")
     assert_quiet(browser, path)
 
 

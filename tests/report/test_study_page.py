@@ -33,6 +33,8 @@ def test_each_run_has_its_counts_and_the_bad_one_is_named(out, browser):
         own, facts = accepted.filter(run=row["Run"]), results.summary["amounts"]["runs"][row["Run"]]
         assert (number(row["Matches"]), number(row["Transfers"])) == (own.height, facts["transferred"])
         assert number(row["Error (ppm)"]) == pytest.approx(own["precursor_error_ppm"].median(), abs=0.06)
+    true_s = 1.1774 * (3.0 + 4.5)  # The sides of a simulated peak have these standard deviations.
+    assert number(rows_of(browser, "#runs")[0]["Peak (s)"]) == pytest.approx(true_s, rel=0.2)
     assert texts_of(browser, "#runs .odd td:first-child") == ["A2"]
     assert str(out.parent) not in (out / "report.html").read_text("utf-8")
 

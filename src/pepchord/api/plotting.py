@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from pepchord.api.arguments import Paths, paths_of
 from pepchord.api.reopening import files_of, reload_run
 from pepchord.errors import InputError, unknown_name
-from pepchord.models.ion_models import models_from_json
-from pepchord.pipeline.stored_results import model_name, read_results
+from pepchord.pipeline.stored_results import read_results
 from pepchord.progress import SILENT, Progress
 from pepchord.report.drawing import draw
 from pepchord.report.group_figure import group_figure
@@ -57,19 +56,13 @@ def plot(
     matches = _matches_of(scan, run, spectrum_id, found, folder)
     match = _chosen(matches, scan, peptide, folder, progress).with_columns(id=0, is_confident=True)
     name = match["run"].item()
-    if name not in found.models:
-        raise InputError(
-            f"There is no {model_name(name, len(runs))}", "Give the files as pepchord wrote them.", folder
-        )
     loaded = next((each for each in found.runs if each.name == name and not spectra), None)
     if loaded is None:
         paths = paths_of(spectra) or files_of(runs[name], folder or Path())
         loaded = reload_run(
             name, paths, found.lazy("scans").filter(run=name).collect(), found.settings, progress
         )
-    drawing = draw(
-        match, None, found.replacing(runs=(loaded,)), {name: models_from_json(found.models[name], folder)}
-    )
+    drawing = draw(match, None, found.replacing(runs=(loaded,)))
     assert drawing.panels is not None
     figure = group_figure(match.row(0, named=True), drawing.diagrams[0], drawing.panels, mz_range)
     if out is not None:

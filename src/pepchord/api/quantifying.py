@@ -13,9 +13,8 @@ from pepchord.api.reopening import files_of, reload_run, stored_sequences
 from pepchord.api.saving import save_results
 from pepchord.errors import InputError, unknown_name
 from pepchord.exports.msstats import msstats_name
-from pepchord.exports.write import write_results
 from pepchord.features.tracing import with_features
-from pepchord.formats.output.folder import check_out, check_spared, drafted
+from pepchord.formats.output.folder import check_out, check_spared
 from pepchord.pipeline.amounts import checked_plan, quantified, quantified_table
 from pepchord.pipeline.stored_results import read_results
 from pepchord.progress import SILENT, Progress
@@ -71,10 +70,7 @@ def quantify(
             _refuse_reporter_options(given, path)
             with progress.stage("Making amounts"):
                 results = quantified_table(path, asked)
-    if out is not None and not results.summary["runs"]:
-        with drafted(Path(out), overwrite) as draft:
-            write_results(results, draft)
-    elif out is not None:
+    if out is not None:
         save_results(results, Path(out), overwrite, progress)
     return results
 

@@ -11,14 +11,13 @@ from pepchord.api.reopening import files_of, reload_run, stored_sequences
 from pepchord.errors import InputError
 from pepchord.features.tracing import with_features
 from pepchord.formats.spectra.run_files import is_run
-from pepchord.models.ion_models import read_models
-from pepchord.pipeline.stored_results import model_name, read_results
+from pepchord.pipeline.stored_results import read_results
 from pepchord.progress import SILENT, Progress
 from pepchord.report.choosing import runs_to_draw
 from pepchord.report.drawing import draw
 from pepchord.report.elution import elutions
 from pepchord.report.listing import Listing, list_tables
-from pepchord.report.page import served_page
+from pepchord.report.page import as_search, served_page
 from pepchord.report.payload import as_json, spectra_json, table_parts
 from pepchord.report.server import Viewer
 from pepchord.results import Results
@@ -51,7 +50,7 @@ def view(
     with ExitStack() as on_error:
         viewer = on_error.enter_context(Viewer(port))
         with progress.stage("Reading the result"):
-            stored = read_results(folder)
+            stored = as_search(read_results(folder))
             stored = stored.replacing(
                 protein_sequences=stored_sequences(stored, folder, fasta_paths, progress)
             )
@@ -59,10 +58,10 @@ def view(
         reader = _SpectrumReader(stored, listing, folder, run_paths, progress)
         runs = reader.first_runs()
         with progress.stage("Drawing the page"):
-            with_runs = stored.replacing(runs=runs)
+            with_runs = stored.replacing(runs=tuple(run for run in runs if run.name in stored.models))
             listing = listing._replace(runs=runs_to_draw(listing.matches.lazy(), with_runs))
             moved = [text for path in run_paths for text in ("--spectra", str(path.absolute()))]
-            page = served_page(with_runs, listing, reader.models, [str(folder.absolute()), *moved])
+            page = served_page(with_runs, listing, [str(folder.absolute()), *moved])
         tables = table_parts(listing, stored.protein_sequences, _MOST_RESIDUES)
         viewer.start(page, lambda name: tables[name]() if name in tables else reader.part_of(name))
         on_error.pop_all()
@@ -87,11 +86,6 @@ class _SpectrumReader:
         is_named = len(described) == 1 and given and all(map(is_run, given))
         self._paths = {
             name: given if is_named else files_of(run, folder, given) for name, run in described.items()
-        }
-        self.models = {
-            name: read_models(folder / model_name(name, len(described)))
-            for name, run in described.items()
-            if "fragment_error" in run
         }
         self._runs: dict[str, Run | InputError] = {}
         self._locks = {name: threading.Lock() for name in described}
@@ -122,7 +116,7 @@ class _SpectrumReader:
         if isinstance(run, InputError):
             raise run
         results = self._results.replacing(runs=(run,), scans=self._scans[run.name])
-        drawing = draw(match, self._listing.confident, results, self.models)
+        drawing = draw(match, self._listing.confident, results)
         return spectra_json(drawing, title=match["spectrum_id"].item())
 
     def _elution(self, row: int) -> str:

@@ -99,7 +99,7 @@ def _chosen(summary: _Summary) -> Iterator[str]:
 def _next(results: "Results", out: Path) -> Iterator[str]:
     yield from results.summary["advice"]
     folder = subprocess.list2cmdline([out]) if os.name == "nt" else shlex.quote(str(out))
-    yield f"Open {out / 'report.html'}; the tables are beside it."
+    yield f"Open {out / 'report.html'}; the tables and methods.md are beside it."
     names = [f"{table.name}.tsv" for table in results.declared if table.name not in _USUAL_TABLES]
     if names := names + [path.name for pattern in _EXPORTS for path in sorted(out.glob(pattern))]:
         yield f"This search also wrote {', '.join(names)}."

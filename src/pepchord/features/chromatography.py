@@ -35,9 +35,13 @@ def describe_chromatography(run: Run) -> dict[str, Any] | None:
 
 
 def _half_height_width_s(features: pl.DataFrame, survey: Survey) -> float | None:
-    """The median over the largest features. A feature's own span is no measure, since it grows with the signal."""
+    """The median over the largest features that the ends of the run do not cut.
+
+    A feature's own span is no measure, since it grows with the signal.
+    """
     scans = survey.scans.with_row_index("row").select("row", "faims_cv", apex_s="retention_time_s")
-    largest = features.sort("area", "mz", descending=True).head(_MEASURED_FEATURES)
+    is_whole = (pl.col("start_s") > scans["apex_s"][0]) & (pl.col("end_s") < scans["apex_s"][-1])
+    largest = features.filter(is_whole).sort("area", "mz", descending=True).head(_MEASURED_FEATURES)
     largest = largest.join(scans, on=["apex_s", "faims_cv"], nulls_equal=True).sort("row", "mz")
     peaks, widths_s = survey.peaks(largest["row"].to_numpy().astype(np.int64)), []
     for feature, start, stop in zip(

@@ -72,7 +72,7 @@ def matches_to_draw(
     # Steps of the golden ratio spread evenly, however many of them are taken.
     spread = pl.col("id") * ((np.sqrt(5) - 1) / 2) % 1
     weight = (
-        pl.when(is_best & is_alone | pl.col("has_site")).then(0.03).when(is_best).then(0.1).otherwise(1.0)
+        pl.when(is_best & is_alone | pl.col("has_site")).then(0.001).when(is_best).then(0.01).otherwise(1.0)
     )
     priority = (
         pl.when((pl.col("id") < _BEST_MATCHES) | is_best & is_featured & pl.col("is_confident"))

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from pepchord.errors import InputError
 from pepchord.kinds.display import Marking
 from pepchord.kinds.kind import Kind
 from pepchord.kinds.registry import kinds_of
-from pepchord.models.ion_models import Models
+from pepchord.models.ion_models import Models, models_from_json
 from pepchord.report.annotation import annotate
 from pepchord.report.ms1_panels import ms1_panels
 from pepchord.report.panels import Diagram, diagram_of
@@ -27,10 +28,9 @@ def draw(
     matches: pl.DataFrame,
     accepted: pl.LazyFrame | None,
     results: Results,
-    models: Mapping[str, Models],
     most_peaks: int | None = None,
 ) -> Drawing:
-    """`matches` are rows of a `Listing`, from runs that `results` has. `models` are by the name of the run.
+    """`matches` are rows of a `Listing`, from runs that `results` has.
 
     The `accepted` matches name the other ions in an isolation window. Without them, the MS1 scans are not drawn.
     """
@@ -43,11 +43,20 @@ def draw(
     for run in (run for run in results.runs if run.name in matches["run"]):
         own, scans = matches.filter(run=run.name), results.lazy("scans").filter(run=run.name).collect()
         marked = [markings[number] for number in own["id"]]
-        panels = annotate(own, marked, scans, run, models[run.name], results.settings, most_peaks)
+        panels = annotate(own, marked, scans, run, models_of(run.name, results), results.settings, most_peaks)
         parts.append(panels.hstack(own["id", "is_confident"][panels["match"]]))
     diagrams = {number: diagram_of(marking) for number, marking in markings.items()}
     ms1 = {} if accepted is None else ms1_panels(matches, accepted, results.runs)
     return Drawing(diagrams, pl.concat(parts) if parts else None, ms1)
+
+
+def models_of(run: str, results: Results) -> Models:
+    """They are read from their text, so that the report and `pepchord plot` annotate with the very same numbers."""
+    if run not in results.models:
+        raise InputError(
+            f"The model file of the run {run} is missing", "Give the files as pepchord wrote them."
+        )
+    return models_from_json(results.models[run])
 
 
 def _marking(match: Mapping[str, Any], kinds: Sequence[Kind]) -> Marking:

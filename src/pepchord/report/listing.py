@@ -35,9 +35,9 @@ _MAIN_COLUMNS = {
     "proteins": "proteins genes description peptides unique_peptides matches coverage score q_value",
     "sites": "protein genes residue position modification peptide probability false_localisation_rate q_value",
     "scans": "run scan level activation precursor_mz peptide score isolated skipped",
-    "site_comparisons": "protein genes residue position modification log2_ratio untested p_value q_value",
+    "site_comparisons": "protein genes residue position modification log2_ratio p_value q_value untested",
     "ion_amounts": "peptide charge run channel mz apex_s area amount transfer_q_value",
-    "comparisons": "proteins genes description log2_ratio measured_peptides untested p_value q_value",
+    "comparisons": "proteins genes description log2_ratio measured_peptides p_value q_value untested",
 }
 
 

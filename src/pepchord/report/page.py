@@ -11,12 +11,11 @@ from typing import Any
 import polars as pl
 from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 
-from pepchord.models.ion_models import Models
 from pepchord.quantities.declarations import TABLES as AMOUNT_TABLES
 from pepchord.report import overview
 from pepchord.report.charts import histogram
 from pepchord.report.choosing import matches_to_draw, protein_rank
-from pepchord.report.drawing import Drawing, draw
+from pepchord.report.drawing import Drawing, draw, models_of
 from pepchord.report.elution import elutions, has_elutions
 from pepchord.report.listing import Listing, list_tables
 from pepchord.report.notation import COLOURS, MINUS
@@ -41,43 +40,39 @@ _SCRIPTS = (
 )
 
 
-def write_report(results: Results, models: Mapping[str, Models], path: Path) -> None:
-    """`models` are those of each run that was searched, by its name."""
-    if not results.summary["runs"]:
-        results = _as_empty_search(results)
+def write_report(results: Results, path: Path) -> None:
+    results = as_search(results)
     listing = list_tables(results, MOST_ROWS)
-    drawing = _sample(results, listing, models)
+    drawing = _sample(results, listing)
     parts = {
         name: made() for name, made in table_parts(listing, results.protein_sequences, MOST_RESIDUES).items()
     }
     parts |= {"spectra": spectra_json(drawing), "elution": _elution_json(results, listing)}
-    page = _page(results, listing, drawing, models, parts, {"drawn": list(drawing.diagrams)})
+    page = _page(results, listing, drawing, parts, {"drawn": list(drawing.diagrams)})
     path.write_text(page, encoding="utf-8")
 
 
-def _as_empty_search(results: Results) -> Results:
-    """Amounts that were made from another program's table have no identifications, and no views of them."""
+def as_search(results: Results) -> Results:
+    """Amounts that were made from another program's table are shown as a search that identified nothing."""
+    if results.summary["runs"]:
+        return results
     found = {"q_value": results.settings.fdr, "matches": 0, "peptides": 0, "proteins": 0}
     empty = {"fasta": [], "identified": found, "matches_by_e_value": {"e_value": 0}}
     declarations = {**identification_tables({}), **results.declarations}
     return results.replacing(summary=empty | results.summary, declarations=declarations)
 
 
-def served_page(
-    results: Results, listing: Listing, models: Mapping[str, Models], arguments: list[str]
-) -> str:
+def served_page(results: Results, listing: Listing, arguments: list[str]) -> str:
     """The page without tables and spectra, which it asks its server for.
 
     `arguments` tell `pepchord plot` where the result is. Some spectra are annotated here, for their mass errors.
     """
-    return _page(
-        results, listing, _sample(results, listing, models), models, {}, {"plot_arguments": arguments}
-    )
+    return _page(results, listing, _sample(results, listing), {}, {"plot_arguments": arguments})
 
 
-def _sample(results: Results, listing: Listing, models: Mapping[str, Models]) -> Drawing:
+def _sample(results: Results, listing: Listing) -> Drawing:
     chosen = matches_to_draw(listing.matches, listing.featured, listing.runs, results, MOST_SCANS)
-    return draw(chosen, listing.confident, results, models, MOST_PEAKS)
+    return draw(chosen, listing.confident, results, MOST_PEAKS)
 
 
 def _elution_json(results: Results, listing: Listing) -> str:
@@ -91,14 +86,13 @@ def _page(
     results: Results,
     listing: Listing,
     drawing: Drawing,
-    models: Mapping[str, Models],
     parts: Mapping[str, str],
     facts: Mapping[str, Any],
 ) -> str:
     """`facts` join the part `overview`, which the page always holds."""
     summary, confident = without_folders(results.summary), overview.confident_in(results.summary)
     runs, (samples, odd_samples) = run_rows(results, listing.confident), describe_samples(results)
-    odd_runs, method = run_findings(runs), _method(results, models)
+    odd_runs, method = run_findings(runs), _method(results)
     sections = [section for display in listing.displays for section in display.sections]
     charts = {
         "found": overview.identification_charts(results),
@@ -163,15 +157,16 @@ def _places(listing: Listing, is_search: bool) -> dict[str, list[Table]]:
     return {heading: [shown[name] for name in names if name in shown] for heading, names in groups.items()}
 
 
-def _method(results: Results, models: Mapping[str, Models]) -> dict[str, Any]:
+def _method(results: Results) -> dict[str, Any]:
     scans = overview.scored_scans(results, overview.confident_in(results.summary))
-    run = next((run for run in results.summary["runs"] if run["name"] in models), None)
+    run = next((run for run in results.summary["runs"] if run["name"] in results.models), None)
+    models = run and overview.ion_models(run.get("fragment_error", ()), models_of(run["name"], results))
     return {
         "has_groups": results.lazy("psms").select((pl.col("scans").list.len() > 1).any()).collect().item(),
         "additions": overview.additions(scans) if results.settings.method == "joint" else None,
         "isolated_ions": overview.isolated_ions(scans),
         "model_run": run and run["name"],
-        "ion_models": overview.ion_models(run.get("fragment_error", ()), models[run["name"]]) if run else [],
+        "ion_models": models,
     }
 
 

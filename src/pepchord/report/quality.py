@@ -1,5 +1,6 @@
 """A row of facts for each run, and the runs that stand out from the others."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ _FEWEST_RUNS = 3
 _FEWEST_MATCHES = 20  # for a median or a share that is worth comparing
 # A run must also lie this many standard deviations of the other runs away from them.
 _DEVIATIONS = 3.0
+_DEVIATIONS_A_MEDIAN = 1.4826  # turns a median absolute deviation into a standard deviation
 _LEAST_LABELLED_SHARE = 0.95
 # A gap is a stretch in which the signal falls below this share of that on both sides of it.
 _GAP_SHARE, _GAP_REACH = 0.05, 4
@@ -42,9 +44,9 @@ class _Check(NamedTuple):
 _CHECKS = (
     _Check("peptides", True, 0.7, np.inf, "{change:.0%} of the usual number of peptides", ""),
     _Check(
-        "signal", True, 0.4, np.inf, "{change:.0%} of the usual signal", "too little sample or a poor spray"
+        "loading", True, 0.4, np.inf, "{change:.0%} of the usual signal", "too little sample or a poor spray"
     ),
-    _Check("signal", True, 0, 2.5, "{change:.1f} times the usual signal", "more sample than in the others"),
+    _Check("loading", True, 0, 3, "{change:.1f} times the usual signal", "more sample than in the others"),
     _Check(
         "half_height_width_s",
         True,
@@ -78,7 +80,6 @@ def run_rows(results: Results, confident: pl.LazyFrame) -> list[_Row]:
     time_s, error_ppm = pl.col("retention_time_s"), pl.col("precursor_error_ppm")
     facts = confident.group_by("run").agg(
         matches=pl.len(),
-        first_matches=(~pl.col("is_coisolated")).sum(),
         peptides=pl.col("peptide").n_unique(),
         error_ppm=error_ppm.median().round(2),
         missed_share=(pl.col("missed_cleavages") > 0).mean().round(3),
@@ -102,14 +103,20 @@ def run_rows(results: Results, confident: pl.LazyFrame) -> list[_Row]:
             .rows_by_key("run", named=True, unique=True)
         )
     measured = results.summary.get("amounts", {}).get("runs", {})
+    runs = results.summary["runs"]
+    signals = {run["name"]: run["ms1"]["signal"] for run in runs if run.get("ms1")}
+    usual_signal = median(signals.values() or [0])
+    # Amounts give a better loading than the summed signal, in which a few ions weigh most.
+    loadings = {name: {"loading": signal / usual_signal} for name, signal in signals.items() if usual_signal}
     return [
         {"run": (name := run["name"]), "scans": run["scans"]["used"], "matches": 0, "peptides": 0}
-        | {"matches_over_time": over_time.get(name), "match_times_s": [first_s, last_s]}
-        | measured.get(name, {})
+        | {"matches_over_time": over_time.get(name)}
         | (run.get("ms1") or {})
+        | loadings.get(name, {})
+        | measured.get(name, {})
         | design.get(name, {})
         | by_run.get(name, {})
-        for run in results.summary["runs"]
+        for run in runs
     ]
 
 
@@ -138,9 +145,16 @@ def _departures(row: _Row, others: Sequence[_Row]) -> Iterator[tuple[str, str, s
         if (check.fact == "peptides" and usual < _FEWEST_MATCHES) or (check.is_ratio and not usual):
             continue
         change = value / usual if check.is_ratio else value - usual
-        deviation = 1.4826 * median(abs(each - usual) for each in values)
-        if not check.low <= change <= check.high and abs(value - usual) > _DEVIATIONS * deviation:
+        own, *rest = (_departure(each, usual, check.is_ratio) for each in (value, *values))
+        if not check.low <= change <= check.high and own > _DEVIATIONS * _DEVIATIONS_A_MEDIAN * median(rest):
             yield check.fact, check.wording.format(value=value, usual=usual, change=change), check.cause
+
+
+def _departure(value: float, usual: float, is_ratio: bool) -> float:
+    """As a ratio, half the usual value is as far from it as twice."""
+    if not is_ratio:
+        return abs(value - usual)
+    return abs(math.log(value / usual)) if value > 0 else math.inf
 
 
 def _fact(row: Mapping[str, Any], name: str) -> float | None:

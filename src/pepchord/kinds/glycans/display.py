@@ -13,9 +13,9 @@ from pepchord.kinds.display import Display, Ion, Marking
 from pepchord.kinds.glycans.candidates import N_GLYCAN
 from pepchord.kinds.glycans.ions import DIAGNOSTIC_MZ, HEXNAC_MZ, y_ion_parts
 from pepchord.kinds.glycans.lists import parse_glycan
+from pepchord.kinds.glycans.matches import GLYCOPEPTIDE_CLASS
 from pepchord.kinds.glycans.n_glycans import Glycan
 from pepchord.results import Results
-from pepchord.results.matches import FdrClass
 from pepchord.settings import Settings
 
 _SUGARS = {"neuac": "NeuAc", "neugc": "NeuGc", "fucose": "Fuc"}
@@ -29,7 +29,7 @@ _KEY = (
 def glycan_display(results: Results) -> Display:
     """The glycans are counted among the matches whose peptides are accepted."""
     is_accepted = ~pl.col("is_decoy") & (pl.col("q_value") <= results.settings.fdr)
-    found = results.lazy("psms").filter(is_accepted, pl.col("fdr_class") == FdrClass.GLYCOPEPTIDE.value)
+    found = results.lazy("psms").filter(is_accepted, pl.col("fdr_class") == GLYCOPEPTIDE_CLASS)
     q_values = found.select("glycan_q_value").collect().to_series()
     counts = {
         "glycopeptide matches": len(q_values),

@@ -45,7 +45,8 @@ function drawRatios(table, rows) {
 
 // `features` are those of elution.py. All the runs share both axes, so that heights can be compared.
 function drawElutions(features) {
-  const left = 150, right = WIDE - 170, step = features.length > 24 ? 14 : 34, height = 12 + step * features.length + 40, bottom = height - 40;
+  const nameOf = ({ run, channel }) => clipped([run, channel].filter(Boolean).join(" "), 30), left = 16 + highest(features.map((each) => textWidth(nameOf(each))));
+  const right = WIDE - 150, step = features.length > 24 ? 14 : 38, height = 12 + step * features.length + 40, bottom = height - 40;
   const times = features.flatMap(({ apex_s, times_s }) => times_s ?? [apex_s - 30, apex_s + 30]).map((time) => time / 60), [low, high] = padded(times, 0.01);
   const x = (seconds) => left + ((seconds / 60 - low) / (high - low)) * (right - left);
   const tallest = highest(features.flatMap(({ signal }) => signal ?? [])) || 1, largest = highest(features.map(({ area }) => area));
@@ -55,7 +56,7 @@ function drawElutions(features) {
     const isTransfer = (transfer_q_value ?? null) !== null, curve = times_s?.map((time, scan) => [x(time), base - ((step - 3) * signal[scan]) / tallest]);
     return [
       stroke(`M${left} ${base}H${right}`, RULE),
-      label(left - 10, base - 2, clipped([run, channel].filter(Boolean).join(" "), 22), { "text-anchor": "end" }),
+      label(left - 10, base - 2, nameOf({ run, channel }), { "text-anchor": "end" }),
       curve
         ? stroke(polyline([[curve[0][0], base], ...curve, [curve.at(-1)[0], base]]), colour, { class: "trace", fill: colour, "fill-opacity": isTransfer ? 0.06 : 0.25, "stroke-dasharray": isTransfer && "3 2" })
         : stroke(`M${x(apex_s)} ${base}v${-1 - ((step - 4) * area) / largest}`, colour, { "stroke-width": 4, opacity: isTransfer ? 0.4 : 1 }),

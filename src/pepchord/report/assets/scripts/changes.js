@@ -57,7 +57,7 @@ function drawVolcano(table, pair, width) {
     changed.length > 0 && stroke(`M${plot.left} ${point(changed.at(-1)).y}H${plot.right}`, FAINT, { "stroke-dasharray": "4 4" }),
     dots(rows.filter((row) => !table.passes(row, CHANGED_Q_VALUE)), FAINT),
     dots(changed.filter((row) => ratio(row) < 0), lower), dots(changed.filter((row) => ratio(row) >= 0), higher),
-    pointLabels(changed.slice(0, MOST_NAMED_POINTS).map((row) => ({ ...point(row), text: clipped(pointName(table, row), 16) })), plot),
+    pointLabels((changed.length ? changed : rows.slice(0, 5)).slice(0, MOST_NAMED_POINTS).map((row) => ({ ...point(row), text: clipped(pointName(table, row), 16) })), plot),
     pointer,
   ], { class: "volcano", tabindex: 0, role: "application", "aria-label": "Volcano plot. The arrow keys step through the points by p-value, and Enter opens one." });
 
@@ -85,5 +85,5 @@ function drawVolcano(table, pair, width) {
     event.preventDefault();
     mark(Math.min(Math.max(place + step, 0), rows.length - 1));
   };
-  return figure(width === WIDE ? "Volcano plot" : `${pair.condition} against ${pair.reference}`, picture, "Each point can be opened. With the keyboard, use the arrows and Enter.");
+  return figure(width === WIDE ? "Volcano plot" : `${pair.condition} against ${pair.reference}`, picture, "Click a point, or choose one with the arrows and Enter.");
 }

@@ -53,7 +53,7 @@ const tickText = (value) => withMinus(Math.abs(value) >= 1e6 ? exponential(value
 // `x` and `y` are the ranges of the axes. `xTicks` are [value, text], and `key` are [name, colour] for a legend.
 // Returns the scales, the edges of the plot, and `finish`, which makes the drawing from the marks within it.
 function axes({ width = HALF, height = 230, x: xRange, y: yRange, xLabel, yLabel, xTicks, key = [], isCount = false, under = 40 }) {
-  const yValues = roundNumbers(...yRange, Math.max(3, height / 45)).filter((value) => !isCount || Number.isInteger(value));
+  const yValues = roundNumbers(...yRange, Math.max(5, height / 45)).filter((value) => !isCount || Number.isInteger(value));
   const left = 28 + highest([10, ...yValues.map((value) => textWidth(tickText(value)))]), right = width - 10;
   const [legend, top] = drawLegend(key, left, right), bottom = height - under;
   const x = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (right - left);
@@ -99,7 +99,7 @@ function pointLabels(points, { left, right, top }) {
   const placed = [];
   return points.map(({ x, y, text, ...more }) => {
     const half = textWidth(text) / 2 + 2;
-    const box = [[x, y - 9], [x + half + 6, y + 4], [x - half - 6, y + 4], [x, y + 17]].find(([middle, base]) =>
+    const box = [[x, y - 11], [x + half + 8, y + 4], [x - half - 8, y + 4], [x, y + 19]].find(([middle, base]) =>
       middle - half > left && middle + half < right + 10 && base > top &&
       !placed.some((other) => Math.abs(other.middle - middle) < other.half + half && Math.abs(other.base - base) < 12) &&
       !points.some((other) => Math.abs(other.x - middle) < half + 2 && Math.abs(other.y - base + 4) < 8));

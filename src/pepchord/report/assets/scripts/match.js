@@ -56,7 +56,7 @@ async function matchFigures(matches, row, needsPeptide) {
   writeCommand();
   let spectra;
   try {
-    if (!hasSpectra(row)) throw new Problem("To keep this page small, it leaves these spectra out. pepchord view shows them all.");
+    if (!hasSpectra(row)) throw new Problem("This page does not hold these spectra. pepchord view shows them all.");
     spectra = await loadSpectra(row);
   } catch (error) {
     if (!(error instanceof Problem)) throw error;

@@ -27,15 +27,15 @@ async function peptideView({ peptide }) {
 async function elutionFigure(peptide, row) {
   if (!overview.has_elutions) return null;
   const features = (await loadElution(row)).get(peptide);
-  return features ? drawElutions(features) : !isServed() && quiet("To keep this page small, it leaves this peptide's elution out. pepchord view shows it.");
+  return features ? drawElutions(features) : !isServed() && quiet("This page does not hold this peptide's elution. pepchord view shows it.");
 }
 
 function drawMatchList(matches, rows, peptide) {
   const numbers = ["charge", "retention_time_s", "precursor_error_ppm", "score", "q_value"];
-  const columns = [["Match"], ["Peptide"], ...numbers.map((name) => [headingOf(matches.column(name)), "number"]), ...(rows.every(hasSpectra) ? [] : [["Spectra"]])];
+  const columns = [["Match"], ["Peptide"], ...numbers.map((name) => [headingOf(matches.column(name)), "number"]), ...(rows.every(hasSpectra) ? [] : [["Spectra in this page", "number"]])];
   const cells = (row) => [
     link(matchAddress(matches, row, { via: peptide }), `${matches.get("run", row)}, scan ${matches.get("scan", row)}`), [peptideText(matches.get("peptide", row)), tags(matches, row)],
-    ...numbers.map((name) => matches.text(name, row)), hasSpectra(row) ? "here" : "",
+    ...numbers.map((name) => matches.text(name, row)), hasSpectra(row) ? "yes" : "",
   ].slice(0, columns.length);
   return [plainTable(columns, rows.slice(0, MOST_LISTED_MATCHES).map(cells), { id: "matches" }),
     rows.length > MOST_LISTED_MATCHES && quiet(`These are the best ${MOST_LISTED_MATCHES} of ${count(rows.length)}.`)];

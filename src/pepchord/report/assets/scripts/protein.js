@@ -17,7 +17,7 @@ async function proteinView({ protein, list, level: chosen }) {
   const atLevel = level < 1 ? `at q ≤ ${level}` : "at any q-value", matches = proteins.get("matches", row)?.[overview.levels.indexOf(level)];
   const genes = proteins.text("genes", row), description = shortDescription(descriptions.get(protein) ?? "");
   return [
-    await detailHead([genes || shortName(protein), row !== undefined && tags(proteins, row)], description, protein, group.length ? ["not told apart from ", proteinLinks(group)] : null),
+    await detailHead([genes || shortName(protein), row !== undefined && tags(proteins, row)], description, (genes || shortName(protein)) !== protein && protein, group.length ? ["not told apart from ", proteinLinks(group)] : null),
     factList([...proteins.facts(["q_value", "score"], row), ["Peptides", count(peptides.length), atLevel], ["Matches", matches && count(matches), atLevel],
       ["Coverage", covered && percent(mean([...covered])), atLevel], ["Residues", sequence && count(sequence.length)], ...proteins.facts(["single_peptide"], row)]),
     row === undefined && quiet("This protein is in no group of proteins.tsv. Other proteins explain its peptides, or too few of them were accepted on their own."),
@@ -70,12 +70,15 @@ function coveredResidues(sequence, peptides) {
 }
 
 function drawPeptideList(peptides, protein) {
-  const columns = [["Peptide", "wrapped"], ["Residues", "number"], ["Also in"], ["q-value", "number"], ...(peptides.every((each) => each.hasSpectra === peptides[0].hasSpectra) ? [] : [["Spectra"]])];
-  return plainTable(columns, peptides.map(({ peptide, sequence, proteins, starts, q_value, href, hasSpectra: isDrawn }) => {
-    const others = proteins.filter((name) => name !== protein);
-    return [link(href, peptideText(peptide)), starts.slice(0, 3).map((start) => `${start + 1}–${start + sequence.length}`).join(", "),
-      [proteinLinks(others.slice(0, 3)), others.length > 3 && " and more"], q_value !== null && small(q_value), isDrawn ? "here" : ""].slice(0, columns.length);
-  }), { id: "peptides" });
+  const others = ({ proteins }) => proteins.filter((name) => name !== protein);
+  const columns = [
+    ["Peptide", "wrapped", ({ href, peptide }) => link(href, peptideText(peptide))],
+    peptides.some((each) => others(each).length) && ["Also in", "", (each) => [proteinLinks(others(each).slice(0, 3)), others(each).length > 3 && " and more"]],
+    ["Residues", "number", ({ starts, sequence }) => starts.slice(0, 3).map((start) => `${start + 1}–${start + sequence.length}`).join(", ")],
+    ["q-value", "number", ({ q_value }) => q_value !== null && small(q_value)],
+    peptides.some((each) => each.hasSpectra !== peptides[0].hasSpectra) && ["Spectra in this page", "number", (each) => each.hasSpectra && "yes"],
+  ].filter(Boolean);
+  return plainTable(columns, peptides.map((each) => columns.map(([, , cell]) => cell(each))), { id: "peptides" });
 }
 
 const peptideCell = (table, name, row) => (name === "peptide" ? peptideText(table.text(name, row)) : table.text(name, row));

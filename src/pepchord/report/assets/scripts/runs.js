@@ -9,7 +9,7 @@ const RUN_COLUMNS = [
   ["half_height_width_s", "Peak (s)", fixed(1), "The median width of the largest MS1 features at half their height."],
   ["missed_share", "Missed", percent, "The share of the matches that have a missed cleavage."],
   ["transferred", "Transfers", count, "The ions that were measured here, although only other runs identified them."],
-  ["loading", "Loading", fixed(2), "The factor by which this run's areas were divided to give amounts."],
+  ["loading", "Loading", fixed(2), "Its signal relative to the other runs. With amounts, its areas were divided by this."],
   ["labelled_share", "Labelled", (share) => `${(100 * share).toFixed(1)}%`, "The labelling efficiency."],
   ["median_purity", "Purity", percent, "The precursor's median share of the isolated signal."],
 ];

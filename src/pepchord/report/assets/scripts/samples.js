@@ -23,6 +23,7 @@ function samplesView() {
       html("p", { class: "subtitle" }, `${plural(samples.names.length, "sample")}, compared by the amounts of ${plural(samples.proteins, "protein")}. Contaminants are left out.`)),
     findingList(odd_samples) || (samples.conditions.some((each, place) => each && samples.conditions.indexOf(each) < place) &&
       html("p", { class: "all-well" }, "No sample stands out from its condition.")),
+    odd_samples.length > 0 && quiet("To move or leave out a sample, edit design.tsv and give it to ", html("code", {}, "pepchord quantify"), ". No new search is needed."),
     grid(drawComponents(samples), drawCorrelations(samples)),
     html("div", { class: width === WIDE ? "grid wide" : "grid" }, drawMeasured(samples, width), drawSpread(samples, width)),
     grid(cvs, samples.seen_chart && drawChart(samples.seen_chart)),
@@ -40,7 +41,7 @@ function drawComponents({ components, names, conditions }) {
       svg("circle", { cx: x, cy: y, r: 5, fill: conditionColour(condition), "fill-opacity": 0.85, stroke: "#fff" }, hint(name)),
       isOddSample(name) && svg("circle", { cx: x, cy: y, r: 8, fill: "none", stroke: ALERT, "stroke-width": 1.5 })]),
     pointLabels(named.map(({ x, y, text, name }) => ({ x, y, text, fill: isOddSample(name) ? ALERT : QUIET })), plot),
-  ]), `From the ${count(components.proteins)} proteins that most samples have. Replicates should lie together.`);
+  ]), `From the ${count(components.proteins)} proteins that most samples have.`);
 }
 
 function drawCorrelations({ correlations, names }) {
