@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+from contextlib import closing
 
 import psutil
 import pytest
@@ -13,6 +14,7 @@ from pepchord.execution import cluster
 from pepchord.execution import workers as jobs
 from pepchord.execution.memory import Budget
 from pepchord.pipeline import each_run, stored_run
+from pepchord.progress import SILENT
 
 distributed = pytest.importorskip("distributed")
 
@@ -97,6 +99,12 @@ def test_an_open_search_is_the_same_on_workers_and_in_slices(study, client, tmp_
     assert study.search(tmp_path / "remote", scheduler=client.scheduler.address, **options) == local
 
 
+def test_the_workers_are_counted_by_the_scheduler_and_not_from_the_clients_copy(client, monkeypatch):
+    monkeypatch.setattr(distributed.Client, "scheduler_info", lambda *_, **__: {"workers": {}})
+    with closing(cluster.Cluster(client.scheduler.address, SILENT)) as connected:
+        assert (connected.worker_count, connected.threads) == (2, 2)
+
+
 def test_a_worker_of_another_version_is_refused(study, client, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "code_digest", lambda: "other")
     with pytest.raises(InputError, match="another version"):
@@ -131,5 +139,5 @@ def test_a_bad_address_is_explained(study, tmp_path, address):
 
 def test_a_missing_extra_is_explained(study, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[cluster\]'"):
+    with pytest.raises(InputError, match="pip install distributed"):
         study.search(tmp_path / "out", scheduler="")

@@ -39,7 +39,7 @@ class Cluster:
         try:
             import distributed
         except ImportError:
-            remedy = "In pepchord's clone, run: pip install '.[cluster]'"
+            remedy = "Run: pip install distributed"
             raise InputError("--scheduler needs Dask distributed", remedy) from None
         remedy = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
         if not address.strip():

@@ -60,7 +60,7 @@ def test_a_windows_release_is_run_by_mono(tmp_path, monkeypatch):
 
 def test_without_either_reader_the_extra_is_named(tmp_path, monkeypatch, no_converter):
     monkeypatch.setitem(sys.modules, "opentfraw", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[thermo\]'"):
+    with pytest.raises(InputError, match="pip install opentfraw"):
         read(tmp_path, "a.raw", thermo.THERMO_SIGNATURE)
 
 

@@ -91,7 +91,7 @@ def _read_directly(path: Path, ms1: bool) -> Iterator[Scan]:
     try:
         from opentfraw import RawFile
     except ImportError:
-        remedy = f"In pepchord's clone, run: pip install '.[thermo]'. Or: {_CONVERT}"
+        remedy = f"Run: pip install opentfraw. Or: {_CONVERT}"
         raise InputError("Reading Thermo raw files needs an extra", remedy, path) from None
     lineage, number, has_msn = Lineage(), None, False
     try:
