@@ -11,7 +11,7 @@ from pepchord.spectra.dia import note_dia
 from pepchord.spectra.faims import resolve_voltages
 from pepchord.spectra.frames import INVERSE_MOBILITY_RANGE
 from pepchord.spectra.grouping import acquisition_order, group_partners, merge_copies
-from pepchord.spectra.identity import check_joinable, number_parts
+from pepchord.spectra.identity import are_separate_acquisitions, check_joinable, number_parts
 from pepchord.spectra.inference import resolve_activation_and_resolution
 from pepchord.spectra.linking import infer_ms3_files, infer_neutral_loss_ms3, link_children
 from pepchord.spectra.pasef import sum_frames
@@ -55,6 +55,11 @@ def assemble(name: str, paths: Sequence[Path], tables: Sequence[ScanTable], choi
     run = Run(name, paths[0], _finished(table), table.peaks, table.ms1_count, table.notes, tuple(paths[1:]))
     if not choices.ms1:
         return run
+    if len(tables) > 1 and are_separate_acquisitions(tables):
+        return run.with_ms1_problem(
+            "the joined files are separate acquisitions, whose MS1 scans cannot be traced as one (for fractions, "
+            "leave out --join-runs and give them one sample in a --design)"
+        )
     survey, notes = survey_of(table.ms1, table.store)
     if survey is None:
         return run.with_ms1_problem(why_no_survey(table.ms1))

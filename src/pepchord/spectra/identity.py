@@ -3,14 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from pepchord.errors import InputError
-from pepchord.kernels.arrays import I64
-from pepchord.spectra.table import ScanTable
+from pepchord.kernels.arrays import F32, I64
+from pepchord.spectra.table import ScanTable, sample_of
 
 # The raw file that a title names: in quotes, in brackets, after RawFile, or before the scan numbers.
 _SOURCES = (
@@ -97,6 +98,36 @@ def check_joinable(tables: Sequence[ScanTable], paths: Sequence[Path]) -> None:
             "Convert the files again with retention times or the instrument's scan numbers, or search them apart.",
             lacking[0],
         )
+
+
+def are_separate_acquisitions(tables: Sequence[ScanTable]) -> bool:
+    """Whether two files have different MS1 scans of the same kind from the same stretch of time, as fractions have.
+
+    The parts of one acquisition repeat its MS1 scans, or share them out by time, voltage or range.
+    """
+    series = ("faims_cv", "function", "windows_mz")
+    ms1 = pl.concat(table.ms1.with_columns(file=file) for file, table in enumerate(tables))
+    for scans in ms1.filter(pl.col("unusable").is_null()).sort("retention_time_s").partition_by(series):
+        for first, second in combinations(scans.partition_by("file"), 2):
+            times_s = first["retention_time_s"]
+            during = second.filter(pl.col("retention_time_s").is_between(times_s[0], times_s[-1]))
+            sample = during[sample_of(np.arange(during.height))]
+            pairs = sample.join_asof(first, on="retention_time_s", strategy="nearest", suffix="_first")
+            tallest = (
+                _tallest(tables[0], pairs[f"peak_start{end}"], pairs[f"peak_count{end}"])
+                for end in ("", "_first")
+            )
+            if pairs.height > 1 and np.isclose(*tallest, rtol=1e-3).mean() < 0.5:
+                return True
+    return False
+
+
+def _tallest(table: ScanTable, starts: pl.Series, counts: pl.Series) -> F32:
+    """The height of each MS1 scan's tallest peak, which a copy keeps even if it drops the faint ones."""
+    if starts.is_empty():
+        return np.zeros(0, np.float32)
+    peaks = table.store.read(starts.to_numpy(), counts.to_numpy())
+    return np.maximum.reduceat(peaks.intensity, peaks.offsets[:-1])
 
 
 def scan_hashes(table: ScanTable) -> list[int]:
