@@ -55,6 +55,7 @@ def test_the_correction_gives_back_the_true_heights(tmp_path):
     [
         ("run,sample\na,b\n", "no table of impurities"),
         (",126,127C\n126,0.9,0.02\n127C,0.1,0.98\n", "does not say whether"),
+        ("Tag,(2),-1,+1\n126,1,0,6\n", "is no offset"),
         ("Tag,-1,+1\n126,0,six\n", "line 2.*not a number"),
         ("Tag,-1,+1\n126,0,-6\n", "line 2.*from 0 to 100"),
         ("Tag,-1,+1\n126,0,0.06\n", "per cent"),

@@ -27,7 +27,6 @@ from pepchord.kernels.arrays import F64
 _FORMS = "Give a matrix with columns such as true_126 and rows such as observed_126, or columns Tag, -2, -1, +1, +2."
 # These match a name without its case and punctuation.
 _CHANNEL = re.compile(r"(?P<word>[a-z]*?\d*?[a-z]*?)(?P<channel>1[123]\d[nc]?d?)")
-_OFFSET = re.compile(r"[+-]?[0-4](?:[.,]0+)?")
 _SAME_MZ = 0.001
 # A real reagent has at least this per cent at some other mass, and at least this share at its own.
 _LEAST_PER_CENT, _LEAST_OWN_SHARE = 0.3, 0.6
@@ -38,16 +37,15 @@ def read_impurities(path: Path, kit: Kit, used: Sequence[str] = ()) -> F64:
     header = find_header(path, _is_header)
     if header is None:
         raise InputError("This is no table of impurities", _FORMS, path)
-    names = [name.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-") for name in header.names]
-    is_matrix = _count_channels(header.keys) > 1
-    columns = [
-        number
-        for number, name in enumerate(names)
-        if (_CHANNEL.fullmatch(column_key(name)) if is_matrix else _OFFSET.fullmatch(name))
-    ]
-    labels, values = _rows(path, header, columns)
-    column_names = [names[number] for number in columns]
-    matrix, listed = (_from_matrix if is_matrix else _from_offsets)(path, kit, column_names, labels, values)
+    if _count_channels(header.keys) > 1:
+        columns = [number for number, name in enumerate(header.names) if _CHANNEL.fullmatch(column_key(name))]
+        names = [header.names[column] for column in columns]
+        matrix, listed = _from_matrix(path, kit, names, *_rows(path, header, columns))
+    else:
+        offsets = _offsets(path, header)
+        matrix, listed = _from_offsets(
+            path, kit, np.array([*offsets.values()]), *_rows(path, header, [*offsets])
+        )
     if missing := [channel for channel in used if kit.channels.index(channel) not in listed]:
         raise InputError(
             f"The table has no channel {missing[0]}", "Give the table of the lot that was used.", path
@@ -70,16 +68,32 @@ def _count_channels(keys: Set[str]) -> int:
     return sum(bool(_CHANNEL.fullmatch(key)) for key in keys)
 
 
+def _offsets(path: Path, header: Header) -> dict[int, float]:
+    """By column. A name with a digit is never passed over, since its impurity would be lost without a word."""
+    offsets = {}
+    for column, name in enumerate(header.names):
+        if any(map(str.isdigit, name)):
+            try:
+                offset = read_number(
+                    name.replace("\N{EN DASH}", "-"), name, header.decimal_mark, is_whole=True
+                )
+            except ValueError:
+                raise InputError(f"The column {name!r} is no offset", _FORMS, path) from None
+            offsets[column] = offset or 0.0
+    if len(set(offsets.values())) < len(offsets):
+        raise InputError("Two columns have the same offset", "Write their signs, as in -1 and +1.", path)
+    return offsets
+
+
 def _rows(path: Path, header: Header, columns: list[int]) -> tuple[list[str], F64]:
-    """The name of each row, which stands in the first cell that is filled, and its numbers. An empty one is 0."""
+    """The numbers of each row, of which an empty one is 0, and its name: the first other cell that is filled."""
     # The names -1 and +1 differ only in punctuation, so the columns are read by their numbers.
-    numbered = replace(
-        header, names=[str(number) for number in range(len("\t".join(header.names).rstrip().split("\t")))]
-    )
+    last = max(number for number, name in enumerate(header.names) if name)
+    numbered = replace(header, names=[str(number) * (number <= last) for number in range(len(header.names))])
     labels, values = [], []
     for row in read_rows(path, numbered):
         cells = [row.get(name) for name in numbered.names]
-        if cells == header.names[: len(cells)]:
+        if cells == header.names:
             continue
         try:
             numbers = [
@@ -89,13 +103,13 @@ def _rows(path: Path, header: Header, columns: list[int]) -> tuple[list[str], F6
             ]
         except ValueError as error:
             raise InputError(
-                str(error).capitalize(), "Correct that cell.", path, f"line {row.line}"
+                f"Cannot read an impurity: {error}", "Correct that cell.", path, f"line {row.line}"
             ) from None
         if not all(0 <= number <= 100 for number in numbers):
             raise InputError(
                 "An impurity must be from 0 to 100", "Correct that row.", path, f"line {row.line}"
             )
-        labels.append(next(filter(None, cells[: columns[0]]), ""))
+        labels.append(next((cell for column, cell in enumerate(cells) if cell and column not in columns), ""))
         values.append(numbers)
     if not labels:
         raise InputError("The table has no rows", _FORMS, path)
@@ -138,14 +152,9 @@ def _from_matrix(
 
 
 def _from_offsets(
-    path: Path, kit: Kit, names: list[str], labels: list[str], per_cent: F64
+    path: Path, kit: Kit, offsets: F64, labels: list[str], per_cent: F64
 ) -> tuple[F64, list[int]]:
-    reagents, offsets = (
-        _channels(path, kit, labels),
-        np.array([float(name.replace(",", ".")) for name in names]),
-    )
-    if len(set(offsets)) < len(offsets):
-        raise InputError("Two columns have the same offset", "Write their signs, as in -1 and +1.", path)
+    reagents = _channels(path, kit, labels)
     offsets, per_cent = offsets[offsets != 0], per_cent[:, offsets != 0]
     if 0 < per_cent.max() < _LEAST_PER_CENT:
         raise InputError("These impurities look like shares of 1", "Give them in per cent, as 6.1.", path)
