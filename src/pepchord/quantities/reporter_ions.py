@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pepchord.chemistry.isobaric import Kit
+from pepchord.chemistry.isobaric import Kit, kit_of_label
 from pepchord.kernels.arrays import F64
 from pepchord.results import Results
 from pepchord.results.analytes import ION_COLUMNS, ion_keys
 from pepchord.results.matches import Source
+from pepchord.settings import Settings
 
 _GROUP = ["run", "group"]
 _SIGNAL, _PURITY = pl.col("signal"), pl.col("purity")
@@ -34,7 +35,8 @@ def reporter_ions(
     """
     names = [f"reporter_{channel}" for channel in kit.channels]
     # The reporters of a scan are given to its first match. Those of a co-isolated peptide are only its impurity.
-    scans = matches.filter("is_first").join(_scans(results, names), on=_GROUP, maintain_order="left")
+    first, efficiencies = _labelled(matches.filter("is_first"), results.settings)
+    scans = first.join(_scans(results, names), on=_GROUP, maintain_order="left")
     scans = scans.with_columns(
         signal=pl.sum_horizontal(f"reporter_{channel}" for channel in channels),
         faims_cv=pl.lit(None, pl.Float64),
@@ -56,13 +58,38 @@ def reporter_ions(
         ions.with_columns(channel=pl.lit(channel), area=heights[:, kit.channels.index(channel)])
         for channel in channels
     )
-    return ReporterIons(found.filter(pl.col("area") > 0), _described(scans))
+    described = _described(scans)
+    for name in described.keys() & efficiencies.keys():
+        described[name]["labelled_share"] = efficiencies[name]
+    return ReporterIons(found.filter(pl.col("area") > 0), described)
 
 
 def corrected(heights: F64, impurities: F64) -> F64:
     """(rows, channels): the true heights that give the observed ones. A channel with no peak gets none."""
     true = np.linalg.solve(impurities, heights.T).T
     return np.where(heights > 0, true.clip(0), 0.0)
+
+
+def _labelled(matches: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, dict[str, float]]:
+    """The matches that can have reporters of their own, and for each run the share of the amines that are labelled.
+
+    Only a search in which the label is a variable modification can find a peptide without it.
+    """
+    if not any(kit_of_label(rule.modification) for rule in settings.variable_rules):
+        return matches, {}
+    rules = (*settings.fixed_rules, *settings.variable_rules)
+    tags = {f"[{rule.modification.name}]" for rule in rules if kit_of_label(rule.modification)}
+    peptide = pl.col("peptide")
+    labels = pl.sum_horizontal(peptide.str.count_matches(tag, literal=True) for tag in sorted(tags))
+    # An amine that carries anything else, such as an acetyl, could not have taken the label.
+    free = (
+        peptide.str.replace_all(r"\[[^\]]*\]", "*")
+        .str.replace_all("K*", "", literal=True)
+        .str.count_matches("K")
+    )
+    amines = labels + free + ~peptide.str.starts_with("[")
+    shares = matches.filter(amines > 0).group_by("run").agg(share=labels.sum() / amines.sum())
+    return matches.filter(labels > 0), dict(shares.iter_rows())
 
 
 def _scans(results: Results, names: Sequence[str]) -> pl.DataFrame:

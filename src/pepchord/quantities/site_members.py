@@ -18,9 +18,10 @@ def site_members(results: Results, analytes: pl.Series) -> pl.DataFrame:
     """
     sites = results.sites.filter(~pl.col("is_decoy"))
     names = set(sites["modification"])
+    tags = pl.lit([f"[{name}]" for name in names], pl.List(pl.String))
     matches = pl.concat(
         results.lazy(name)
-        .filter(IS_ACCEPTED, pl.col("peptide").str.contains_any([f"[{name}]" for name in names]))
+        .filter(IS_ACCEPTED, pl.col("peptide").str.contains_any(tags))
         .select("peptide", "sequence", "site_probability", *every_start())
         for name in PSM_TABLES
         if results.has(name)
