@@ -1,4 +1,4 @@
-"""From simulated spectra to comparisons, by each method. Run `python -m benchmarks.simulated_studies FOLDER [STUDY...]`."""
+"""From simulated spectra to comparisons. Run `python -m benchmarks.simulated_studies FOLDER [STUDY...]`."""
 
 import sys
 from pathlib import Path

@@ -124,6 +124,13 @@ def test_a_run_without_features_and_a_search_without_matches(study):
     assert nothing.peptide_amounts.is_empty() and nothing.protein_amounts.columns[-3:] == NAMES
 
 
+def test_a_note_tells_of_an_isotope_label_that_was_searched_as_a_modification(study):
+    settings = replace(study[0].settings, variable=("Oxidation@M", "Label:13C(6)@K"))
+    assert any(
+        "--heavy" in note for note in quantified(replace(study[0], settings=settings)).summary["notes"]
+    )
+
+
 def test_further_columns_of_the_first_matches_change_nothing(study):
     results = study[0]
     widened = replace(results, psms=results.psms.with_columns(further=1))

@@ -64,8 +64,10 @@ def test_an_impure_match_gives_nothing(row, further):
     assert heights(measured([{}, row], further, min_purity=0))["114"] == 200
 
 
-def test_without_ms1_scans_every_match_counts_and_a_note_says_so():
-    found = measured([{"precursor_purity": None}] * 2)
+def test_without_ms1_scans_the_picked_precursors_count_and_a_note_says_so():
+    found = measured(
+        [{"precursor_purity": None, "precursor_source": each} for each in ("file", "file", "window")]
+    )
     assert heights(found)["114"] == 200
     assert "compressed their ratios: a." in found.notes[-1]
 

@@ -20,11 +20,11 @@ def is_cut(first_s: pl.Expr, last_s: pl.Expr, cycle_s: pl.Expr) -> pl.Expr:
 def is_comparable(cycle_s: pl.Expr) -> pl.Expr:
     """Whether a feature's area may stand beside those of its ion in the other runs.
 
-    A cut one may only if all the ion's features start, peak and end at the same times, and so show the same part
-    of the peak. That also holds for an ion that only one run has.
+    A cut one may only if the ion has several features, and all start, peak and end at the same times, so that they
+    show the same part of the peak.
     """
     is_alike = pl.all_horizontal(
         (time_s.max() - time_s.min()).over("ion") <= cycle_s / 2
         for time_s in map(pl.col, ("start_s", "apex_s", "end_s"))
     )
-    return ~_IS_CUT | is_alike
+    return ~_IS_CUT | (is_alike & (pl.len().over("ion") > 1))

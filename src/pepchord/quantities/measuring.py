@@ -1,5 +1,6 @@
 """From a search's accepted matches to one value for each ion, run and channel, with or without labels."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,7 @@ _FIRST = (
 _OF_AREAS = ("mz", "apex_s", "transfer_q_value", "is_cut")
 # A note tells of a filter that leaves out more than the first share, and of a channel that fewer than the second have.
 _NOTABLE_SHARE, _RARE_SHARE = 0.5, 0.1
+_HEAVY_ATOMS = re.compile(r"(2H|13C|15N|18O)\(")  # as in the name Label:13C(6)
 
 
 class Measured(NamedTuple):
@@ -139,8 +141,8 @@ def _from_features(results: Results, matches: pl.DataFrame, design: Design | Non
     found = (
         found.join(spans, on=["run", "faims_cv"], how="left", nulls_equal=True, maintain_order="left")
         .with_columns(is_cut=is_cut(pl.col("first_s"), pl.col("last_s"), cycle_s), run=names[found["run"]])
-        # The forms of an ion are cut alike, so their ratio holds.
-        .with_columns(is_comparable=pl.lit(True) if channels else is_comparable(cycle_s))
+        # The labelled forms of an ion are cut alike, so their ratio holds. A lone run is compared with nothing.
+        .with_columns(is_comparable=pl.lit(True) if channels or len(runs) == 1 else is_comparable(cycle_s))
     )
     cut = dict(found.group_by("run").agg(pl.col("is_cut").sum()).iter_rows())
     described = {name: own | {"cut_peaks": cut.get(name, 0)} for name, own in zip(names, facts, strict=True)}
@@ -188,4 +190,9 @@ def _feature_notes(results: Results, found: pl.DataFrame, described: dict[str, d
             notes.append(
                 f"Few ions have a {channel} form. If that is unexpected, check the labels that were searched."
             )
+    notes += [
+        f"{name} is a variable modification, so its forms are summed and not compared. Give it with --heavy instead."
+        for name in dict.fromkeys(rule.modification.name for rule in results.settings.variable_rules)
+        if _HEAVY_ATOMS.search(name)
+    ]
     return notes

@@ -41,8 +41,10 @@ def reporter_ions(
         signal=pl.sum_horizontal(f"reporter_{channel}" for channel in channels),
         faims_cv=pl.lit(None, pl.Float64),
     )
+    # A peptide that was found only by searching the whole window is not the ion that the instrument picked.
+    purity = pl.when(pl.col("precursor_source") == Source.WINDOW.value).then(0.0).otherwise(_PURITY)
     scans = scans.with_columns(
-        is_pure=(results.settings.min_purity <= _PURITY).fill_null(True),
+        is_pure=(purity >= results.settings.min_purity).fill_null(True),
         has_signal=_has_signal(results.settings.min_reporter_signal),
     )
     sums = (
@@ -106,9 +108,7 @@ def _scans(results: Results, names: Sequence[str]) -> pl.DataFrame:
             .agg(left=1 - pl.col("precursor_purity").sort().sum())
         )
         scans = scans.join(left, on=_GROUP, how="left").with_columns(purity=pl.coalesce(_PURITY, "left"))
-    # A peptide that was found only by searching the whole window is too faint to have a peak there.
-    is_unseen = pl.col("precursor_source") == Source.WINDOW.value
-    return scans.select(*_GROUP, *names, purity=pl.when(is_unseen).then(0.0).otherwise(_PURITY)).collect()
+    return scans.select(*_GROUP, *names, "precursor_source", "purity").collect()
 
 
 def _has_signal(least: float | None) -> pl.Expr:

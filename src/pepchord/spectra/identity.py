@@ -113,11 +113,11 @@ def are_separate_acquisitions(tables: Sequence[ScanTable]) -> bool:
             during = second.filter(pl.col("retention_time_s").is_between(times_s[0], times_s[-1]))
             sample = during[sample_of(np.arange(during.height))]
             pairs = sample.join_asof(first, on="retention_time_s", strategy="nearest", suffix="_first")
-            tallest = (
+            own, other = (
                 _tallest(tables[0], pairs[f"peak_start{end}"], pairs[f"peak_count{end}"])
                 for end in ("", "_first")
             )
-            if pairs.height > 1 and np.isclose(*tallest, rtol=1e-3).mean() < 0.5:
+            if pairs.height > 1 and np.isclose(own, other, rtol=1e-3).mean() < 0.5:
                 return True
     return False
 
