@@ -21,7 +21,6 @@ from unittest.mock import patch
 import numpy as np
 import polars as pl
 import psutil
-from pepchord.pipeline.run_search import Searched
 from threadpoolctl import threadpool_limits
 
 from pepchord.api import search, simulate
@@ -35,6 +34,7 @@ from pepchord.pipeline.plan import Plan
 from pepchord.pipeline.pooling import pool
 from pepchord.pipeline.result_tables import results_of
 from pepchord.pipeline.search import search_run
+from pepchord.pipeline.searched import Searched
 from pepchord.pipeline.stored_run import RunFile, RunStore, noting_copies, packed_run
 from pepchord.progress import SILENT
 from pepchord.results.lazy import height_of

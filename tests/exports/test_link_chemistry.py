@@ -12,7 +12,7 @@ from pepchord.chemistry.peptides import Peptide
 PROTEINS = {
     "A": "MGGRAVDFKEGLTHWRLLNPEKFGADYRGGVLKDAKEFTNPGRW",
     "B": "MPPRTEHGKVYDLAFRNNWESAGVDFHLRAA",
-    "TWICE": "MAARFDAQKVELTGHRGGSRFDAQKVELTGHRPP",
+    "TWICE": "MAARFDAQKVELTGHRGGSRFDAQKVELTGHRAA",
 }
 BS3_DA, HEAVY_BS3 = 138.06808, "+142.0932@K,protein-N-term"
 OPTIONS = {"self_training": False, "suggestions": False, "fragment_resolution": "high", "threads": 1}
