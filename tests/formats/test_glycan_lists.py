@@ -18,6 +18,7 @@ _A2G2FS2 = Glycan(hexnac=4, hex=5, fucose=1, neuac=2)
         "H5N4F1S2\t2350.83",
         "H(5)N(4)A(2)F(1)",
         "HexNAc(4)Hex(5)Fuc(1)NeuAc(2)\tH5N4F1A2",
+        'H5N4F1A2,"2,350.83"',
         "Hex5 HexNAc4 Fuc1 NeuAc2",
         "17, H5N4F1A2, 23.5, M5",
         "2350,83;H5N4F1A2;complex",

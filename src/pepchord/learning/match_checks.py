@@ -29,7 +29,7 @@ from pepchord.spectra.run import Run
 
 # A match is checked if the shipped weights or its E-value give it these log-odds.
 _LEAST_LOG_ODDS = 1.5
-# A heavier modification, such as a glycan, would let a path skip several bonds that have no peak.
+# A heavier modification would let a path skip several bonds that have no peak.
 _HEAVIEST_MODIFICATION_DA = 200.0
 _BATCH_SIZE = 1000
 _CHANGED = (*CHECK_SCHEMA, *MATCH_FEATURES)

@@ -1,6 +1,6 @@
 """The isomers of a match: every way to put variable modifications of the same total mass on its sequence.
 
-They include other combinations, such as two small glycans for a large one, and placements with one
+They include other combinations, such as two methyls for one dimethyl, and placements with one
 modification on a decoy residue, where it cannot be.
 """
 

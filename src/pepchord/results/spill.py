@@ -97,8 +97,10 @@ def in_rank_order(frames: Iterable[pl.DataFrame], ranks: range) -> Iterator[pl.D
     """
     if len(ranks) <= lazy.BATCH_ROWS:
         whole = pl.concat(frames, how="diagonal_relaxed")
-        # Rows are gathered several times faster from one chunk.
-        yield whole if whole["rank"].is_sorted() else whole.rechunk().sort("rank")
+        if not whole["rank"].is_sorted():
+            whole = whole.rechunk()  # Rows are gathered several times faster from one chunk.
+            whole = whole.sort("rank")
+        yield whole
         return
     step = max(lazy.BATCH_ROWS, math.ceil(len(ranks) / _MOST_RANGES))
     files = [OnDisk() for _ in ranks[::step]]

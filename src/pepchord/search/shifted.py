@@ -1,4 +1,4 @@
-"""Candidates with a mass shift: the steps that open, offset and glycopeptide searches share."""
+"""Candidates with a mass shift: the steps that every search for such peptides shares."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

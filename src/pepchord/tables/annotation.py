@@ -10,6 +10,7 @@ from pepchord.formats.protein_headers import gene_of
 from pepchord.results import Results, every_start
 from pepchord.results.design import Design
 from pepchord.results.identifications import PSM_TABLES
+from pepchord.results.lazy import batches, reduced
 
 # A kind may leave a table of this name, with peptides that count for coverage although they have no row in psms.tsv.
 # It has `sequence`, `q_value`, `proteins` and `starts`.
@@ -41,18 +42,21 @@ def with_annotations(results: Results, proteome: Proteome) -> Results:
 
 def with_sample_counts(results: Results, design: Design) -> Results:
     """Add to each protein group its accepted matches and peptides in the runs of each sample."""
-    samples = design.rows.select("run", "sample").unique().lazy()
+    samples = design.rows.select("run", "sample").unique()
     groups = results.proteins.select(proteins=pl.col("proteins").list.first()).with_row_index("row")
+    # Only numbers are kept of each match, since the text of a large study's would not fit into the memory.
+    accepted = _accepted(results).select("run", "proteins", pl.col("sequence").hash())
+    numbered = pl.col("sample").cast(pl.Enum(design.samples))
     counts = (
-        _accepted(results)
-        .group_by("run", "sequence")
-        .agg(pl.col("proteins").first(), matches=pl.len().cast(pl.Int64))
-        .explode("proteins")
-        .join(groups.lazy(), on="proteins")
-        .join(samples, on="run")
+        pl.concat(
+            batch.explode("proteins")
+            .join(groups, on="proteins")
+            .join(samples, on="run")
+            .select(numbered, "row", "sequence")
+            for batch in batches(accepted)
+        )
         .group_by("sample", "row")
-        .agg(pl.col("matches").sum(), peptides=pl.col("sequence").n_unique().cast(pl.Int64))
-        .collect()
+        .agg(matches=pl.len().cast(pl.Int64), peptides=pl.col("sequence").n_unique().cast(pl.Int64))
     )
     by_sample, columns = counts.partition_by("sample", as_dict=True), {}
     for counted in ("matches", "peptides"):
@@ -102,7 +106,7 @@ def _coverage(results: Results, sequences: Mapping[str, str]) -> pl.Series:
         peptides.append(
             results.lazy(FURTHER_CHAINS).filter(pl.col("q_value") <= results.settings.fdr).drop("q_value")
         )
-    places = pl.concat(peptides).unique().collect().explode("proteins", "starts")
+    places = reduced(pl.concat(peptides).explode("proteins", "starts"), pl.DataFrame.unique)
     start = pl.col("starts")
     stop = start + pl.col("sequence").str.len_bytes().cast(pl.Int64)
     # The peptides come in the order of their starts, so each adds what lies beyond all the earlier ones.

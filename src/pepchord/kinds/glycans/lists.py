@@ -191,7 +191,9 @@ def _with_checked_mass(entry: _Entry, line: str) -> _Entry:
     """A composition that lacks the mass stated for it has been misread, or carries something more."""
     if not entry.glycan:
         return entry
-    stated_da = [float(text) for text in re.findall(r"(?<![\w.])\d+\.\d+", line)]
+    # A comma may part two columns, or the thousands of one number.
+    numbers = re.findall(r"(?<![\w.])\d+\.\d+", line) + re.findall(r"(?<![\w.])\d,\d{3}\.\d+", line)
+    stated_da = [float(text.replace(",", "")) for text in numbers]
     differences_da = [each - entry.glycan.mass_da for each in stated_da if each >= _LIGHTEST_DA]
     if differences_da and not any(
         abs(difference_da - extra_da) <= _SAME_MASS_DA

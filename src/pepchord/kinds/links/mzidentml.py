@@ -19,7 +19,7 @@ from pepchord.formats.output.matches import THRESHOLD_Q_VALUE
 from pepchord.formats.output.mzid_params import cv_param, modification_param
 from pepchord.formats.output.vocabulary import Accession, Term
 from pepchord.kinds.exports import MzidContent
-from pepchord.kinds.links.crosslinkers import Crosslinker
+from pepchord.kinds.links.crosslinkers import SIDE_REACTION_ODDS, Crosslinker
 from pepchord.results import Results
 from pepchord.results.matches import MATCH_SCHEMA, chains_of, peptides_in
 
@@ -125,7 +125,7 @@ def _link_end(
 
 
 def _with_loop_links(results: Results, linkers: Sequence[Crosslinker]) -> Results:
-    """A loop-link gets a donor and an acceptor if only one residue can be its second end.
+    """A loop-link gets a donor and an acceptor if only one main site can be its second end.
 
     The search places only the first end, so any other loop-link stays a plain modification.
     """
@@ -156,7 +156,7 @@ def _with_loop_links(results: Results, linkers: Sequence[Crosslinker]) -> Result
 
 def _second_ends(peptide: Peptide, linker: Crosslinker, first: int, flanks: str) -> list[int]:
     """The positions from 1 that the second end may hold. The last residue of a cleaved peptide is not linked."""
-    sites = [site for site, _ in linker.ends[1]]
+    sites = [site for site, odds in linker.ends[1] if odds > SIDE_REACTION_ODDS]
     residues = "".join(site.residues for site in sites if site.position is Position.ANYWHERE)
     linkable = peptide.sequence if flanks[1] == "-" else peptide.sequence[:-1]
     positions = {position for position, letter in enumerate(linkable, 1) if letter in residues}
