@@ -57,6 +57,11 @@ def test_the_frames_of_a_precursor_are_summed_and_its_conformers_and_later_picks
     ]
 
 
+def test_the_visits_of_a_dia_window_are_not_summed():
+    window = {"isolation_low_mz": 487.5, "isolation_high_mz": 512.5}
+    assert groups_of(run_of([frame(1, **window), frame(11, **window)])) == [[1], [11]]
+
+
 def test_a_scan_for_each_step_of_mobility_gives_the_isolated_range():
     steps = [scan(step, mobility=1 + step / 1000, native_id=f"frame=2 scan={step}") for step in range(21)]
     used = run_of(steps).scans.drop_nulls("group")

@@ -62,10 +62,12 @@ def reload_run(
 def _are_same_scans(read: pl.DataFrame, stored: pl.DataFrame) -> bool:
     if read.height != stored.height:
         return False
-    # The first release, which wrote no spectrum_id, numbered by position some spectra whose titles are now read.
-    has_same_numbers = not stored["spectrum_id"].count() or read["scan"].equals(stored["scan"])
+    # Earlier releases numbered some spectra differently. The first of them wrote no spectrum_id either.
+    is_named_alike = not stored["spectrum_id"].count() or any(
+        read[name].equals(stored[name]) for name in ("scan", "spectrum_id")
+    )
     read_mz, stored_mz = (table["precursor_mz"].to_numpy() for table in (read, stored))
-    return has_same_numbers and np.allclose(read_mz, stored_mz, rtol=0, atol=_ROUNDING_MZ, equal_nan=True)
+    return is_named_alike and np.allclose(read_mz, stored_mz, rtol=0, atol=_ROUNDING_MZ, equal_nan=True)
 
 
 def stored_sequences(

@@ -6,7 +6,7 @@ import polars as pl
 from pepchord.spectra.table import ScanTable
 
 _NARROW_WINDOW_MZ = 5.0
-_WIDE_WINDOW_MZ = 12.0  # data-dependent methods isolate up to about 10
+WIDE_WINDOW_MZ = 12.0  # data-dependent methods isolate up to about 10
 _NARROWEST_STEP_MZ = 0.9  # the targets of a long data-dependent run repeat too, but lie much closer
 _LEAST_SHARE = 0.3  # of the MS2 scans, since a hybrid method takes scans of both kinds
 
@@ -44,7 +44,7 @@ def _windows(scans: pl.DataFrame, cycle: pl.Expr) -> pl.DataFrame:
 
 
 def _evidence(windows: pl.DataFrame) -> str | None:
-    wide = windows.filter(pl.col("width_mz") >= _WIDE_WINDOW_MZ)
+    wide = windows.filter(pl.col("width_mz") >= WIDE_WINDOW_MZ)
     if len(wide) > _LEAST_SHARE * len(windows):
         return f"its isolation windows are {np.median(wide['width_mz'].to_numpy()):.3g} m/z wide"
     count = _adjacent_windows(windows)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from pepchord.spectra.ms1_scans import Unusable
 from pepchord.spectra.table import ScanTable
 
 _VOLTAGE = pl.col("faims_cv")
@@ -24,6 +25,8 @@ def resolve_voltages(table: ScanTable) -> ScanTable:
             msn = msn.with_columns(faims_cv=ms1["faims_cv"].gather(parent))
         else:
             ms1 = ms1.with_columns(faims_cv=_from_children(parent, msn["faims_cv"], ms1.height))
+            no_voltage = pl.when(_VOLTAGE.is_null()).then(pl.lit(Unusable.NO_VOLTAGE.value))
+            ms1 = ms1.with_columns(unusable=pl.coalesce("unusable", no_voltage))
     return replace(table, frame=msn, ms1=ms1)
 
 

@@ -23,6 +23,7 @@ _BIN_MOBILITY, _BINS = 0.004, 65
 _TAIL_SHARE, _VALLEY_SHARE = 0.01, 0.5
 # A frame with so many points is raw, and there a peak needs several of them. Other frames lose no point.
 _RAW_POINTS, _FEWEST_POINTS = 50_000, 4
+_MOST_NEIGHBOURS = 2000  # more than any ion leaves; it bounds the work on a damaged frame
 _INDEX_BITS = 26
 
 
@@ -49,14 +50,13 @@ def frame_peaks(mz: F64, intensity: F32, mobility: F32) -> FramePeaks:
     order = _ascending(np.log1p(mz) * 1e9)
     points = _Points(mz[order], intensity[order], mobility[order], np.ones(len(mz), np.bool_))
     density = np.zeros(len(mz), np.float32)
-    _fill_density(points, _FEWEST_POINTS if len(mz) > _RAW_POINTS else 1, density)
+    fewest = _FEWEST_POINTS if len(mz) > _RAW_POINTS else 1
+    _fill_density(points, fewest, density)
     seeds = np.flatnonzero(density)
     # Positive floats are in the order of their bits.
     seeds = seeds[_ascending(-density[seeds].view(np.int32))]
     found = FramePeaks(np.empty(len(seeds)), *np.empty((3, len(seeds)), np.float32))
-    count = _claim_peaks(
-        points, seeds, _FEWEST_POINTS if len(mz) > _RAW_POINTS else 1, np.zeros(_BINS), found
-    )
+    count = _claim_peaks(points, seeds, fewest, np.zeros(_BINS), found)
     order = np.argsort(found.mz[:count], kind="stable")
     return FramePeaks._make(column[order] for column in found)
 
@@ -74,7 +74,10 @@ def _reach_mz(mz: float) -> float:
 
 @lean
 def _fill_density(points: _Points, fewest: int, density: F32) -> None:
-    """The intensity close to each point, or 0 if it has too few neighbours to be the middle of a peak."""
+    """The intensity close to each point, or 0 if it has too few neighbours to be the middle of a peak.
+
+    A peak reaches further than this, so one of its `fewest` points may be missing here.
+    """
     first = stop = 0
     for point, mz in enumerate(points.mz):
         reach_mz = 0.6 * _reach_mz(mz)
@@ -85,7 +88,7 @@ def _fill_density(points: _Points, fewest: int, density: F32) -> None:
         if stop - first < fewest:
             continue
         total, count = np.float32(0), 0
-        for other in range(first, stop):
+        for other in range(max(first, point - _MOST_NEIGHBOURS), min(stop, point + _MOST_NEIGHBOURS)):
             is_close = abs(points.mobility[other] - points.mobility[point]) <= np.float32(_CORE_MOBILITY)
             total, count = total + points.intensity[other] * np.float32(is_close), count + int(is_close)
         density[point] = total if count >= fewest - 1 else 0

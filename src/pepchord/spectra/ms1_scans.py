@@ -22,7 +22,7 @@ MS1_SCAN_SCHEMA: dict[str, pl.DataType] = {
     "function": pl.Int64(),
     "windows_mz": pl.List(pl.Float64),  # the low and high end of each stated scan window, in turn
     "high_resolution": pl.Boolean(),
-    "unusable": pl.String(),  # an Unusable; the other columns below are null for such a scan
+    "unusable": pl.String(),  # an Unusable; the columns below may then be null
     "peak_start": pl.Int64(),
     "peak_count": pl.Int64(),
     "lowest_mz": pl.Float64(),  # of its peaks
@@ -39,6 +39,7 @@ class Unusable(StrEnum):
     ZOOM = "are SIM, zoom or calibration scans"
     EMPTY = "have no peaks"
     NO_TIME = "have no retention times"
+    NO_VOLTAGE = "have no FAIMS voltage"
     DEISOTOPED = "were deisotoped, so they hold no isotope envelopes"
 
 
@@ -130,11 +131,12 @@ def _why_unusable(scan: Scan) -> Unusable | None:
 
 
 def _stored_peaks(scan: Scan, store: PeakStore) -> dict[str, Any]:
-    has_mobility = scan.peak_mobility is not None and bool(
-        np.median(scan.peak_mobility[::50]) <= INVERSE_MOBILITY_RANGE[1]
-    )
-    if has_mobility:
-        scan = scan.with_points((scan.mz > 0) & (scan.intensity > 0))
+    highest = INVERSE_MOBILITY_RANGE[1]
+    has_mobility = scan.peak_mobility is not None and bool(np.median(scan.peak_mobility[::50]) <= highest)
+    if scan.peak_mobility is not None and has_mobility:
+        scan = scan.with_points(
+            (scan.mz > 0) & (scan.intensity > 0) & (np.abs(scan.peak_mobility) <= 2 * highest)
+        )
         assert scan.peak_mobility is not None
         mz, intensity, mobility, width = frame_peaks(scan.mz, scan.intensity, scan.peak_mobility)
         records = Peaks(np.append(mz, mobility), np.append(intensity, width), np.array([0, 2 * len(mz)]))

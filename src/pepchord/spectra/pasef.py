@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pepchord.kernels.arrays import offsets_of
+from pepchord.spectra.dia import WIDE_WINDOW_MZ
 from pepchord.spectra.frames import frame_peaks
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.scan import Skip
@@ -48,12 +49,15 @@ def _by_precursor(frames: pl.DataFrame) -> pl.DataFrame:
     ion = ["part", "precursor_mz", "isolation_mz", "charge_bits"]
     # A file may hold a scan for each step of mobility, which then spans the range that was isolated.
     in_steps = mobility.max() > mobility.min()
+    period = (time_s - time_s.min()) // _LONGEST_S
+    # A DIA window holds other peptides at each visit.
+    is_dia = pl.col("isolation_high_mz") - pl.col("isolation_low_mz") >= WIDE_WINDOW_MZ
     return (
         frames.sort("mobility", "row")
         .with_columns(conformer=_stretch(mobility, _SAME_MOBILITY).over(ion))
         .sort("retention_time_s", "row")
         .with_columns(pick=_stretch(time_s, _LONGEST_PAUSE_S).over(*ion, "conformer"))
-        .with_columns(period=((time_s - time_s.min()) // _LONGEST_S).over(*ion, "conformer", "pick"))
+        .with_columns(period=pl.when(is_dia).then(time_s).otherwise(period).over(*ion, "conformer", "pick"))
         .group_by(*ion, "conformer", "pick", "period", maintain_order=True)
         .agg(
             rows=pl.col("row").sort(),

@@ -72,6 +72,12 @@ class Spectrum:
     mobility_range: tuple[float, float] | None = None
 
 
+def _middle_mobility(spectrum: Spectrum) -> float | None:
+    """For a fragment scan that states only the range of its mobility, or only that of each point."""
+    ends = spectrum.mobility_range or spectrum.peak_mobility
+    return float(np.min(ends) + np.max(ends)) / 2 if ends is not None and spectrum.level > 1 else None
+
+
 class Lineage:
     """Remembers the latest scans of a file, by which an MS3's own precursor is told from its parent's.
 
@@ -126,7 +132,7 @@ class Lineage:
             title=spectrum.title,
             collision_energy=own.energy,
             isolation_mz=own.isolation_mz,
-            mobility=own.mobility or spectrum.mobility,
+            mobility=own.mobility or spectrum.mobility or _middle_mobility(spectrum),
             parent_precursor_mz=parent_mz,
             notches=max(notches, 2) if stated and stated.is_multi_notch else notches,
             centroided=spectrum.centroided,
