@@ -17,6 +17,9 @@ UNITS_PER_BIN = 1024
 
 # A peptide's flags.
 AT_PROTEIN_N, AT_PROTEIN_C, RAGGED, HAS_DECOY, IS_DECOY, IS_REPEAT = (1 << bit for bit in range(6))
+# In the index, the last two bits count the methionines, up to 3. Nearly every search oxidises them, and can then pass
+# over most peptides without fetching their residues.
+METHIONINES_SHIFT, MOST_METHIONINES = 6, 3
 
 _METHIONINE = ord("M")
 

@@ -20,6 +20,8 @@ from pepchord.database.digest import (
     HAS_DECOY,
     IS_DECOY,
     IS_REPEAT,
+    METHIONINES_SHIFT,
+    MOST_METHIONINES,
     RAGGED,
     Peptides,
     ends_of,
@@ -36,6 +38,7 @@ _MOVES_FIRST, _MOVES_LAST, _SHUFFLES = 24, 64, 128
 _MIXER = 0x2545F4914F6CDD1D
 _MULTIPLIER, _MODULUS = 48271, 2**31 - 1
 _HASH_MASK = 0xFFFFFFFF
+_METHIONINE = ord("M")
 
 # No spectrum tells I from L, so peptides that differ only there are one peptide.
 _FOLDED = np.frombuffer(bytes(range(128)).translate(bytes.maketrans(b"IJ", b"LL")), np.uint8).copy()
@@ -135,9 +138,16 @@ def _is_same(residues: U8, peptides: Peptides, entry: int, other: int) -> bool:
 
 @lean
 def _fill_keys(residues: U8, peptides: Peptides, keys: I64, codes: U8) -> None:
-    """The mass, then a hash of the sequence, so that copies of a peptide sort together."""
+    """The mass, then a hash of the sequence, so that copies of a peptide sort together.
+
+    While it has the residues at hand, this also counts the methionines.
+    """
     for entry in range(len(keys)):
         keys[entry] = int(peptides.mass_units[entry]) << 32 | _hash(residues, peptides, entry, _TARGET, codes)
+        methionines = 0
+        for index in range(peptides.length[entry]):
+            methionines += codes[index] == _METHIONINE
+        peptides.flags[entry] |= min(methionines, MOST_METHIONINES) << METHIONINES_SHIFT
 
 
 @lean

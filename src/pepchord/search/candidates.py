@@ -10,7 +10,7 @@ import numpy as np
 
 from pepchord.chemistry.masses import ISOTOPE_STEP_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.database.digest import HAS_DECOY, IS_REPEAT, UNITS_PER_DA, Peptides, ends_of
+from pepchord.database.digest import HAS_DECOY, UNITS_PER_DA, Peptides, ends_of
 from pepchord.database.index import copy_sequence
 from pepchord.database.places import INNER
 from pepchord.database.variants import VARIABLE_BITS, VariantTable, next_placement
@@ -43,6 +43,7 @@ from pepchord.search.one_scan import (
 )
 from pepchord.search.shortlists import (
     ISOTOPE_WEIGHT,
+    PREFETCHED,
     SHORTLIST,
     Candidate,
     Shortlists,
@@ -52,6 +53,8 @@ from pepchord.search.shortlists import (
     error_weight,
     first_entry,
     has_sites,
+    is_worth_reading,
+    methionines_needed,
     modify,
     offer,
     residue_in,
@@ -61,7 +64,6 @@ from pepchord.search.windows import PrecursorWindow, Windows
 
 # Beyond this many placements of one combination on one peptide, the rest go unscored.
 MAX_PLACEMENTS = 5000
-_PREFETCHED = 8  # entries whose residues are asked for ahead, since they lie all over the proteins
 _MOST_TIE_BITS = 1e-4  # more than the hash that settles ties can add
 
 
@@ -101,6 +103,7 @@ class _Sought(NamedTuple):
     per_scale: float  # 1 over the usual precursor error in Da
     weight: float  # the factors of the prior weight that all its candidates share
     fewest_sites: int  # for its first rule
+    methionines: int
     is_quick: bool  # `one_scan` can score it
 
 
@@ -200,8 +203,9 @@ def _find_shortlists(
                 scan, is_lone = one_scan_of(arrays, prepared, labile_set, path, scratch.forms)
                 is_counted = few.applies[combination] and few.counts_others[precursor]
                 is_picked = few.applies[combination] and not is_counted
+                is_quick = is_lone and len(rules) <= 1 and not is_counted
                 sought = _Sought(
-                    wanted_da, per_scale, shared, copies, is_lone and len(rules) <= 1 and not is_counted
+                    wanted_da, per_scale, shared, copies, methionines_needed(space, combination), is_quick
                 )
                 range_da = wanted_da - below_da, wanted_da + above_da
                 for span in range(few.entries.shape[1] if is_picked else 1):
@@ -242,7 +246,7 @@ def _span_of_all(space: Space, range_da: tuple[float, float]) -> tuple[int, int]
     """The start and the stop of the entries within a range of masses."""
     mass_units = space.peptides.mass_units
     start, stop = first_entry(mass_units, range_da[0]), first_entry(mass_units, range_da[1])
-    for ahead in range(start, min(start + _PREFETCHED, stop)):
+    for ahead in range(start, min(start + PREFETCHED, stop)):
         prefetch(space.residues, space.peptides.start[ahead])
     return start, stop
 
@@ -279,10 +283,9 @@ def _pass_over(
     weight, tried = 0.0, 0
     # Bounded below, so that the compiler leaves out its test for negative indexes.
     for entry in range(max(span[0], 0), span[1]):
-        prefetch(residues, peptides.start[min(entry + _PREFETCHED, span[1] - 1)])
-        flags, length = peptides.flags[entry], int(np.int64(peptides.length[entry]))
-        if flags & IS_REPEAT:
+        if not is_worth_reading(residues, peptides, entry, span[1], sought.methionines):
             continue
+        flags, length = peptides.flags[entry], int(np.int64(peptides.length[entry]))
         if length < 3 or not (sought.is_quick or sought.fewest_sites):
             return entry, weight, tried
         sites, other_sites = read_entry(packed, residues, peptides, entry, sums)

@@ -12,13 +12,13 @@ import numpy as np
 
 from pepchord.chemistry.masses import WATER_DA
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, HAS_DECOY, IS_REPEAT, UNITS_PER_DA, ends_of
+from pepchord.database.digest import AT_PROTEIN_C, AT_PROTEIN_N, HAS_DECOY, UNITS_PER_DA, ends_of
 from pepchord.database.index import copy_sequence
 from pepchord.database.places import C_END, INNER, N_END, PROTEIN_C_END, PROTEIN_N_END
 from pepchord.database.variants import MAX_VARIABLE, VARIABLE_BITS, end_rows, fill_allowed, next_placement
 from pepchord.kernels.arrays import F64, I8, I16, I64, U8, Bool
 from pepchord.kernels.jit import inline, lean
-from pepchord.kernels.simd import add, any_positive, load, maximum, prefetch, spread, store
+from pepchord.kernels.simd import add, any_positive, load, maximum, spread, store
 from pepchord.scoring.ladder_bank import (
     BANK_UNITS_PER_BIT,
     PRECURSORS_PER_BANK,
@@ -37,6 +37,8 @@ from pepchord.search.shortlists import (
     entry_weight,
     first_entry,
     has_sites,
+    is_worth_reading,
+    methionines_needed,
     offer,
     residue_in,
 )
@@ -184,7 +186,7 @@ def _search_bank(
     mass_units, variants = space.peptides.mass_units, space.variants
     count = min(PRECURSORS_PER_BANK, len(out.weight) - first)
     for combination in combinations:
-        added_da = variants.combination_da[combination]
+        added_da, methionines = variants.combination_da[combination], methionines_needed(space, combination)
         shared = 2 ** (-VARIABLE_BITS * variants.combination_count[combination])
         stop = first_entry(mass_units, stretches.edge_da[0] - added_da)
         for stretch, is_wanted in enumerate(stretches.is_wanted):
@@ -195,8 +197,8 @@ def _search_bank(
                 any_wanted |= is_wanted[column]
             weight, tried = 0.0, 0
             for entry in range(start, stop if any_wanted else start):
-                prefetch(space.residues, space.peptides.start[min(entry + 8, stop - 1)])
-                if space.peptides.flags[entry] & IS_REPEAT or not has_sites(space, entry, combination):
+                is_read = is_worth_reading(space.residues, space.peptides, entry, stop, methionines)
+                if not (is_read and has_sites(space, entry, combination)):
                     continue
                 own = entry_weight(space.peptides, entry)
                 candidate = Candidate(first, entry, combination, 0, shared * own)

@@ -5,16 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from pepchord.chemistry.peptides import MAX_PEPTIDE_LENGTH
-from pepchord.database.digest import RAGGED, UNITS_PER_DA, Peptides, ends_of
+from pepchord.database.digest import (
+    IS_REPEAT,
+    METHIONINES_SHIFT,
+    MOST_METHIONINES,
+    RAGGED,
+    UNITS_PER_DA,
+    Peptides,
+    ends_of,
+)
 from pepchord.database.index import copy_sequence
 from pepchord.database.places import INNER
 from pepchord.database.variants import MAX_VARIABLE, VariantTable
 from pepchord.kernels.arrays import F64, I32, I64, U8
 from pepchord.kernels.jit import inline, lean
+from pepchord.kernels.simd import prefetch
 from pepchord.scoring.ladders import error_falloff
 from pepchord.scoring.peptide_batch import PeptideBatch, blank_batch
 
 SHORTLIST = 6
+PREFETCHED = 12  # entries
 
 # Factors of a candidate's prior weight. A target and its decoy always have the same.
 _BY_MISSED = 0.5 ** np.arange(MAX_PEPTIDE_LENGTH + 1)
@@ -29,6 +39,7 @@ class Space(NamedTuple):
     residues: U8
     peptides: Peptides
     variants: VariantTable
+    needs_methionine: I64  # by variable rule: 1 if that residue is its only site
 
 
 class Candidate(NamedTuple):
@@ -143,6 +154,26 @@ def entry_weight(peptides: Peptides, entry: int) -> float:
     return float(_BY_MISSED[peptides.missed[entry]]) * (
         _RAGGED_END_WEIGHT if peptides.flags[entry] & RAGGED else 1.0
     )
+
+
+@inline
+def methionines_needed(space: Space, combination: int) -> int:
+    count = 0
+    for which in range(space.variants.combination_size[combination]):
+        count += space.needs_methionine[space.variants.combination_rules[combination, which]]
+    return min(count, MOST_METHIONINES)
+
+
+@inline
+def is_worth_reading(residues: U8, peptides: Peptides, entry: int, stop: int, methionines: int) -> bool:
+    """Whether an entry is no repeat and has so many methionines.
+
+    Residues lie all over the proteins, so this also asks ahead for those of a later entry that is worth reading.
+    """
+    ahead = np.uint64(min(entry + PREFETCHED, stop - 1))
+    prefetch(residues, peptides.start[ahead] * (peptides.flags[ahead] >> METHIONINES_SHIFT >= methionines))
+    flags = peptides.flags[np.uint64(entry)]
+    return bool(flags >> METHIONINES_SHIFT >= methionines and not flags & IS_REPEAT)
 
 
 @inline

@@ -35,7 +35,11 @@ class SearchSpace:
         return Scorer(models, variants.labiles, int(variants.table.combination_count.max()), unrelated)
 
     def over(self, index: Peptides) -> Space:
-        return Space(self.proteome.residues, index, self.proteome.variants.table)
+        table = self.proteome.variants.table
+        elsewhere = table.allowed.copy()
+        elsewhere[INNER, ord("M")] = 0
+        has_other_sites = np.bitwise_or.reduce(elsewhere, axis=None) >> np.arange(len(table.rule_da)) & 1
+        return Space(self.proteome.residues, index, table, 1 - has_other_sites)
 
     def _alphabet(self, place: int, end_shares: dict[int, float]) -> Alphabet:
         """Residues at the database's frequencies, and their modified forms at their prior weight."""
