@@ -48,12 +48,18 @@ def test_weights_that_explain_the_labels_worse_than_the_shipped_ones_are_not_use
     with patch.object(rescoring._Learner, "fit_and_score", lambda *_: raw_score(matches) + noise):
         rescored = rescore(matches)
     assert "no better" in rescored.note
-    assert rescored.score.tolist() == unlearned_score(matches).tolist()
+    is_unmarked = matches["better_sequence"].is_null().to_numpy()
+    assert rescored.score[is_unmarked].tolist() == unlearned_score(matches)[is_unmarked].tolist()
+
+
+def test_no_e_value_makes_up_for_a_better_sequence(matches):
+    beaten = matches.with_columns(better_sequence=pl.lit("SAMPLEK"), e_value=pl.col("e_value") * 1e-20)
+    assert 4 < rescore(beaten).score.max() <= np.log(100)
 
 
 @pytest.mark.parametrize("kept", [~pl.col("is_decoy"), pl.col("e_value") > 0.5])
 def test_the_shipped_weights_serve_without_decoys_or_without_confident_matches(matches, kept):
-    few = matches.filter(kept).with_columns(path_gap_bits=0.0, differing_bonds=0.0)
+    few = matches.filter(kept).with_columns(path_gap_bits=0.0, differing_bonds=0.0, better_sequence=None)
     rescored = rescore(few)
     gain = rescored.score - raw_score(few)
     assert "too few matches or decoys" in rescored.note and gain.std() > 0.3

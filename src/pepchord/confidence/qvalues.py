@@ -15,7 +15,9 @@ from pepchord.kernels.arrays import F64, Bool
 from pepchord.results.lazy import values_of
 from pepchord.results.matches import FdrClass
 
-Q_VALUE_RULE = "(decoys + min(1, wrong matches expected by chance)) / targets"
+Q_VALUE_RULE = (
+    "(decoys + min(1, wrong matches expected by chance)) / targets, and below 0.005 (decoys + 1) / targets"
+)
 
 _LEAST_EXTRAPOLATED = 0.005
 _FEWEST_DECOYS = 10

@@ -43,7 +43,7 @@ _NO_BETTER = "its own weights tell targets from decoys no better"
 # The run may move a weight by about this much for each standard deviation of its feature among decoys.
 _SPREAD = 0.18
 _GAP_SPREAD, _IS_GAP = 0.02, np.isin(list(FIT_FEATURES), list(GAP_FEATURES))
-_MOST_UNCHECKED_GAIN = 20
+_MOST_UNCHECKED_GAIN, _BEST_ODDS_IF_BEATEN = 20, 100
 _ROWS_AT_ONCE = 50_000
 
 
@@ -95,6 +95,18 @@ def unlearned_score(matches: Frame) -> F64:
 
 def rescore(matches: Frame) -> Rescored:
     """Scores for matches, several of which may share a `precursor` number, and a note if nothing was learned.
+
+    An E-value compares a match with chance, and says nothing against a near-anagram. So however small it is, a match
+    that has a `better_sequence` gets only modest odds.
+    """
+    score, note = _cross_validated(matches)
+    is_beaten = values_of(matches.lazy(), pl.col("better_sequence").is_not_null()).to_numpy()
+    score[is_beaten] = -np.logaddexp(-score[is_beaten], -np.log(_BEST_ODDS_IF_BEATEN))
+    return Rescored(score, note)
+
+
+def _cross_validated(matches: Frame) -> Rescored:
+    """Each fold's log-odds, by what the other folds teach.
 
     Whether a fold uses what it learned is decided on the other folds. Choosing by the labels that are then reported
     would pick whichever ranking was lucky with its decoys. A fold that does not gets `unlearned_score` as log-odds,
