@@ -69,24 +69,6 @@ def count_rows(data: Path) -> _Rows:
         yield name, strict.height, loose.height, loose.filter(fdr_class="between").height, foreign
 
 
-def neighbour_rows(data: Path) -> _Rows:
-    """What we make of OpenPepXL's links on albumin-sda whose two peptides follow each other in the protein."""
-    results, folder = _search(data, "albumin-sda"), data / "crosslinks"
-    [albumin] = read_fasta([folder / "albumin.fasta"]).sequences
-    a, b = (pl.col(name).str.replace_all(r"\(.*?\)", "") for name in ("alpha", "beta"))
-    theirs = pl.read_csv(folder / "albumin-sda.openpepxl.tsv", separator="\t").filter(
-        pl.col("q") <= 0.05, decoys=0
-    )
-    neighbours = theirs.filter(pl.lit(albumin).str.contains(a + b) | pl.lit(albumin).str.contains(b + a))
-    positions = results.runs[0].scans.select("group", position_in_file=pl.col("position") + 1)
-    ours = accepted(results.psms, 0.05).join(positions, on="group").join(neighbours, on="position_in_file")
-    yield (
-        theirs.height,
-        neighbours.height,
-        *((ours["link_type"] == name).sum() for name in ("mono-link", "cross-link")),
-    )
-
-
 def agreement_rows(data: Path) -> _Rows:
     """Seven of xiSEARCH's pairs on ecoli-dsso are a methyl group too light, so that run is searched twice."""
     methyl = {"variable": ("Oxidation@M", "Methyl@DE/max=1")}
@@ -222,7 +204,6 @@ def speed_rows(data: Path) -> _Rows:
 
 _TABLES = {
     "counts": (count_rows, ("Run", "At 1%", "At 5%", "Of those, between proteins", "On foreign scans")),
-    "neighbours": (neighbour_rows, ("OpenPepXL at 5%", "Neighbours", "Our mono-links", "Our cross-links")),
     "agreement": (agreement_rows, ("Run", "Peer's links", "Same pair", "And within 5%")),
     "ms3": (ms3_rows, ("Residue pairs from", "At 1% (trapped)", "At 5% (trapped)")),
     "entrapment": (entrapment_rows, ("Run", "Level, between proteins", "Trapped at 1%", "At 5%")),

@@ -31,9 +31,9 @@ _SMOOTHED_OVER = np.arange(0.01, 0.101, 0.01)
 _LEARNER = "pepchord.learning.rescoring._Learner"
 _NO_MODELS = {"pepchord.learning.adaptation.fit_models": lambda *_: {}}
 _NO_PLAUSIBILITY = {f"{_LEARNER}._plausibility": lambda self, *_: np.zeros(len(self.fit))}
-_NO_RETENTION = {f"{_LEARNER}._retention": lambda self, *_: np.zeros(len(self.fit))}
-_SEARCHER = "pepchord.search.searcher"
-_NO_SHORTCUTS = {f"{_SEARCHER}._POOR_E_VALUE": np.inf, f"{_SEARCHER}._RERANKED_WITHIN_BITS": np.inf}
+_NO_RETENTION = {f"{_LEARNER}._time_and_mobility": lambda self, *_: np.zeros(len(self.fit))}
+_TAIL = "pepchord.search.tail"
+_NO_SHORTCUTS = {f"{_TAIL}._EXACT_E_VALUE": np.inf, f"{_TAIL}._RERANKED_WITHIN_BITS": np.inf}
 # Options, and the parts that are switched off from outside because users have no reason to.
 _STEPS: dict[str, tuple[dict[str, bool], dict[str, Any]]] = {
     "E-value, shipped models": ({"self_training": False, "rescoring": False}, {}),
