@@ -125,9 +125,7 @@ def test_openswath_reads_the_library(searched):
     if rows.is_empty():
         pytest.skip("no accepted peptide has a collision spectrum")
     reader = pyopenms.TransitionTSVFile()
-    reader.convertTSVToTargetedExperiment(
-        str(folder / "library.tsv").encode(), pyopenms.FileType.TSV, library
-    )
+    reader.convertTSVToTargetedExperiment(str(folder / "library.tsv"), library)
     reader.validateTargetedExperiment(library)
     assert sorted(each.getProductMZ() for each in library.getTransitions()) == sorted(rows["ProductMz"])
     assert len(library.getPeptides()) == rows["TransitionGroupId"].n_unique()
