@@ -61,8 +61,8 @@ def test_a_setting_that_another_makes_idle_is_named(options, notes):
     assert given_settings(None, options, SILENT).idle == notes
 
 
-def test_the_summary_names_what_the_runs_gave_no_occasion_for(files):
-    options = {"charges": [2], "ms3": False, "join_runs": True, "max_shift": 50}
+def test_the_summary_names_what_the_runs_gave_no_occasion_for(files, tmp_path):
+    options = {"charges": [2], "ms3": False, "join_runs": True, "max_shift": 50, "run_cache": tmp_path}
     notes = search(files.run, files.fasta, threads=1, suggestions=False, **options).summary["notes"]
     idle = {note.split()[0] for note in notes if "has no effect" in note}
-    assert idle == {"--charge", "--no-ms3", "--join-runs", "--max-shift"}
+    assert idle == {"--charge", "--no-ms3", "--join-runs", "--max-shift", "--run-cache"}

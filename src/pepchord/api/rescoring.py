@@ -9,6 +9,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from pepchord.api.arguments import Paths, paths_of
+from pepchord.api.idle_settings import idle_by_settings, idle_notes
 from pepchord.errors import InputError, unknown_name
 from pepchord.formats.identifications import match_to_run, read_identifications
 from pepchord.formats.output.digits import rounded
@@ -59,6 +60,8 @@ def rescore(
         model=model,
         self_training=False,
     )
+    for note in idle_notes(settings, ["iterate_link"], idle_by_settings(settings)):
+        progress.note(f"Note: {note}")
     result_paths, run_paths = paths_of(results, "result file"), paths_of(spectra, "spectrum file")
     if len(run_paths) > 1 and not join_runs:
         raise InputError(

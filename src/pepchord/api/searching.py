@@ -108,6 +108,8 @@ def search(
         with _saying_what_is_kept(resources.checkpoints):
             results = search_study(request, progress)
     by_runs = idle_by_runs(settings, len(run_paths), results.runs)
+    if run_cache is not None and settings.join_runs:
+        results.summary["notes"].append("--run-cache has no effect with --join-runs.")
     results.summary["notes"] += [*given.idle, *idle_notes(settings, given.stated, by_runs)]
     if settings.model:
         results.summary["notes"] += _seen_in_training(plan.models, results.runs)

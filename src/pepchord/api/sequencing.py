@@ -61,6 +61,8 @@ def denovo(
         paths_of(runs, "run"),
         paths_of(fasta),
     )
+    for name in own.keys() & {"top" if method.own.method == "savitski" else "fragment_tolerance"}:
+        progress.note(f"Note: --{name.replace('_', '-')} has no effect with --method {method.own.method}.")
     if out is not None:
         check_spared(Path(out), [] if search_result is None else [Path(search_result)])
         check_out(Path(out), overwrite, ("denovo.tsv", "summary.json"))

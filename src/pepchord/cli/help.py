@@ -8,6 +8,7 @@ EXAMPLES = {
     "denovo": "run.mzML --out sequences",
     "inspect": "run.mzML",
     "train": "run.mzML --results results --out model",
+    "quantify": "results --design design.tsv --out compared",
     "rescore": "comet.pep.xml --spectra run.mzML --out rescored",
     "compare": "results other.pep.xml",
     "plot": "results --scan 1234 --out match.pdf",
