@@ -54,7 +54,8 @@ def describe_spike(name: str, tests: pl.DataFrame, truth: dict[str, float]) -> N
     print(
         f"{name}: medians {', '.join(medians)}; median absolute error "
         f"{(tests['log2_ratio'] - tests['truth']).abs().median():.3f}; {true:,} true calls at 5%, "
-        f"and {false:,} of {called.height:,} ({false / max(called.height, 1):.1%}) are human"
+        f"and {false:,} of {called.height:,} ({false / max(called.height, 1):.1%}) are human; "
+        f"{(called.filter(pl.col('log2_ratio').abs() > 0.3)['truth'] == 0).mean():.1%} of those beyond 0.3"
     )
 
 
@@ -145,7 +146,19 @@ def repeats_against_each_other(name: str, table: pl.DataFrame, folder: Path) -> 
             if tests["p_value"].count():
                 called.append(tests.filter(_IS_CALLED).height)
                 tested = max(tested, tests["p_value"].count())
-    print(f"{name}, repeats against each other: {called or 'too few to test'} calls of {tested:,} proteins")
+    print(f"{name}, repeats against each other: {called} calls of {tested:,} proteins")
+
+
+def injections_against_each_other(table: pl.DataFrame, folder: Path) -> None:
+    """Three repeats cannot be halved, so the first of each mixture are compared with the second, and so on."""
+    runs = table.select(run=pl.col("Run").unique(maintain_order=True))
+    design = runs.with_columns(condition=pl.col("run").str.tail(1), block=pl.col("run").str.head(1))
+    design.write_csv(folder / "design.csv")
+    pairs = quantified(table, folder, design=folder / "design.csv", compare="all").summary["amounts"][
+        "comparisons"
+    ]
+    called = [pair["up"] + pair["down"] for pair in pairs]
+    print(f"Three species, repeats against each other: {called} calls of {pairs[0]['tested']:,} proteins")
 
 
 def main(data: Path, folder: Path, python: str | None) -> None:
@@ -154,7 +167,7 @@ def main(data: Path, folder: Path, python: str | None) -> None:
     label_free_spike(species, folder, python)
     reporter_spikes(data, folder)
     tumour_clusters(tumours, folder)
-    repeats_against_each_other("Three species", species, folder)
+    injections_against_each_other(species, folder)
     repeats_against_each_other("E. coli spike", real_tables.ecoli_spike(data), folder)
     repeats_against_each_other("Two tumours", tumours, folder)
     repeats_against_each_other("UPS mixtures", real_tables.ups_mixtures(data), folder)

@@ -5,10 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from pepchord.formats.designs.tables import BRIDGE_CONDITION
-from pepchord.formats.output.digits import rounded
-from pepchord.formats.output.tables import write_tsv
+from pepchord.formats.output.tables import as_cells, write_tsv
 from pepchord.results import Results
 from pepchord.results.design import Design
+
+_OF_A_RUN = ("Condition", "BioReplicate", "Run", "Fraction")
+_OF_A_CHANNEL = ("Mixture", "TechRepMixture", "Run", "Channel", "Condition", "BioReplicate", "Fraction")
 
 
 def msstats_name(design: Design) -> str:
@@ -20,54 +22,48 @@ def write_msstats(results: Results, folder: Path) -> None:
 
     It has no column to filter by, so it holds only the protein groups that pass the FDR.
     """
-    design = Design(results.table("design"))
+    design, ions = Design(results.table("design")), results.table("measured_ions")
     accepted = results.table("protein_amounts").filter(pl.col("q_value").fill_null(0) <= results.settings.fdr)
-    ions = results.lazy("ion_amounts").filter("is_comparable")
-    ions = ions.join(
-        accepted.lazy().select(protein_group="proteins"),
-        on="protein_group",
-        how="semi",
-        maintain_order="left",
+    ions = ions.with_row_index("row").join(
+        accepted.select(protein_group="proteins"), on="protein_group", how="semi"
     )
-    names = ions.collect_schema().names()
-    ions = ions.with_columns(pl.col("run", "channel").cast(pl.String)).join(
-        _annotation(design).lazy(), on=["run", "channel"], nulls_equal=True, maintain_order="left"
+    values, place = results.lazy("measured_values"), ["run", "channel"]
+
+    # The text of an ion or a run is made once, and not for each of its values.
+    features = pl.DataFrame([as_cells(column) for column in _features(ions, bool(design.channels))])
+    annotation = pl.DataFrame([as_cells(column) for column in _annotation(design)])
+    annotation = annotation.hstack(design.rows.select(place).cast(values.select(place).collect_schema()))
+    of_run = _OF_A_CHANNEL if design.channels else _OF_A_RUN
+    table = (
+        values.join(features.with_columns(ion=ions["row"]).lazy(), on="ion", maintain_order="left")
+        .join(annotation.lazy(), on=place, nulls_equal=True, maintain_order="left")
+        .select(*features.columns, *of_run, Intensity=pl.col("area").cast(pl.Float32))
     )
-    # MSstats needs one row for each feature and run, so whatever else tells ions apart is part of the feature's name.
-    traits = [
-        pl.format("CV{}", "faims_cv"),
-        *(pl.col(name) for name in ("adduct", "fragment") if name in names),
-    ]
+    write_tsv(table, folder / msstats_name(design), verbatim=[*features.columns, *of_run])
+
+
+def _features(ions: pl.DataFrame, has_labels: bool) -> pl.DataFrame:
+    """MSstats needs one row for each feature and run, so whatever tells ions apart is part of the feature's name."""
+
+    def stated(name: str) -> pl.Expr:
+        """Only some sources have these columns."""
+        return pl.col(name).replace("", None) if name in ions.columns else pl.lit(None, pl.String)
+
+    traits = (pl.format("CV{}", "faims_cv"), stated("adduct"), stated("fragment"))
     trait = pl.concat_str(traits, separator="_", ignore_nulls=True).replace("", None)
-    if design.channels:
-        psm = pl.concat_str("peptide", "charge", trait, separator="_", ignore_nulls=True)
-        table = ions.select(
-            ProteinName="protein_group",
-            PeptideSequence="peptide",
-            Charge="charge",
-            PSM=pl.coalesce(pl.col("psm").replace("", None), psm) if "psm" in names else psm,
-            **{name: name for name in ("Mixture", "TechRepMixture")},
-            Run="run",
-            Channel="channel",
-            **{name: name for name in ("Condition", "BioReplicate", "Fraction")},
-            Intensity="area",
+    if has_labels:
+        psm = pl.coalesce(
+            stated("psm"), pl.concat_str("peptide", "charge", trait, separator="_", ignore_nulls=True)
         )
-    else:
-        table = ions.select(
-            ProteinName="protein_group",
-            PeptideSequence="peptide",
-            PrecursorCharge="charge",
-            FragmentIon=trait.fill_null("NA"),
-            ProductCharge=pl.col("product_charge").replace("", "NA")
-            if "product_charge" in names
-            else pl.lit("NA"),
-            IsotopeLabelType=pl.lit("L"),
-            **{name: name for name in ("Condition", "BioReplicate")},
-            Run="run",
-            Fraction="Fraction",
-            Intensity="area",
-        )
-    write_tsv(rounded(table), folder / msstats_name(design))
+        return ions.select(ProteinName="protein_group", PeptideSequence="peptide", Charge="charge", PSM=psm)
+    return ions.select(
+        ProteinName="protein_group",
+        PeptideSequence="peptide",
+        PrecursorCharge="charge",
+        FragmentIon=trait.fill_null("NA"),
+        ProductCharge=stated("product_charge").fill_null("NA"),
+        IsotopeLabelType=pl.lit("L"),
+    )
 
 
 def _annotation(design: Design) -> pl.DataFrame:
@@ -78,8 +74,8 @@ def _annotation(design: Design) -> pl.DataFrame:
     compared = design.by_sample.drop_nulls("condition")
     has_pairs = (compared["block"] != "").all() and compared["block", "condition"].is_unique().all()
     return design.rows.select(
-        "run",
-        "channel",
+        Run="run",
+        Channel="channel",
         Condition=pl.when(is_bridge)
         .then(pl.lit(BRIDGE_CONDITION))
         .otherwise(pl.coalesce("condition", "sample")),

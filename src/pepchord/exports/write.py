@@ -36,7 +36,7 @@ def write_results(results: Results, folder: Path) -> None:
         write_tsv(rounded(results.lazy(name), declared), folder / f"{name}.tsv")
         if "parquet" in results.settings.formats:
             write_parquet(results.lazy(name), folder / f"{name}.parquet")
-    if results.has("design"):
+    if results.has("measured_values"):
         write_msstats(results, folder)
     for kind in kinds_of(results.settings):
         kind.exports.write_own_files(results, folder)

@@ -59,7 +59,7 @@ def read_msstats(path: Path) -> MsstatsTable:
         block = block.with_columns(area=_intensities(block, path, header)).filter(pl.col("area") > 0)
         block = block.join(ions, on=list(_OF_THE_ION), maintain_order="left")
         block = block.join(runs.drop("line"), on=list(_OF_THE_RUN), maintain_order="left")
-        parts.append(block.select("ion", "number", "area"))
+        parts.append(block.select("ion", "number", pl.col("area").cast(pl.Float32)))
     if not any(part.height for part in parts):
         raise InputError(
             "The table has no intensity above 0", "Give the intensities, not their logarithms.", path

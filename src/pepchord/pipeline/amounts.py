@@ -14,6 +14,7 @@ from pepchord.formats.fasta import Proteins
 from pepchord.formats.msstats import read_msstats
 from pepchord.formats.spectra.load import run_names
 from pepchord.kinds.registry import kinds_of
+from pepchord.pipeline.declared import declared_tables
 from pepchord.pipeline.stored_results import without_identifications
 from pepchord.quantities.amount_tables import check_design, with_amounts, with_ion_amounts
 from pepchord.quantities.measuring import Measured, channels_of, check_impurities, measure_ions
@@ -56,9 +57,13 @@ def checked_plan(
 ) -> AmountsPlan:
     """`runs` has the file of each run, by the run's name."""
     if settings.design is None:
-        return AmountsPlan(None, check_design(Design.plain(list(runs), channels), settings))
+        return AmountsPlan(None, _design_notes(Design.plain(list(runs), channels), settings))
     design, notes = read_design(Path(settings.design), runs, channels, needs_all_runs)
-    return AmountsPlan(design, [*notes, *check_design(design, settings)])
+    return AmountsPlan(design, [*notes, *_design_notes(design, settings)])
+
+
+def _design_notes(design: Design, settings: Settings) -> list[str]:
+    return check_design(design, settings, declared_tables(settings).values())
 
 
 def quantified(
@@ -100,7 +105,7 @@ def quantified_table(path: Path, settings: Settings) -> Results:
         design, notes = read_design(Path(settings.design), runs, channels, needs_all_runs=False)
     else:
         design = checked_design(path, entries, runs, channels, needs_all_runs=False)
-    notes += check_design(design, settings)
+    notes += _design_notes(design, settings)
 
     groups = measured.ions.select(proteins="protein_group").drop_nulls().unique(maintain_order=True)
     check_named(settings.normalise_to, ((accession, "") for accession in groups["proteins"].explode()))
@@ -115,11 +120,4 @@ def quantified_table(path: Path, settings: Settings) -> Results:
     results = without_identifications(summary, settings)
     proteins = pl.concat([results.proteins, groups], how="diagonal").with_columns(is_decoy=False)
     results = results.replacing(proteins=proteins)
-    results, _ = with_amounts(results, measured, design, notes)
-    # The ions are only needed to write the table again with this design, so they are not declared.
-    ions = (
-        measured.values.lazy()
-        .cast({"ion": pl.Int64})
-        .join(measured.ions.lazy(), on="ion", maintain_order="left")
-    )
-    return results.with_table("ion_amounts", ions.with_columns(is_comparable=True))
+    return with_amounts(results, measured, design, notes)[0]

@@ -1,6 +1,6 @@
 """From the measured ions and a design to every table of amounts and comparisons, for any method of measuring."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
@@ -23,12 +23,11 @@ from pepchord.results.design import Design, listed
 from pepchord.settings import Settings
 
 _CALLED_Q_VALUE = 0.05
-_OF_SAMPLES = [table for table in tables.TABLES if "*" in table.optional]
 
 
-def check_design(design: Design, settings: Settings) -> list[str]:
-    """Refuse a design that could not be carried out. The notes say what it will not give."""
-    taken = {name for table in _OF_SAMPLES for name in table.columns} | {"analyte", "glycan"}
+def check_design(design: Design, settings: Settings, declared: Iterable[Table]) -> list[str]:
+    """Refuse a design that could not be carried out in the `declared` tables. The notes say what it will not give."""
+    taken = {name for table in declared if "*" in table.optional for name in table.columns}
     for sample in design.samples:
         # Polars would take the last two kinds of name for patterns.
         if sample in taken or sample == "*" or (sample.startswith("^") and sample.endswith("$")):
@@ -96,7 +95,10 @@ def with_amounts(
     results = results.replacing(summary=results.summary | summary)
     for declared in tables.TABLES:
         results = results.with_table(declared, made[declared.name]) if declared.name in made else results
-    return results, amounts
+    # These two are not declared, and so are written only as the table for MSstats.
+    return results.with_table("measured_ions", measured.ions).with_table(
+        "measured_values", measured.values
+    ), amounts
 
 
 def with_ion_amounts(results: Results, ions: pl.DataFrame, amounts: SampleAmounts) -> Results:

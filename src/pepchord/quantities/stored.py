@@ -5,7 +5,7 @@ import polars as pl
 from pepchord.quantities.declarations import COMPARISONS, ION_AMOUNTS, SITE_COMPARISONS
 from pepchord.quantities.measuring import Measured
 from pepchord.results import Results
-from pepchord.results.analytes import analyte_keys
+from pepchord.results.analytes import ION_COLUMNS, analyte_keys
 
 _OF_THE_DESIGN = ("loading", "channel_loadings")
 
@@ -18,12 +18,10 @@ def stored_ions(stored: Results) -> Measured | None:
     if "ion" not in ions.columns:  # release 601700a wrote no keys, and described each peptide only once
         peptides = stored.table("peptide_amounts").select("peptide", "sequence", "proteins")
         ions = ions.join(peptides, on="peptide", maintain_order="left")
-        ions = ions.with_columns(is_comparable=True)
+        ions = ions.with_columns(is_comparable=True, adduct=pl.lit(None, pl.String))
     # A spreadsheet would have rounded the keys, which have 19 digits, so they are not relied on to part the ions.
-    traits = [name for name in ("peptide", "charge", "faims_cv", "adduct") if name in ions.columns]
-    ions = ions.with_columns(
-        analyte_keys(ions["peptide"]), ion=pl.struct(traits).rank("dense").cast(pl.Int64)
-    )
+    ion = pl.struct(ION_COLUMNS).rank("dense").cast(pl.Int64)
+    ions = ions.with_columns(analyte_keys(ions["peptide"])).with_columns(ion=ion)
     summary = stored.summary.get("amounts", {})
     runs = {
         name: {key: value for key, value in run.items() if key not in _OF_THE_DESIGN}

@@ -9,6 +9,7 @@ import polars as pl
 MEASURED_SCHEMA: dict[str, pl.DataType] = {
     "peptide": pl.String(),  # the analyte as text, without its isotope label
     "charge": pl.Int64(),
+    "adduct": pl.String(),
     "faims_cv": pl.Float64(),
     "protein_group": pl.List(pl.String),  # null if the analyte does not count towards any one group
     "run": pl.String(),
@@ -21,7 +22,17 @@ MEASURED_SCHEMA: dict[str, pl.DataType] = {
     "ion": pl.Int64(),  # the same in every run and channel, so that light and heavy partners share it
 }
 
-_OF_THE_ION = ("ion", "analyte", "peptide", "sequence", "charge", "faims_cv", "proteins", "protein_group")
+_OF_THE_ION = (
+    "ion",
+    "analyte",
+    "peptide",
+    "sequence",
+    "charge",
+    "adduct",
+    "faims_cv",
+    "proteins",
+    "protein_group",
+)
 
 
 @dataclass(frozen=True)

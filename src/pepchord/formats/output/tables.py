@@ -31,9 +31,7 @@ def write_tsv(table: Frame, path: Path, verbatim: Collection[str] = (), separato
     header = _guarded(pl.Series(table.collect_schema().names(), dtype=pl.String)).to_list()
     with path.open("wb") as file:
         for number, part in enumerate(batches(table)):
-            cells = pl.DataFrame(
-                [column if column.name in verbatim else _as_cells(column) for column in part]
-            )
+            cells = pl.DataFrame([column if column.name in verbatim else as_cells(column) for column in part])
             cells.columns = header
             cells.write_csv(file, separator=separator, include_header=not number)
 
@@ -128,7 +126,8 @@ def _read_regular(
     return None
 
 
-def _as_cells(column: pl.Series) -> pl.Series:
+def as_cells(column: pl.Series) -> pl.Series:
+    """A column as `write_tsv` writes it."""
     if column.dtype.is_float():
         return column.fill_nan(None)
     if column.dtype == pl.List(pl.String):
