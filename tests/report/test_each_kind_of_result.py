@@ -33,7 +33,8 @@ def test_every_table_has_the_targets_of_its_file_and_its_rows_open(browser, kind
             if look_for(browser, name, level=1):
                 shown = pl.read_csv(saved(browser, "#export")[1], separator="\t")
                 for column in (each for each in on_disk if each.dtype.is_float() and each.name in shown):
-                    assert shown[column.name].to_list() == pytest.approx(column.to_list(), rel=1e-3, abs=1e-4)
+                    numbers = shown[column.name].cast(pl.Float64).to_numpy()
+                    assert numbers == pytest.approx(column.to_numpy(), rel=1e-3, abs=1e-4, nan_ok=True)
                 click_first_row(browser)
                 assert texts_of(browser, "#view h1") and "lists no such match" not in text_of(
                     browser, "#view"

@@ -13,6 +13,7 @@ from pepchord.report.choosing import featured_proteins, protein_rank, runs_to_dr
 from pepchord.report.overview import confident_in
 from pepchord.results import Results
 from pepchord.results.declarations import TEXT, TEXTS, TRUTH, WHOLES, Column, Table
+from pepchord.results.lazy import values_of
 
 # A table with a column for each of many samples gets fewer rows.
 _CELLS_A_ROW = 30
@@ -158,12 +159,13 @@ def _listed_matches(
     Before even those come the matches of featured proteins in the runs whose spectra may be shown.
     """
     if count > room:
-        best = peptides.select("run", "scan", "peptide", is_best=True).unique()
-        is_featured = (
-            (protein_rank(featured) < len(featured)) & pl.col("run").is_in(runs) & pl.col("is_confident")
+        # Hashes are compared, since a join on the texts would take several times the memory.
+        key = pl.struct("run", "scan", "peptide").hash()
+        is_best = key.is_in(values_of(peptides, key).implode())
+        is_featured = (protein_rank(featured) < len(featured)) & pl.col("run").is_in(runs)
+        matches = _preferring(
+            matches, [~(is_featured & pl.col("is_confident")), ~is_best, -pl.col("score")], room
         )
-        matches = matches.join(best, on=["run", "scan", "peptide"], how="left", maintain_order="left")
-        matches = _preferring(matches, [~is_featured, pl.col("is_best").is_null(), -pl.col("score")], room)
     ranked = matches.sort("score", descending=True, maintain_order=True).collect()
     return ranked.with_columns(id=pl.int_range(pl.len()))
 

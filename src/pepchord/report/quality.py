@@ -80,7 +80,7 @@ def run_rows(results: Results, confident: pl.LazyFrame) -> list[_Row]:
     time_s, error_ppm = pl.col("retention_time_s"), pl.col("precursor_error_ppm")
     facts = confident.group_by("run").agg(
         matches=pl.len(),
-        peptides=pl.col("peptide").n_unique(),
+        peptides=pl.col("peptide").hash().n_unique(),
         error_ppm=error_ppm.median().round(2),
         missed_share=(pl.col("missed_cleavages") > 0).mean().round(3),
     )
