@@ -1,8 +1,12 @@
 """A study on the page: from its runs and its volcano plot down to a spectrum, compared with the tables on disk."""
 
+import shutil
+from contextlib import closing
+
 import polars as pl
 import pytest
-from report_page import assert_no_error, click, follow, go, press, rows_of, show, text_of, texts_of
+from firefox import Firefox
+from report_page import assert_no_error, click, follow, go, press, rows_of, saved, show, text_of, texts_of
 
 from pepchord.api import quantify, read_results, search, simulate, view
 
@@ -74,3 +78,24 @@ def test_amounts_from_another_programs_table_have_the_views_of_a_study(out, brow
     click(browser, "#peptides a")
     assert texts_of(browser, ".amount")
     assert_no_error(browser)
+
+
+def test_firefox_shows_the_same_and_saves_a_figure(out, browser, tmp_path):
+    if not (program := shutil.which("firefox-esr") or shutil.which("firefox")):
+        pytest.skip("needs Firefox on PATH")
+
+    def seen_in(each):
+        show(each, out / "report.html")
+        seen = []
+        for address in ("#runs", "#samples", "#table?name=psms&q=K&sort=-charge", "#changes"):
+            go(each, address)
+            seen += texts_of(each, "#view td")
+        for link in ("#rows a", "#peptides a"):
+            click(each, link)
+            seen += texts_of(each, "#view dd, #view .amount, #view .residue")
+        return seen
+
+    with closing(Firefox(program, tmp_path)) as firefox:
+        assert seen_in(firefox) == seen_in(browser)
+        assert saved(firefox, ".controls .save-png")[1].startswith(b"\x89PNG")
+        assert not firefox.errors

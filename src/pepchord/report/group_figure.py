@@ -74,7 +74,7 @@ def _fitted_range(panels: Sequence[_Row]) -> tuple[float, float]:
             np.array(panel["mz"])[np.array(panel["height"]) >= _LEAST_FITTED_HEIGHT * panel["ceiling"]]
         )
     margin = 0.03 * np.ptp(fitted) or 1.0
-    return min(fitted) - margin, max(fitted) + margin
+    return max(min(fitted) - margin, 0), max(fitted) + margin
 
 
 def _text_width(text: str) -> float:

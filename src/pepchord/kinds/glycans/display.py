@@ -20,9 +20,23 @@ from pepchord.settings import Settings
 
 _SUGARS = {"neuac": "NeuAc", "neugc": "NeuGc", "fucose": "Fuc"}
 _CORE = Glycan(2, 3)
+_MAIN_COLUMNS = {
+    "psms": ("glycan_q_value",),
+    "glycan_sites": (
+        "protein",
+        "position",
+        "glycan",
+        "matches",
+        "site_probability",
+        "shared_with",
+        "glycan_q_value",
+        "q_value",
+    ),
+}
 _KEY = (
     "Oxonium ions are labelled by their m/z. Y0 is the bare peptide, and Y1 and Y2 keep one and two HexNAc. "
-    "In other Y ions, N is HexNAc, H is hexose and F is fucose."
+    "In other Y ions, N is HexNAc, H is hexose and F is fucose. "
+    "A fragment such as y7\N{MINUS SIGN}2002 has lost that mass of the glycan."
 )
 
 
@@ -35,7 +49,7 @@ def glycan_display(results: Results) -> Display:
         "glycopeptide matches": len(q_values),
         "of them with an accepted glycan": int((q_values <= results.settings.fdr).sum()),
     }
-    return Display(counts, main_columns={"psms": ["glycan_q_value"]})
+    return Display(counts, main_columns=_MAIN_COLUMNS)
 
 
 def glycan_marking(match: Mapping[str, Any], settings: Settings) -> Marking | None:

@@ -107,8 +107,8 @@ class Table {
   }
 }
 
-// The row among the matches of a scan's peptide. If no match has that text, as none has that of a cross-link's
-// first chain, it is the scan's first match. Undefined if the page lists none.
+// The row among the matches of a scan's peptide. A peptide that is one chain of a match of several gives that
+// match, which has no sequence of its own. Undefined if the page lists none.
 function findMatch(matches, run, scan, peptide) {
   const rows = matches.where("scan", Number(scan)).filter((row) => matches.get("run", row) === run);
   return rows.find((row) => matches.get("peptide", row) === peptide) ??

@@ -12,7 +12,7 @@ function drawSpectra(group, title, { range: asked, onZoom, nameOf }) {
   const [diagram, diagramHeight] = drawDiagram(group), first = 24 + diagramHeight;
   const panels = group.panels.map((panel) => ({ ...panel, peaks: peaksOf(panel) })), allMz = panels.flatMap(({ peaks }) => peaks.map(({ mz }) => mz));
   const fitted = panels.flatMap(({ peaks, ceiling }) => peaks.filter((peak) => peak.label || peak.height >= LEAST_FITTED_HEIGHT * ceiling).map(({ mz }) => mz));
-  const whole = padded(fitted, 0.03), limits = padded(allMz, 0.1), body = svg("g"), pointer = svg("g", { class: "pointer" });
+  const [whole, limits] = [padded(fitted, 0.03), padded(allMz, 0.1)], body = svg("g"), pointer = svg("g", { class: "pointer" });
   // The key is a part of the drawing, so that a saved figure explains its own labels.
   const last = first + PLOT.height * panels.length, key = group.key.split(/(?<=\.) /).filter(Boolean).map((sentence, line) => label(0, last + 14 * (line + 1), sentence));
   const picture = drawing(WIDE, last + 14 * key.length + 4, { class: "spectra", tabindex: 0, role: "application", "aria-label": `The spectra of ${title}` },
@@ -22,8 +22,8 @@ function drawSpectra(group, title, { range: asked, onZoom, nameOf }) {
   let range, pressed = null, marked = null;
 
   function zoom(chosen, isByReader = true) {
-    const isValid = chosen?.every(Number.isFinite) && chosen[1] - chosen[0] >= NARROWEST_MZ;
-    range = (chosen === null ? whole : isValid ? chosen : range ?? whole).map((mz) => Number(mz.toFixed(2)));
+    const isValid = chosen?.every(Number.isFinite) && chosen[1] - Math.max(0, chosen[0]) >= NARROWEST_MZ;
+    range = (chosen === null ? whole : isValid ? chosen : range ?? whole).map((mz) => Math.max(0, Number(mz.toFixed(2))));
     boxes.forEach((box, end) => (box.value = range[end]));
     refill(pointer);
     refill(body, panels.map((panel, place) => svg("g", { class: "spectrum", transform: `translate(0 ${first + PLOT.height * place})` }, drawPanel(panel, panels, range))));
