@@ -47,9 +47,10 @@ def test_envelopes_correct_wrong_isotope_picks(database, acquired, results):
     assert corrected.height > 50 and corrected["precursor_error_ppm"].abs().median() < 3
 
 
-def test_a_run_without_ms1_scans_is_searched_as_with_no_ms1(database, acquired):
+def test_no_ms1_searches_the_stated_precursors_alone_with_or_without_ms1_scans(database, acquired):
     scans = acquired.scans[:300]
-    stripped = database.search([scan for scan in scans if scan.level > 1])
+    stripped = database.search([scan for scan in scans if scan.level > 1], ms1=False)
+    assert set(stripped.psms["precursor_source"]) == {"file"} and stripped.chimeras is None
     assert stripped.psms.equals(database.search(scans, ms1=False).psms)
 
 

@@ -19,6 +19,7 @@ from pepchord.search.whole_windows import whole_window_shortlists, with_rough_sh
 from pepchord.search.windows import PrecursorWindow
 from pepchord.settings import Settings
 from pepchord.simulate.acquisition import acquire
+from pepchord.simulate.cycles import acquire_runs
 from pepchord.simulate.experiment import Experiment
 
 PICKED, OTHER = "SAMPLENTIDEK", "GFYHWVAGTANK"  # at m/z 674.32 and 675.83
@@ -73,13 +74,17 @@ def test_a_kept_shortlist_names_the_same_peptides_in_another_slice_of_the_index(
 
 
 def test_the_screen_changes_no_confident_first_match(monkeypatch):
-    run = acquire(Experiment(precursors=60, proteins=100, activations=["hcd"], ms1=True))
+    run = next(
+        acquire_runs(
+            Experiment(precursors=60, proteins=100, activations=["hcd"], ms1=True, isotope_pick_share=0.3)
+        )
+    )
     database = Database(run.proteins, **OPTIONS)
     screened = database.search(run.scans).psms.sort("scan")
     monkeypatch.setattr(closed_search, "_is_likely", lambda _within_bits: pl.lit(True))
     every = database.search(run.scans).psms.sort("scan")
     is_confident = every["e_value"] < 1e-3
-    assert is_confident.sum() > 25
+    assert is_confident.sum() > 25 and "ms1" in every.filter(is_confident)["precursor_source"]
     assert (screened["peptide"] == every["peptide"]).filter(is_confident).mean() >= 0.98
 
 

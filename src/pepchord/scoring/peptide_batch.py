@@ -76,7 +76,7 @@ def residue_masses_da(matches: pl.DataFrame) -> F64:
     masses_da = np.where(codes > 0, RESIDUE_DA_BY_CODE[codes], 0.0)
     placed = matches["modifications"].explode().drop_nulls().struct.unnest()
     row = np.repeat(np.arange(matches.height), matches["modifications"].list.len().to_numpy())
-    residue = np.clip(placed["index"].to_numpy(), 0, matches["length"].to_numpy()[row] - 1)
+    residue = np.clip(placed["index"].to_numpy(), 0, (codes > 0).sum(axis=1)[row] - 1)
     np.add.at(masses_da, (row, residue), placed["mass_da"].to_numpy())
     return masses_da
 

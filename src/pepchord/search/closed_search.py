@@ -6,10 +6,11 @@ Most hypotheses of a group lose to another. So all are screened, and only the li
     whole windows     screen -> search the likely     (only for groups that have no good match by then)
 
 A later round, for a co-isolated peptide, does the same on the peaks that are left. Whole windows cost the most, so
-the third and fourth rounds try them only on the shortlists of the second. Those of the first round would not do: they
-were made beside the peaks of the strongest peptide, and lose 2% of the sequences.
+the rounds after the second try them only on the shortlists that they have kept. Those of the first round would
+not do: they were made beside the peaks of the strongest peptide, and lose 2% of the sequences.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -22,8 +23,10 @@ from pepchord.search.jobs import JobRunner, jobs_by_fold, run_jobs
 from pepchord.search.screening import Screener
 from pepchord.search.searcher import Searcher
 from pepchord.search.tail import HOPELESS_BITS
-from pepchord.search.unshifted import Unshifted
+from pepchord.search.unshifted import IS_FIRST_AND_STATED, Unshifted
 from pepchord.search.whole_windows import KEPT_COLUMNS
+
+_Advance = Callable[[float], None]
 
 _GOOD_E_VALUE = 0.01
 # A hypothesis is searched in full if the screen puts it this near to the best of its group.
@@ -61,34 +64,42 @@ class ClosedSearch:
             jobs = jobs_by_fold(precursors, measured.select(*PRECURSOR_SCHEMA), self.searchers)
             return run_jobs(stage, jobs, self.workers, self._progress)
         with self._progress.stage(stage, hypotheses.height) as advance:
-            if self.searchers[0].candidates == Unshifted():
-                measured = self._screened(precursors, measured, advance)
-            else:  # such candidates cannot be found on shared ladders
-                measured = measured.with_columns(evidence_bits=pl.lit(HOPELESS_BITS))
-            # The file's precursor gets a match in the first round, so that each group has one.
-            is_stated = (pl.col("source") == Source.FILE.value) & (pl.col("peptide_rank") == 1)
-            within_bits = float("inf") if has_rivals else _LIKELY_WITHIN_BITS
-            likely = measured.filter(is_stated | _is_likely(within_bits))
-            found = self._searched(precursors, likely)
+            found = self._at_measured_masses(precursors, measured, has_rivals, advance)
+            in_windows = self._in_windows(precursors, windows, found, advance)
+        return pl.concat([found, in_windows]).sort("group", maintain_order=True)
 
-            unsettled = windows.join(
-                found.filter(pl.col("e_value") <= _GOOD_E_VALUE),
-                on="group",
-                how="anti",
-                maintain_order="left",
-            )
-            advance(windows.height - unsettled.height)
-            leaders = measured.group_by("group").agg(leader_bits=_EVIDENCE.max())
-            windows = self._screened_windows(precursors, unsettled, advance).join(
-                leaders, on="group", how="left", maintain_order="left"
-            )
-            is_near_leader = (pl.col("leader_bits") - _LIKELY_WITHIN_BITS <= _EVIDENCE).fill_null(True)
-            likely = windows.filter(_is_likely(_LIKELY_WITHIN_BITS), is_near_leader).drop("leader_bits")
-            return pl.concat([found, self._searched(precursors, likely)]).sort("group", maintain_order=True)
-
-    def _screened(
-        self, precursors: Precursors, hypotheses: pl.DataFrame, advance: Callable[[float], None]
+    def _at_measured_masses(
+        self, precursors: Precursors, hypotheses: pl.DataFrame, has_rivals: bool, advance: _Advance
     ) -> pl.DataFrame:
+        # A group with one mass has nothing to choose, and only plain candidates can be found on shared ladders.
+        needs_screen = (pl.len().over("group") > 1) & (self.searchers[0].candidates == Unshifted())
+        screened = self._screened(precursors, hypotheses.filter(needs_screen), advance)
+        likely = screened.filter(
+            IS_FIRST_AND_STATED | _is_likely(math.inf if has_rivals else _LIKELY_WITHIN_BITS)
+        )
+        unscreened = hypotheses.filter(~needs_screen)
+        chosen = pl.concat([unscreened, likely.select(hypotheses.columns)]).sort("hypothesis")
+        return self._searched(
+            precursors, chosen, lambda done: advance(done * unscreened.height / chosen.height)
+        )
+
+    def _in_windows(
+        self, precursors: Precursors, windows: pl.DataFrame, found: pl.DataFrame, advance: _Advance
+    ) -> pl.DataFrame:
+        """`found` has the matches at measured masses, which a window must come near to."""
+        settled = found.filter(pl.col("e_value") <= _GOOD_E_VALUE)
+        unsettled = windows.join(settled, on="group", how="anti", maintain_order="left")
+        advance(windows.height - unsettled.height)
+        trials = (pl.col("e_value") / pl.col("p_value")).clip(1)
+        leaders = found.group_by("group").agg(leader_bits=(pl.col("ladder_score") - trials.log(2)).max())
+        screened = self._screened_windows(precursors, unsettled, advance)
+        behind_bits = (pl.col("leader_bits") - _EVIDENCE).fill_null(0)
+        likely = screened.join(leaders, on="group", how="left", maintain_order="left").filter(
+            _is_likely(_LIKELY_WITHIN_BITS), behind_bits <= _LIKELY_WITHIN_BITS
+        )
+        return self._searched(precursors, likely.drop("leader_bits", "evidence_bits"), lambda _done: None)
+
+    def _screened(self, precursors: Precursors, hypotheses: pl.DataFrame, advance: _Advance) -> pl.DataFrame:
         """The hypotheses with the columns that the screen adds, except any that are far from all peptides."""
         if hypotheses.is_empty():
             return hypotheses.with_columns(evidence_bits=pl.lit(None, pl.Float64))
@@ -101,7 +112,7 @@ class ClosedSearch:
         return hypotheses.join(added, on="hypothesis", maintain_order="left")
 
     def _screened_windows(
-        self, precursors: Precursors, windows: pl.DataFrame, advance: Callable[[float], None]
+        self, precursors: Precursors, windows: pl.DataFrame, advance: _Advance
     ) -> pl.DataFrame:
         parts = []
         if self._kept is not None:
@@ -116,9 +127,9 @@ class ClosedSearch:
             )
         return screened
 
-    def _searched(self, precursors: Precursors, hypotheses: pl.DataFrame) -> pl.DataFrame:
-        jobs = jobs_by_fold(precursors, hypotheses.drop("hypothesis", "evidence_bits"), self.searchers)
-        found = self.workers.search(jobs, lambda _done: None)
+    def _searched(self, precursors: Precursors, hypotheses: pl.DataFrame, advance: _Advance) -> pl.DataFrame:
+        jobs = jobs_by_fold(precursors, hypotheses.drop("hypothesis"), self.searchers)
+        found = self.workers.search(jobs, advance) if jobs else []
         return pl.concat([pl.DataFrame(schema=MATCH_SCHEMA), *(each.select(*MATCH_SCHEMA) for each in found)])
 
 

@@ -13,9 +13,10 @@ from pepchord.scoring.precursors import Precursors
 from pepchord.search.closed_search import ClosedSearch
 from pepchord.search.precursor_hypotheses import with_priors
 from pepchord.search.remaining_peaks import without_peptides
+from pepchord.spectra.dia import is_dia
 from pepchord.spectra.run import Run
 
-MOST_PEPTIDES = 4  # of one group
+_MOST_PEPTIDES, _MOST_PEPTIDES_IN_DIA = 4, 6  # of one group
 # A group is searched again only after a match that is more likely right than not. Targets and decoys are alike here.
 _LEAST_SCORE = 0.0
 _SAME_ION_PPM = 30.0
@@ -44,7 +45,7 @@ def find_coisolated(
     left = [run]
     latest = first.filter(pl.col("score") >= _LEAST_SCORE).select(*MATCH_SCHEMA)
     earlier, further = latest, latest.clear()
-    for rank in range(2, MOST_PEPTIDES + 1):
+    for rank in range(2, (_MOST_PEPTIDES_IN_DIA if is_dia(run.scans) else _MOST_PEPTIDES) + 1):
         hypotheses = _unexplained(hypotheses, latest.filter(chain=0)).with_columns(pl.col("peptide_rank") + 1)
         if hypotheses.is_empty():
             break
@@ -81,7 +82,8 @@ def is_near_copy(matches: pl.DataFrame, earlier: pl.DataFrame) -> Bool:
     )
     match, other = pairs["match"].to_numpy(), pairs["other"].to_numpy()
     own_da, others_da = (residue_masses_da(each).cumsum(axis=1) for each in (matches, earlier))
-    own_da, others_da, bond_count = own_da[match], others_da[other], matches["length"].to_numpy()[match] - 1
+    own_da, others_da = own_da[match], others_da[other]
+    bond_count = matches["sequence"].str.len_bytes().to_numpy()[match] - 1
     from_c_da = own_da - (own_da[:, -1:] - others_da[:, -1:])
     is_shared = _is_among(own_da, others_da) | _is_among(from_c_da, others_da)
     shared_count = (is_shared & (np.arange(own_da.shape[1]) < bond_count[:, None])).sum(axis=1)

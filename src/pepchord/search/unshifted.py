@@ -17,6 +17,9 @@ from pepchord.search.tail import HOPELESS_BITS
 from pepchord.search.whole_windows import whole_window_shortlists
 from pepchord.search.windows import PrecursorWindow, usual_error_da
 
+# The file's precursor always gets a first match, so that each group has one. Other hypotheses need a fair chance.
+IS_FIRST_AND_STATED = (pl.col("source") == Source.FILE.value) & (pl.col("peptide_rank") == 1)
+
 
 @dataclass(frozen=True)
 class Unshifted(CandidateSource):
@@ -30,9 +33,8 @@ class Unshifted(CandidateSource):
         # An E-value is a p-value times the number of candidates. They are counted by prior weight, relative to
         # this one's, and the count is scaled up to pay for the group's other precursor hypotheses.
         trials = lists.weight[:, None] * 2**lists.cost / precursors["prior"].to_numpy()[:, None]
-        # The file's precursor always gets a match, so that each group has one. Others need a fair chance.
         has_chance = ladder_bits[:, 0] >= np.log2(np.maximum(trials[:, 0], 1)) + HOPELESS_BITS
-        is_wanted = has_chance | (precursors["source"] == Source.FILE).to_numpy()
+        is_wanted = has_chance | precursors.select(IS_FIRST_AND_STATED).to_series().to_numpy()
         precursor, rank = np.nonzero((lists.entry >= 0) & is_wanted[:, None])
         at, windows = (precursor, rank), batch.window.around(precursors["mass_da"].to_numpy()[precursor])
         monoisotopic_da = windows.centre_da - lists.isotope[at] * ISOTOPE_STEP_DA

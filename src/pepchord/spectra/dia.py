@@ -18,7 +18,7 @@ def note_dia(table: ScanTable) -> ScanTable:
     width_mz = windows["width_mz"].drop_nulls().to_numpy()
     if len(width_mz) and np.median(width_mz) <= _NARROW_WINDOW_MZ:
         return table.noting(
-            f"This looks like a DIA run: {evidence}. Each accurate scan is searched over its window, for up to four "
+            f"This looks like a DIA run: {evidence}. Each accurate scan is searched over its window, for up to six "
             "peptides. Fragments are not followed from scan to scan, so a DIA engine will find fainter peptides, "
             "and amounts come from the MS1 scans alone."
         )
