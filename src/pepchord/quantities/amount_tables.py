@@ -60,7 +60,7 @@ def with_amounts(
     members = members.with_columns(
         is_named=pl.col("protein").is_in([n for found in named.values() for n in found])
     )
-    # Whoever names proteins knows that most others change, so those are no second choice.
+    # Whoever names proteins knows that most others change, so the others must not stand in for them.
     method = "none" if named and not any(named.values()) else settings.normalise
     amounts, is_normalised = sample_amounts(measured, design, members, method)
 
@@ -96,9 +96,10 @@ def with_amounts(
     for declared in tables.TABLES:
         results = results.with_table(declared, made[declared.name]) if declared.name in made else results
     # These two are not declared, and so are written only as the table for MSstats.
-    return results.with_table("measured_ions", measured.ions).with_table(
+    results = results.with_table("measured_ions", measured.ions).with_table(
         "measured_values", measured.values
-    ), amounts
+    )
+    return results, amounts
 
 
 def with_ion_amounts(results: Results, ions: pl.DataFrame, amounts: SampleAmounts) -> Results:
@@ -151,18 +152,11 @@ def _sites(
     results: Results, amounts: SampleAmounts, analytes: pl.DataFrame, groups: pl.DataFrame
 ) -> GroupAmounts:
     members = site_members(results, analytes.drop_nulls("sequence")["analyte"])
-    of_protein = groups.select("genes", "is_contaminant", protein="proteins").explode("protein")
-    # A site may know its own protein's gene, which is more exact than those of the group.
-    of_protein = of_protein.drop(
-        name for name in ("genes",) if members.get_column(name, default=None) is not None
-    )
-    members = members.drop("is_contaminant", strict=False).join(
-        of_protein.unique("protein"), on="protein", how="left", maintain_order="left"
-    )
-    members = members.with_columns(pl.col("is_contaminant").fill_null(False), pl.col("genes").fill_null([]))
-    return amounts.of_groups(
-        members.select("analyte", *tables.SITE_AMOUNTS.columns.keys() - {"measured_peptides"})
-    )
+    # The sites of an earlier release have no marks.
+    in_marked_group = pl.col("protein").is_in(groups.filter("is_contaminant")["proteins"].explode().implode())
+    members = members.with_columns(pl.col("is_contaminant").fill_null(in_marked_group))
+    described = [name for name in tables.SITE_AMOUNTS.columns if name not in tables.MEASURED_PEPTIDES]
+    return amounts.of_groups(members.select("analyte", *described))
 
 
 def _comparisons(

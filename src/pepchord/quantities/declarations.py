@@ -2,20 +2,18 @@
 
 from dataclasses import replace
 
+from pepchord.results.annotations import annotated
 from pepchord.results.declarations import NUMBER, TEXT, TEXTS, TRUTH, WHOLE, WHOLES, Column, Table
-from pepchord.results.identifications import PROTEINS, PSMS, SITES
+from pepchord.results.identifications import PROTEINS, PSMS, SITES, identification_tables
 
 # Every table of amounts ends with these columns, also those that a kind of search adds.
 MEASURED_PEPTIDES = {"measured_peptides": Column(WHOLE, "How many distinct sequences gave it a value.")}
 SAMPLE_AMOUNTS = {
     "*": Column(NUMBER, "The amount in the sample of this name. It is empty where nothing was measured.")
 }
-_GENES = {"genes": Column(TEXTS, "The genes of the proteins.")}
-_CONTAMINANT = {
-    "is_contaminant": Column(TRUTH, "Whether it is a contaminant. These do not normalise the samples.")
-}
-_PROTEIN_GROUP = {**PROTEINS.pick("proteins"), **_GENES, **PROTEINS.pick("description"), **_CONTAMINANT}
-_SITE = {**SITES.pick("protein", "position", "residue", "modification"), **_GENES, **_CONTAMINANT}
+_ANNOTATED = annotated(identification_tables({}))
+_PROTEIN_GROUP = _ANNOTATED["proteins"].pick("proteins", "genes", "description", "is_contaminant")
+_SITE = _ANNOTATED["sites"].pick("protein", "position", "residue", "modification", "genes", "is_contaminant")
 
 DESIGN = Table(
     "design",
