@@ -86,5 +86,5 @@ def _eluting(matches: pl.DataFrame, features: pl.DataFrame, margin_s: float) -> 
         apart <= _FARTHEST_MOBILITY,
         time_s.is_not_null(),
         pl.col("distance_s") <= margin_s,
-        pl.col("faims_cv").is_null() | (pl.col("faims_cv") == pl.col("scan_cv")),
+        pl.col("faims_cv").eq_missing(pl.col("scan_cv")),
     )

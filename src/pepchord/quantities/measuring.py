@@ -118,10 +118,8 @@ def _from_reporters(results: Results, matches: pl.DataFrame, design: Design | No
 
 
 def _from_features(results: Results, matches: pl.DataFrame, design: Design | None) -> Measured:
-    channels, traced = (
-        channels_of(results.settings),
-        [run for run in results.runs if run.features is not None],
-    )
+    channels = channels_of(results.settings)
+    traced = [run for run in results.runs if run.features is not None]
     spans = pl.concat(
         _ms1_spans(run).with_columns(run=pl.lit(number, pl.Int64)) for number, run in enumerate(traced)
     )
@@ -146,10 +144,9 @@ def _from_features(results: Results, matches: pl.DataFrame, design: Design | Non
     )
     cut = dict(found.group_by("run").agg(pl.col("is_cut").sum()).iter_rows())
     described = {name: own | {"cut_peaks": cut.get(name, 0)} for name, own in zip(names, facts, strict=True)}
-    optional = ["inverse_mobility"] * (found["inverse_mobility"].count() > 0) + ["is_partner"] * bool(
-        channels
-    )
-    kept = (name for name in (*_FIRST, *_OF_AREAS, *optional) if name in found.columns)
+    is_used = {"inverse_mobility": found["inverse_mobility"].count() > 0, "is_partner": bool(channels)}
+    optional = [name for name in is_used if is_used[name]]
+    kept = [name for name in (*_FIRST, *_OF_AREAS, *optional) if name in found.columns]
     return Measured(found.select(kept), described, _feature_notes(results, found, described))
 
 
