@@ -132,6 +132,13 @@ def agreement(results: Results, folder: Path, truth: pl.DataFrame | None = None)
         )
 
 
+def correlations(results: Results) -> None:
+    """Of the log amounts of each pair of runs."""
+    for name, pair in product(("peptide_amounts", "protein_amounts"), combinations(results.runs, 2)):
+        logs = results.table(name).select(pl.col(run.name).log() for run in pair).drop_nulls()
+        print(f"{name} of {' and '.join(logs.columns)}: {logs.corr()[0, 1]:.2f}, over {logs.height} rows")
+
+
 def main(data: Path, folder: Path) -> None:
     plan = {"activations": ["hcd"], "runs": 6, "precursors": 2000, "vanished_share": 0.2, "seed": 1}
     files = simulate(folder, overwrite=True, **plan)
@@ -142,6 +149,7 @@ def main(data: Path, folder: Path) -> None:
     agreement(results, folder, ions)
     runs = sorted((data / "runs").glob("human-hek293-*.mzML"))
     results = search(runs, data / "fasta" / "human.fasta", threads=1)
+    correlations(quantified(results))
     agreement(results, folder)
     hidden_identifications(results)
 

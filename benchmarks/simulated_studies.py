@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from pepchord.api import search, simulate
+from pepchord.simulate.ground_truth import mark_features
 
 _SAMPLE = {"activations": ["hcd"], "proteins": 400, "changed_share": 0.3, "seed": 1}
 # By name: what to simulate, and how to search it.
@@ -54,6 +55,10 @@ def measure(name: str, folder: Path) -> None:
         f"{called.height} calls at {_Q_VALUE:.0%} are false; {found.filter(pl.col('true') != 0).height} truly change."
     )
     print(found.group_by("true").agg(pl.len(), median_error=error.median()).sort("true"))
+    if "labels" not in experiment:
+        transferred = results.table("ion_amounts").drop_nulls("transfer_q_value")
+        is_right = mark_features(transferred, pl.read_csv(files.ions, separator="\t"))["is_right"]
+        print(f"{(~is_right).sum()} of {len(is_right)} transfers are false.")
 
 
 if __name__ == "__main__":

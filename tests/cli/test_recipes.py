@@ -25,11 +25,20 @@ def written_as(*peptides):
 # For each recipe: the experiment to simulate, a table of its result, and what some accepted rows of it must show.
 EXPERIMENTS = {
     "Plain DDA": (HCD, "proteins.tsv", pl.col("peptides") > 0),
-    "Label-free amounts": ({"runs": 2, **HCD}, "protein_amounts.tsv", pl.col("run") * pl.col("run2") > 0),
+    "Label-free amounts": (
+        {"samples": 1, "fractions": 2, **HCD},
+        "protein_amounts.tsv",
+        pl.col("A1") * pl.col("B1") > 0,
+    ),
     "TMT": (
-        written_as("[TMT6plex]-LVNELTEFAK[TMT6plex]", "[TMT6plex]-HLVDEPQNLIR"),
-        "psms.tsv",
-        pl.col("peptide").str.starts_with("[TMT6plex]") & pl.col("reporter_scan").is_not_null(),
+        {"samples": 5, "labels": "tmt6", "bridge": True, **HCD},
+        "comparisons.tsv",
+        pl.col("p_value").is_not_null() & (pl.col("condition_samples") == 5),
+    ),
+    "SILAC": (
+        {"samples": 2, "labels": "silac", **HCD},
+        "protein_amounts.tsv",
+        pl.col("A2") * pl.col("B2") > 0,
     ),
     "Phosphopeptides, with or without MS3": (
         {"activations": ["cid"], "ms3": "neutral-loss", "phospho_share": 0.8},
