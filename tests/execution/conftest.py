@@ -20,9 +20,11 @@ class Study:
     run: Path
     fasta: Path
     psms: bytes = b""
+    ms1: bool = True
 
     def search(self, out, **options):
         """The bytes of psms.tsv."""
+        options = options if self.ms1 else {"ms1": False, **options}
         search(
             options.pop("runs", self.run), options.pop("fasta", self.fasta), out, **{"threads": 1, **options}
         )
@@ -31,6 +33,7 @@ class Study:
     def command(self, out, *flags, prelude=""):
         """The real command in a process of its own, after some lines of Python."""
         script = f"{prelude}\nfrom pepchord.cli.app import main\nmain()"
+        flags = flags if self.ms1 else (*flags, "--no-ms1")
         arguments = ["search", self.run, "--fasta", self.fasta, "--out", out, "--threads", "1", *flags]
         return subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
 

@@ -30,6 +30,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 """
 
 
+@pytest.fixture(scope="module")
+def study(study, tmp_path_factory):
+    """With the stated precursors alone, a search is one pilot batch and one batch for each of three folds."""
+    stated = replace(study, ms1=False)
+    stated.psms = stated.search(tmp_path_factory.mktemp("stated") / "plain")
+    return stated
+
+
 @pytest.fixture
 def unfinished(study, tmp_path, monkeypatch):
     """An `out` whose search did every batch, and then found the disk full."""
