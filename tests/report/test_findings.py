@@ -1,11 +1,14 @@
 """Which runs and samples the report names, and that it names none where nothing is wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
+from report_study import RUN_NAME
 
-from pepchord.quantities.declarations import DESIGN, PROTEIN_AMOUNTS
-from pepchord.report.quality import run_findings
+from pepchord.quantities.declarations import DESIGN, ION_AMOUNTS, PROTEIN_AMOUNTS
+from pepchord.report.quality import run_findings, run_rows
 from pepchord.report.samples import describe_samples
 
 USUAL = {
@@ -102,3 +105,11 @@ def test_correlations_cvs_and_components_are_the_plain_ones(study):
     assert np.abs(samples["components"]["scores"]) == pytest.approx(
         np.abs(directions[:2].T * sizes[:2]), abs=1e-3
     )
+
+
+def test_a_heavy_samples_share_of_the_signal_is_its_labelling_efficiency(study):
+    ions = pl.DataFrame({"run": RUN_NAME, "ion": [1, 1, 2, 2, 3], "area": [97.0, 3, 960, 40, 5]})
+    ions = ions.with_columns(channel=pl.Series(["heavy", "light", "heavy", "light", "heavy"]))
+    settings = replace(study.results.settings, heavy=("Label:13C(6)15N(2)@K",))
+    results = study.results.replacing(settings=settings).with_table(ION_AMOUNTS, ions)
+    assert run_rows(results, results.lazy("psms"))[0]["heavy_share"] == 0.97

@@ -25,7 +25,7 @@ _KEY_LETTERS = 150  # in a line
 _LEAST_FITTED_HEIGHT = 0.01
 _LEAST_STICK = 3.0  # A satellite ion is labelled only if its peak is this tall.
 
-_ON_WHITE = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+_ON_WHITE = {"facecolor": "white", "edgecolor": "none", "pad": 0}
 
 _Row = dict[str, Any]
 
@@ -154,7 +154,7 @@ def _draw_spectrum(axes: Axes, panel: _Row, children: Sequence[_Row]) -> None:
         colour = COLOURS[ion["series"]]
         axes.vlines(ion["mz"], 0, top, colour, linewidth=0.9 if ion["is_main"] else 0.6)
         if base is not None:
-            axes.text(ion["mz"], base, ion["label"], ha="center", size=_LABEL_SIZE, color=colour)
+            axes.text(ion["mz"], base, ion["label"], ha="center", size=_LABEL_SIZE, color=colour, bbox=_ON_WHITE)
             if base > top + 4:
                 axes.vlines(ion["mz"], top, base - 1.5, colour, ":", linewidth=0.4, alpha=0.6)
 

@@ -12,6 +12,7 @@ from pepchord.results import Results
 
 _Row = dict[str, Any]
 _TIME_BINS = 40
+_LARGEST_IONS = 200
 _FEWEST_RUNS = 3
 _FEWEST_MATCHES = 20  # for a median or a share that is worth comparing
 # A run must also lie this many standard deviations of the other runs away from them.
@@ -103,7 +104,7 @@ def run_rows(results: Results, confident: pl.LazyFrame) -> list[_Row]:
             .rows_by_key("run", named=True, unique=True)
         )
     measured = results.summary.get("amounts", {}).get("runs", {})
-    runs = results.summary["runs"]
+    runs, heavy = results.summary["runs"], _heavy_shares(results)
     signals = {run["name"]: run["ms1"]["signal"] for run in runs if run.get("ms1")}
     usual_signal = median(signals.values() or [0])
     # Amounts give a better loading than the summed signal, in which a few ions weigh most.
@@ -115,9 +116,21 @@ def run_rows(results: Results, confident: pl.LazyFrame) -> list[_Row]:
         | loadings.get(name, {})
         | measured.get(name, {})
         | design.get(name, {})
+        | heavy.get(name, {})
         | by_run.get(name, {})
         for run in runs
     ]
+
+
+def _heavy_shares(results: Results) -> dict[str, _Row]:
+    """With isotope labels, the heavy form's median share. Only large ions count, since a weak partner is missed."""
+    if not (results.settings.heavy and results.has("ion_amounts")):
+        return {}
+    area = pl.col("area")
+    ions = results.lazy("ion_amounts").group_by("run", "ion")
+    ions = ions.agg(total=area.sum(), heavy=area.filter(pl.col("channel") == "heavy").sum())
+    share = (pl.col("heavy") / pl.col("total")).top_k_by("total", _LARGEST_IONS).median().round(4)
+    return ions.group_by("run").agg(heavy_share=share).collect().rows_by_key("run", named=True, unique=True)
 
 
 def run_findings(rows: Sequence[_Row]) -> list[Finding]:

@@ -1,5 +1,6 @@
 // The quality of each run, from quality.py. A fact that makes a run stand out is marked.
 
+const finePercent = (share) => `${(100 * share).toFixed(1)}%`;
 const RUN_COLUMNS = [
   ["sample", "Sample", (names) => (names.length > 2 ? `${names.length} samples` : names.join(", ")), "The sample that the design puts in this run."],
   ["scans", "Scans", count, "The MS2 and deeper scans that were searched."],
@@ -10,7 +11,8 @@ const RUN_COLUMNS = [
   ["missed_share", "Missed", percent, "The share of the matches that have a missed cleavage."],
   ["transferred", "Transfers", count, "The ions that were measured here, although only other runs identified them."],
   ["loading", "Loading", fixed(2), "Its signal relative to the other runs. With amounts, its areas were divided by this."],
-  ["labelled_share", "Labelled", (share) => `${(100 * share).toFixed(1)}%`, "The labelling efficiency."],
+  ["labelled_share", "Labelled", finePercent, "The share of the peptides' amines that carry the label."],
+  ["heavy_share", "Heavy", finePercent, "The heavy form's median share of the largest ions."],
   ["median_purity", "Purity", percent, "The precursor's median share of the isolated signal."],
 ];
 
@@ -27,12 +29,20 @@ function runsView() {
     html("header", {}, html("h1", {}, "Runs"), html("p", { class: "subtitle" }, `The quality of each run, from its matches ${overview.confident}.`)),
     findingList(odd_runs) || (runs.length > 2 && html("p", { class: "all-well" }, "No run stands out from the others.")),
     refill(body, drawRunTable(change)),
+    labellingNote(),
     runs.length > 3 && section("In the order of the search", html("div", { class: "grid three" }, trends.map(drawTrend))),
     isMeasured("signal_over_time") && section("Signal", drawSignals()),
     charts.matches.length > 0 && section("All matches", html("div", { class: "grid three" }, charts.matches.map((chart) => drawChart(chart, THIRD)))),
     charts.errors.length > 0 && section("Mass errors", grid(charts.errors.map((chart) => drawChart(chart))),
       quiet("Before calibration. The fragments are the b, c, y and z ions of a sample of the spectra.")),
   ];
+}
+
+function labellingNote() {
+  if (isMeasured("heavy_share")) return quiet("In a run of the heavy sample alone, Heavy is the labelling efficiency. In a mixture it is the ratio of mixing.");
+  const hasReporters = describedTable("psms").columns.some(({ name }) => name.startsWith("reporter_"));
+  return hasReporters && !isMeasured("labelled_share") &&
+    quiet("The label was searched as a fixed modification. To measure the labelling efficiency, search a run with it as a variable one.");
 }
 
 const isMeasured = (name) => overview.runs.some((run) => (run[name] ?? null) !== null);
