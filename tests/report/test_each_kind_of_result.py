@@ -36,9 +36,9 @@ def test_every_table_has_the_targets_of_its_file_and_its_rows_open(browser, kind
                     numbers = shown[column.name].cast(pl.Float64).to_numpy()
                     assert numbers == pytest.approx(column.to_numpy(), rel=1e-3, abs=1e-4, nan_ok=True)
                 click_first_row(browser)
-                assert texts_of(browser, "#view h1") and "lists no such match" not in text_of(
-                    browser, "#view"
-                )
+                assert texts_of(browser, "#view h1")
+                # A scan's best match may be a decoy, which the page leaves out.
+                assert name == "scans" or "lists no such match" not in text_of(browser, "#view")
             else:
                 assert on_disk.is_empty()
         for address in ("#runs", "#method", "#summary"):

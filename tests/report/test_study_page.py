@@ -52,7 +52,7 @@ def test_a_point_leads_to_its_amounts_its_peptides_their_elution_and_a_spectrum(
             show(browser, page, "#changes")
             press(browser, "ArrowDown", on=".volcano")
             follow(browser, lambda: press(browser, "Enter"))
-            assert best["proteins"][0] in text_of(browser, "#view .subtitle")
+            assert text_of(browser, "#view h1") == best["proteins"][0]
             assert number(rows_of(browser, ".ratios")[0]["log₂ ratio"]) == pytest.approx(
                 best["log2_ratio"], abs=0.006
             )

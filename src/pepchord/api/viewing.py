@@ -15,7 +15,7 @@ from pepchord.pipeline.stored_results import read_results
 from pepchord.progress import SILENT, Progress
 from pepchord.report.choosing import runs_to_draw
 from pepchord.report.drawing import draw
-from pepchord.report.elution import elutions
+from pepchord.report.elution import elutions, has_elutions
 from pepchord.report.listing import Listing, list_tables
 from pepchord.report.page import as_search, served_page
 from pepchord.report.payload import as_json, spectra_json, table_parts
@@ -119,9 +119,11 @@ class _SpectrumReader:
         drawing = draw(match, self._listing.confident, results)
         return spectra_json(drawing, title=match["spectrum_id"].item())
 
-    def _elution(self, row: int) -> str:
+    def _elution(self, row: int) -> str | None:
         """Only the runs that have been read are traced, since reading all of a large study would take minutes."""
-        peptides = self._listing.tables["peptides"].rows["peptide"].slice(row, 1).to_list()
+        if not has_elutions(self._results):
+            return None
+        peptides = self._listing.tables["peptide_amounts"].rows["peptide"].slice(row, 1).to_list()
         runs = [run for run in list(self._runs.values()) if isinstance(run, Run)]
         return as_json(list(elutions(peptides, self._results, runs).items()))
 

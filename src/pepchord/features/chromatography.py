@@ -11,7 +11,7 @@ from pepchord.spectra.run import Run
 from pepchord.spectra.survey import Survey
 
 _MOST_BINS, _FEATURES_A_BIN, _SCANS_A_BIN = 60, 20, 3
-_MEASURED_FEATURES = 200
+_LARGEST_SHARE, _MEASURED_FEATURES = 0.1, 200
 _TOLERANCE_PPM = 20.0
 # A Gaussian peak's width at half its height, over its area divided by its height.
 _HALF_HEIGHT_SHARE = 2 * math.sqrt(math.log(2) / math.pi)
@@ -41,7 +41,9 @@ def _half_height_width_s(features: pl.DataFrame, survey: Survey) -> float | None
     """
     scans = survey.scans.with_row_index("row").select("row", "faims_cv", apex_s="retention_time_s")
     is_whole = (pl.col("start_s") > scans["apex_s"][0]) & (pl.col("end_s") < scans["apex_s"][-1])
-    largest = features.filter(is_whole).sort("area", "mz", descending=True).head(_MEASURED_FEATURES)
+    # The trace of a weak feature lacks the flanks of its peak, and would seem narrow.
+    count = min(math.ceil(_LARGEST_SHARE * features.height), _MEASURED_FEATURES)
+    largest = features.filter(is_whole).sort("area", "mz", descending=True).head(count)
     largest = largest.join(scans, on=["apex_s", "faims_cv"], nulls_equal=True).sort("row", "mz")
     peaks, widths_s = survey.peaks(largest["row"].to_numpy().astype(np.int64)), []
     for feature, start, stop in zip(

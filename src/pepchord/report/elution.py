@@ -20,8 +20,6 @@ def elutions(
 
     Those of `runs` also have `times_s` and `signal`, which is the sum of three isotopes.
     """
-    if not has_elutions(results):
-        return {}
     wanted = pl.col("peptide").is_in(pl.Series(peptides, dtype=pl.String).implode())
     features = results.lazy("ion_amounts").filter(wanted).drop_nulls(["mz", "apex_s"]).collect()
     ions = (

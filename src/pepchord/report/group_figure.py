@@ -154,7 +154,9 @@ def _draw_spectrum(axes: Axes, panel: _Row, children: Sequence[_Row]) -> None:
         colour = COLOURS[ion["series"]]
         axes.vlines(ion["mz"], 0, top, colour, linewidth=0.9 if ion["is_main"] else 0.6)
         if base is not None:
-            axes.text(ion["mz"], base, ion["label"], ha="center", size=_LABEL_SIZE, color=colour, bbox=_ON_WHITE)
+            axes.text(
+                ion["mz"], base, ion["label"], ha="center", size=_LABEL_SIZE, color=colour, bbox=_ON_WHITE
+            )
             if base > top + 4:
                 axes.vlines(ion["mz"], top, base - 1.5, colour, ":", linewidth=0.4, alpha=0.6)
 

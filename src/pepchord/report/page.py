@@ -76,8 +76,12 @@ def _sample(results: Results, listing: Listing) -> Drawing:
 
 
 def _elution_json(results: Results, listing: Listing) -> str:
-    peptides = listing.tables["peptides"].rows.sort(protein_rank(listing.featured), maintain_order=True)
-    chosen = peptides["peptide"].head(MOST_ELUTIONS // max(len(results.summary["runs"]), 1)).to_list()
+    if not has_elutions(results):
+        return "[]"
+    peptides = listing.tables["peptide_amounts"].rows.sort(
+        protein_rank(listing.featured), maintain_order=True
+    )
+    chosen = peptides["peptide"].head(MOST_ELUTIONS // len(results.summary["runs"])).to_list()
     runs = [run for run in results.runs if run.name in listing.runs]
     return as_json(list(elutions(chosen, results, runs).items()))
 
@@ -94,6 +98,7 @@ def _page(
     runs, (samples, odd_samples) = run_rows(results, listing.confident), describe_samples(results)
     odd_runs, method = run_findings(runs), _method(results)
     sections = [section for display in listing.displays for section in display.sections]
+    labels = results.settings.isotope_labels
     charts = {
         "found": overview.identification_charts(results),
         "matches": overview.match_charts(listing.confident),
@@ -118,6 +123,9 @@ def _page(
         "odd_samples": [finding._asdict() for finding in odd_samples],
         "comparisons": results.summary.get("amounts", {}).get("comparisons", []),
         "has_elutions": has_elutions(results),
+        "labels": [
+            rule.modification.name for rules in (labels.rules.values() if labels else ()) for rule in rules
+        ],
         **facts,
     }
     return _template().render(

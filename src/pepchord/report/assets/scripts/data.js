@@ -110,7 +110,7 @@ class Table {
 // The row among the matches of a scan's peptide. A peptide that is one chain of a match of several gives that
 // match, which has no sequence of its own. Undefined if the page lists none.
 function findMatch(matches, run, scan, peptide) {
-  const rows = matches.where("scan", Number(scan)).filter((row) => matches.get("run", row) === run);
+  const rows = matches.where("scans", Number(scan)).filter((row) => matches.get("run", row) === run);
   return rows.find((row) => matches.get("peptide", row) === peptide) ??
     rows.find((row) => !matches.get("is_coisolated", row) && (!peptide || !matches.get("sequence", row)));
 }

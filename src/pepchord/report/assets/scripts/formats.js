@@ -65,6 +65,7 @@ function textOf(column, value) {
   if (format) return format(value);
   if (!column.is_number) return typeof value === "number" ? count(value) : shortName(value);
   if (column.is_whole) return withMinus(String(value));
+  if (column.is_sample && value >= 1000) return exponential(value, 2);
   if (column.name.endsWith("q_value")) return small(value);
   if (column.name.endsWith("probability")) return fixed(2)(value);
   return column.name.endsWith("_share") ? percent(value) : usual(value);

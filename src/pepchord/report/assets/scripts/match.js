@@ -85,7 +85,7 @@ function plotCommand(matches, row, needsPeptide, range, name) {
 }
 
 function drawReporters(matches, row) {
-  const channels = matches.columns.map(({ name }) => name).filter((name) => name.startsWith("reporter_") && matches.get(name, row) !== null);
+  const channels = matches.columns.map(({ name }) => name).filter((name) => /^reporter_\d/.test(name) && matches.get(name, row) !== null);
   if (!channels.length) return null;
   const heights = channels.map((name) => matches.get(name, row)), order = channels.map((name) => [name.replace("reporter_", "")]);
   const plot = sampleAxes(order, { height: 200, y: [0, 1.06 * highest(heights) || 1], yLabel: "Height", key: [] }), half = Math.min(20, 0.36 * plot.step);

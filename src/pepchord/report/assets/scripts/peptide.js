@@ -2,9 +2,17 @@
 
 const MOST_LISTED_MATCHES = 200;
 
+const withoutLabels = (peptide) => overview.labels.reduce((text, name) => text.replaceAll(`[${name}]`, ""), peptide).replace(/^-|-$/g, "");
+
+// The row of a peptide, or else of the same peptide with another isotope label. All its labels share one amount.
+function formIn(table, peptide) {
+  const bare = withoutLabels(peptide);
+  return table.where("peptide", peptide)[0] ?? (overview.labels.length ? table.rows.find((row) => withoutLabels(table.get("peptide", row)) === bare) : undefined);
+}
+
 async function peptideView({ peptide }) {
   const [peptides, matches, amounts, descriptions] = await Promise.all([...["peptides", "psms", "peptide_amounts"].map(loadTable), loadDescriptions()]);
-  const [row] = peptides.where("peptide", peptide), [measured] = amounts?.where("peptide", peptide) ?? [];
+  const row = formIn(peptides, peptide), measured = amounts ? formIn(amounts, peptide) : undefined;
   const best = row === undefined ? undefined : bestMatch(matches, peptides, row);
   // Forms that differ only in where a modification sits are one peptide.
   const isForm = (other) => Math.abs(matches.get("peptide_mass_da", other) - matches.get("peptide_mass_da", best)) < 0.001;
@@ -17,7 +25,7 @@ async function peptideView({ peptide }) {
     await detailHead(html("span", {}, peptideText(peptide)), proteinLinks(proteins), shortDescription(descriptions.get(proteins[0]) ?? "")),
     row !== undefined && factList(peptides.facts(["q_value", "pep", "score", "e_value", "matches"], row)),
     overview.samples?.names.length > 1 && drawAmounts(amounts, measured),
-    measured !== undefined && row !== undefined && await elutionFigure(peptide, row),
+    measured !== undefined && await elutionFigure(amounts.get("peptide", measured), measured),
     drawn === undefined ? row !== undefined && quiet(unlistedMatch(peptides.get("run", row), peptides.get("scan", row)))
       : await matchSection(drawn === own[0] ? "Its best match" : "Its best match with spectra in this page", matches, drawn),
     own.length > 1 && section("All its matches", drawMatchList(matches, own, peptide)),
