@@ -1,7 +1,9 @@
 """A match on the page: its scans, zooming, and the ways to keep its figure."""
 
 import shlex
+from dataclasses import replace
 
+import polars as pl
 import pytest
 from lxml import etree
 from report_page import (
@@ -89,3 +91,14 @@ def test_the_figure_is_saved_as_shown_and_the_offered_command_draws_the_same_ran
         "0"
     }
     assert (min(ticks), max(ticks)) == ("500", "700")
+
+
+def test_a_match_that_another_sequence_fits_better_is_marked(study, browser, tmp_path):
+    psms = study.results.psms.with_columns(
+        better_sequence=pl.when(pl.row_index() == 1).then(pl.lit("FSSLNLR"))
+    )
+    show(browser, study.report_of(replace(study.results, psms=psms), tmp_path))
+    [row] = look_for(browser, "psms", '"better sequence"')
+    assert row["Peptide"] == psms["peptide"][1] + "a better sequence fits"
+    click_first_row(browser)
+    assert text_of(browser, "#view .findings").startswith("FSSLNLR fits these spectra clearly better")

@@ -21,7 +21,7 @@ from pepchord.report.listing import Listing, list_tables
 from pepchord.report.notation import COLOURS, MINUS
 from pepchord.report.payload import MOST_ACCESSIONS, as_json, catalogue, packed, spectra_json, table_parts
 from pepchord.report.private_paths import without_folders
-from pepchord.report.quality import run_findings, run_rows
+from pepchord.report.quality import can_compare, run_findings, run_rows
 from pepchord.report.samples import describe_samples
 from pepchord.results import Results
 from pepchord.results.declarations import Table
@@ -118,6 +118,7 @@ def _page(
         "colours": COLOURS,
         "charts": {name: [chart for chart in listed if chart] for name, listed in charts.items()},
         "runs": runs,
+        "are_runs_compared": can_compare(runs),
         "samples": samples,
         "odd_runs": [finding._asdict() for finding in odd_runs],
         "odd_samples": [finding._asdict() for finding in odd_samples],
@@ -134,6 +135,7 @@ def _page(
         confident=confident.wording,
         headline=overview.headline(results, listing.confident, listing.displays),
         odd_runs=odd_runs,
+        are_runs_compared=described["are_runs_compared"],
         odd_samples=odd_samples,
         has_samples=samples is not None and len(samples["names"]) > 1,
         comparisons=described["comparisons"],

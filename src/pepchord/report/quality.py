@@ -1,6 +1,7 @@
 """A row of facts for each run, and the runs that stand out from the others."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 from typing import Any, NamedTuple
@@ -127,8 +128,8 @@ def _heavy_shares(results: Results) -> dict[str, _Row]:
     if not (results.settings.heavy and results.has("ion_amounts")):
         return {}
     area = pl.col("area")
-    ions = results.lazy("ion_amounts").group_by("run", "ion")
-    ions = ions.agg(total=area.sum(), heavy=area.filter(pl.col("channel") == "heavy").sum())
+    by_ion = results.lazy("ion_amounts").group_by("run", "ion")
+    ions = by_ion.agg(total=area.sum(), heavy=area.filter(pl.col("channel") == "heavy").sum())
     share = (pl.col("heavy") / pl.col("total")).top_k_by("total", _LARGEST_IONS).median().round(4)
     return ions.group_by("run").agg(heavy_share=share).collect().rows_by_key("run", named=True, unique=True)
 
@@ -145,6 +146,11 @@ def run_findings(rows: Sequence[_Row]) -> list[Finding]:
             text = f"The run {row['run']} has {_listed(signs)}. This points to {likely}."
             findings.append(Finding(row["run"], text, list(facts)))
     return findings
+
+
+def can_compare(rows: Sequence[_Row]) -> bool:
+    """Whether there are enough runs of one fraction for any to stand out."""
+    return max(Counter(row.get("fraction") for row in rows).values(), default=0) >= _FEWEST_RUNS
 
 
 def _departures(row: _Row, others: Sequence[_Row]) -> Iterator[tuple[str, str, str]]:

@@ -38,22 +38,44 @@ function rowAddress(table, row, more = {}) {
 }
 
 const proteinLinks = (accessions) =>
-  separated(accessions.map((accession) => html("a", { href: proteinAddress(accession), title: accession }, shortName(accession))));
+  separated(
+    accessions.map((accession) =>
+      html("a", { href: proteinAddress(accession), title: accession }, shortName(accession)),
+    ),
+  );
 
 // The head of a page of details: the way back, the steps to the list's neighbouring rows, and the title.
 async function detailHead(title, ...subtitle) {
-  const { view, list, protein, via, place } = here(), from = list && parseAddress(list);
+  const { view, list, protein, via, place } = here(),
+    from = list && parseAddress(list);
   const crumbs = [
-    from && link(`#${list}`, from.view === "changes" ? "Changes" : describedTable(from.name)?.title ?? "Back"),
+    from && link(`#${list}`, from.view === "changes" ? "Changes" : (describedTable(from.name)?.title ?? "Back")),
     protein && view !== "protein" && link(proteinAddress(protein), shortName(protein)),
     via && link(peptideAddress(via), via),
   ].filter(Boolean);
-  return html("header", {},
-    html("div", { class: "controls" },
-      html("nav", { class: "crumbs", "aria-label": "The way back" }, crumbs.map((crumb) => [crumb, " › "])),
-      from && place && await steps(from, Number(place))),
+  return html(
+    "header",
+    {},
+    html(
+      "div",
+      { class: "controls" },
+      html(
+        "nav",
+        { class: "crumbs", "aria-label": "The way back" },
+        crumbs.map((crumb) => [crumb, " › "]),
+      ),
+      from && place && (await steps(from, Number(place))),
+    ),
     html("h1", {}, title),
-    html("p", { class: "subtitle" }, separated(subtitle.filter((part) => part?.length), " · ")));
+    html(
+      "p",
+      { class: "subtitle" },
+      separated(
+        subtitle.filter((part) => part?.length),
+        " · ",
+      ),
+    ),
+  );
 }
 
 // The way back follows the steps from page to page of the list.
@@ -62,8 +84,15 @@ async function steps(from, place) {
   const step = (text, id, to) => {
     const list = address({ ...from, page: Math.floor(to / PAGE_ROWS) + 1 }).slice(1);
     const go = () => location.replace(rowAddress(table, rows[to], { list, place: to }));
-    return button(text, go, { id, disabled: rows[to] === undefined, title: `${id === "next" ? "Right" : "Left"} arrow` });
+    return button(text, go, {
+      id,
+      disabled: rows[to] === undefined,
+      title: `${id === "next" ? "Right" : "Left"} arrow`,
+    });
   };
-  return [html("span", { id: "place", class: "quiet" }, `${count(place + 1)} of ${count(rows.length)}`),
-    step("Previous", "previous", place - 1), step("Next", "next", place + 1)];
+  return [
+    html("span", { id: "place", class: "quiet" }, `${count(place + 1)} of ${count(rows.length)}`),
+    step("Previous", "previous", place - 1),
+    step("Next", "next", place + 1),
+  ];
 }

@@ -1,23 +1,40 @@
 // Starts the page, and shows the view that the address names.
 
-const VIEWS = new Map(Object.entries({
-  summary: summaryView, runs: runsView, samples: samplesView, changes: changesView, method: () => writtenView("method"),
-  table: tableView, match: matchView, peptide: peptideView, protein: proteinView, row: rowView,
-}));
+const VIEWS = new Map(
+  Object.entries({
+    summary: summaryView,
+    runs: runsView,
+    samples: samplesView,
+    changes: changesView,
+    method: () => writtenView("method"),
+    table: tableView,
+    match: matchView,
+    peptide: peptideView,
+    protein: proteinView,
+    row: rowView,
+  }),
+);
 const STUDY_TITLE = document.title;
 // Where the reader was in each view that they left, so that Back returns to the same place.
 const leftAt = new Map();
 let shown; // settles when the latest view has been drawn
 
 async function show() {
-  const asked = location.hash, state = here(), main = byId("view"), focused = document.activeElement.id;
+  const asked = location.hash,
+    state = here(),
+    main = byId("view"),
+    focused = document.activeElement.id;
   main.setAttribute("aria-busy", true);
   let content;
   try {
     if (!VIEWS.has(state.view)) throw new Problem("There is no view at this address.");
     content = await VIEWS.get(state.view)(state);
   } catch (error) {
-    content = html("p", { class: "absent" }, error instanceof Problem ? error.message : `This view could not be drawn (${error}).`);
+    content = html(
+      "p",
+      { class: "absent" },
+      error instanceof Problem ? error.message : `This view could not be drawn (${error}).`,
+    );
     if (!(error instanceof Problem)) console.error(error);
   }
   if (asked !== location.hash) return; // The reader has moved on while the data were read.
@@ -25,7 +42,8 @@ async function show() {
   const heading = main.querySelector("h1")?.firstChild.textContent;
   document.title = heading && state.view !== "summary" ? `${heading} · ${STUDY_TITLE}` : STUDY_TITLE;
   markPlace(state.list ? parseAddress(state.list) : state);
-  const { scroll, href } = leftAt.get(asked) ?? {}, control = ["previous", "next", "level"].includes(focused) && byId(focused);
+  const { scroll, href } = leftAt.get(asked) ?? {},
+    control = ["previous", "next", "level"].includes(focused) && byId(focused);
   const followed = [...main.querySelectorAll("a")].find((each) => each.getAttribute("href") === href);
   (followed ?? (control && !control.disabled ? control : main)).focus({ preventScroll: true });
   if (focused !== "level" || !control) scrollTo(0, scroll ?? 0);
@@ -34,12 +52,15 @@ async function show() {
 function markPlace({ view, name }) {
   const current = address({ view, name: view === "table" ? name : null });
   for (const each of byId("places").querySelectorAll("a")) {
-    each.getAttribute("href") === current ? each.setAttribute("aria-current", "page") : each.removeAttribute("aria-current");
+    each.getAttribute("href") === current
+      ? each.setAttribute("aria-current", "page")
+      : each.removeAttribute("aria-current");
   }
 }
 
 function onKey(event) {
-  if (event.defaultPrevented || event.altKey || event.ctrlKey || event.metaKey || event.target.matches("input, select")) return;
+  if (event.defaultPrevented || event.altKey || event.ctrlKey || event.metaKey || event.target.matches("input, select"))
+    return;
   if (event.key === "/" && byId("query")) {
     event.preventDefault();
     byId("query").focus();
@@ -54,11 +75,19 @@ async function start() {
   byId("written").hidden = true;
   document.onkeydown = onKey;
   onhashchange = ({ oldURL }) => {
-    leftAt.set(new URL(oldURL).hash, { scroll: scrollY, href: document.activeElement.getAttribute("href") ?? undefined });
+    leftAt.set(new URL(oldURL).hash, {
+      scroll: scrollY,
+      href: document.activeElement.getAttribute("href") ?? undefined,
+    });
     shown = show();
   };
   await show();
 }
 
 shown = start();
-shown.catch(() => refill(byId("view"), html("p", { class: "absent" }, "This browser cannot unpack the tables. Use one from 2023 or later.")));
+shown.catch(() =>
+  refill(
+    byId("view"),
+    html("p", { class: "absent" }, "This browser cannot unpack the tables. Use one from 2023 or later."),
+  ),
+);

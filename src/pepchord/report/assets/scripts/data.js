@@ -31,8 +31,10 @@ function decoded(binary) {
 async function fetched(name) {
   const answer = await fetch(name).catch(() => null);
   if (!answer?.ok) {
-    throw new Problem("The pepchord view that served this page has stopped. Start it again, and open the new address " +
-      `that it prints. To return to this view, add this to that address: ${location.hash}`);
+    throw new Problem(
+      "The pepchord view that served this page has stopped. Start it again, and open the new address " +
+        `that it prints. To return to this view, add this to that address: ${location.hash}`,
+    );
   }
   const part = await answer.json();
   if (part.problem) throw new Problem(part.problem);
@@ -43,7 +45,8 @@ const read = (name) => (byId(`part/${name}`) ? unpacked(name) : fetched(name));
 const describedTable = (name) => overview.tables.find((table) => table.name === name);
 const loadDescriptions = () => cached("descriptions", async () => new Map(await read("descriptions")));
 const loadSpectra = (row) => (isServed() ? fetched(`spectra/${row}`) : cached("spectra", () => read("spectra")));
-const loadElution = async (row) => new Map(await (isServed() ? fetched(`elution/${row}`) : cached("elution", () => read("elution"))));
+const loadElution = async (row) =>
+  new Map(await (isServed() ? fetched(`elution/${row}`) : cached("elution", () => read("elution"))));
 const loadSequences = () => cached("sequences", () => read("sequences"));
 
 // Null if the result has no such table.
@@ -82,7 +85,8 @@ class Table {
 
   // As `factList` takes them.
   facts(names, row) {
-    return names.filter((name) => this.has(name))
+    return names
+      .filter((name) => this.has(name))
       .map((name) => [headingOf(this.column(name)), this.text(name, row), this.column(name).meaning]);
   }
 
@@ -111,11 +115,14 @@ class Table {
 // match, which has no sequence of its own. Undefined if the page lists none.
 function findMatch(matches, run, scan, peptide) {
   const rows = matches.where("scans", Number(scan)).filter((row) => matches.get("run", row) === run);
-  return rows.find((row) => matches.get("peptide", row) === peptide) ??
-    rows.find((row) => !matches.get("is_coisolated", row) && (!peptide || !matches.get("sequence", row)));
+  return (
+    rows.find((row) => matches.get("peptide", row) === peptide) ??
+    rows.find((row) => !matches.get("is_coisolated", row) && (!peptide || !matches.get("sequence", row)))
+  );
 }
 
-const bestMatch = (matches, table, row) => findMatch(matches, ...["run", "scan", "peptide"].map((name) => table.get(name, row)));
+const bestMatch = (matches, table, row) =>
+  findMatch(matches, ...["run", "scan", "peptide"].map((name) => table.get(name, row)));
 
 function hasSpectra(match) {
   overview.drawnSet ??= new Set(overview.drawn);

@@ -1,5 +1,6 @@
 "use strict";
 // Building the document. Text goes in as text nodes only, so nothing of the user's is ever read as markup.
+// These scripts are formatted by `npx prettier --print-width 120 --write`.
 
 // An attribute that is null, undefined or false is left out, as is such a child. One named "on…" is a listener.
 function filled(node, attributes, children) {
@@ -31,20 +32,41 @@ const separated = (items, separator = ", ") => items.flatMap((item, place) => (p
 // `facts` are [label, text, explanation]. Those without a text are left out.
 function factList(facts) {
   const given = facts.filter(([, text]) => text);
-  return html("dl", { class: "facts" },
-    given.map(([label, text, title]) => html("div", { title }, html("dt", {}, label), html("dd", {}, text))));
+  return html(
+    "dl",
+    { class: "facts" },
+    given.map(([label, text, title]) => html("div", { title }, html("dt", {}, label), html("dd", {}, text))),
+  );
 }
 
 // `columns` are [heading, class], and `rows` are lists of the cells' contents.
 function plainTable(columns, rows, attributes = {}) {
-  const head = html("tr", {}, columns.map(([title, style]) => html("th", { class: style, scope: "col" }, title)));
-  const body = rows.map((cells) => html("tr", {}, cells.map((cell, place) => html("td", { class: columns[place][1] }, cell))));
+  const head = html(
+    "tr",
+    {},
+    columns.map(([title, style]) => html("th", { class: style, scope: "col" }, title)),
+  );
+  const body = rows.map((cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell, place) => html("td", { class: columns[place][1] }, cell)),
+    ),
+  );
   return html("div", { class: "scrolls" }, html("table", attributes, html("thead", {}, head), html("tbody", {}, body)));
 }
 
 function findingList(findings) {
-  return findings.length > 0 && html("ul", { class: "findings" }, findings.map(({ text }) => html("li", {}, text)));
+  return (
+    findings.length > 0 &&
+    html(
+      "ul",
+      { class: "findings" },
+      findings.map(({ text }) => html("li", {}, text)),
+    )
+  );
 }
 
 // Modifications are set smaller, so that the residues can be read at a glance.
-const peptideText = (text) => text.split(/(\[.*?\]+)/).map((part, place) => (place % 2 ? html("small", { class: "modification" }, part) : part));
+const peptideText = (text) =>
+  text.split(/(\[.*?\]+)/).map((part, place) => (place % 2 ? html("small", { class: "modification" }, part) : part));

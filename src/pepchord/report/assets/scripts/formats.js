@@ -13,47 +13,55 @@ const small = (value) => (value === 0 || value >= 0.001 ? String(Number(value.to
 
 function usual(value) {
   const size = Math.abs(value);
-  return withMinus(size >= 1e5 || (size > 0 && size < 0.001) ? exponential(value, 2) : String(Number(value.toPrecision(3))));
+  return withMinus(
+    size >= 1e5 || (size > 0 && size < 0.001) ? exponential(value, 2) : String(Number(value.toPrecision(3))),
+  );
 }
 
 // UniProt's sp|P02768|ALBU_HUMAN is shown as ALBU_HUMAN, wherever it stands in a text.
 const shortName = (text) => text.replace(/\b(?:sp|tr)\|[^|\s]+\|(?=\S)/g, "");
 const shortDescription = (text) => text.replace(/ OS=.*/, "");
 
-const HEADINGS = new Map(Object.entries({
-  title: ["Name"],
-  e_value: ["E-value", small],
-  p_value: ["p-value", small],
-  q_value: ["q-value", small],
-  pep: ["PEP", small],
-  score: ["Score", fixed(2)],
-  scan: ["Scan", String],
-  position: ["Position", String],
-  description: ["Description", shortDescription],
-  retention_time_s: ["Minute", minutes],
-  apex_s: ["Apex (min)", minutes],
-  mz: ["m/z", fixed(4)],
-  precursor_mz: ["Selected m/z", fixed(4)],
-  precursor_error_ppm: ["Error (ppm)", signed(1)],
-  precursor_purity: ["Purity", percent],
-  peptide_mass_da: ["Mass (Da)", fixed(4)],
-  mass_shift_da: ["Shift (Da)", signed(4)],
-  inverse_mobility: ["1/K₀", fixed(3)],
-  site_probability: ["Site prob."],
-  false_localisation_rate: ["FLR", small],
-  fdr_class: ["Class"],
-  coverage: ["Coverage", percent],
-  unique_peptides: ["Unique"],
-  measured_peptides: ["Peptides"],
-  log2_ratio: ["log₂ ratio", signed(2)],
-  log2_ratio_low: ["95% from", signed(2)],
-  log2_ratio_high: ["95% to", signed(2)],
-  is_entrapment: ["Trapped"],
-}));
+const HEADINGS = new Map(
+  Object.entries({
+    title: ["Name"],
+    e_value: ["E-value", small],
+    p_value: ["p-value", small],
+    q_value: ["q-value", small],
+    pep: ["PEP", small],
+    score: ["Score", fixed(2)],
+    scan: ["Scan", String],
+    position: ["Position", String],
+    description: ["Description", shortDescription],
+    retention_time_s: ["Minute", minutes],
+    apex_s: ["Apex (min)", minutes],
+    mz: ["m/z", fixed(4)],
+    precursor_mz: ["Selected m/z", fixed(4)],
+    precursor_error_ppm: ["Error (ppm)", signed(1)],
+    precursor_purity: ["Purity", percent],
+    peptide_mass_da: ["Mass (Da)", fixed(4)],
+    mass_shift_da: ["Shift (Da)", signed(4)],
+    inverse_mobility: ["1/K₀", fixed(3)],
+    site_probability: ["Site prob."],
+    false_localisation_rate: ["FLR", small],
+    fdr_class: ["Class"],
+    coverage: ["Coverage", percent],
+    unique_peptides: ["Unique"],
+    measured_peptides: ["Peptides"],
+    log2_ratio: ["log₂ ratio", signed(2)],
+    log2_ratio_low: ["95% from", signed(2)],
+    log2_ratio_high: ["95% to", signed(2)],
+    is_entrapment: ["Trapped"],
+  }),
+);
 
 function headingOf({ name, is_sample }) {
   if (is_sample) return name;
-  const words = name.replace(/^(is|has)_/, "").replace(/([qpe])_value/, "$1-value").replace(/_da$/, " (Da)").replaceAll("_", " ");
+  const words = name
+    .replace(/^(is|has)_/, "")
+    .replace(/([qpe])_value/, "$1-value")
+    .replace(/_da$/, " (Da)")
+    .replaceAll("_", " ");
   return HEADINGS.get(name)?.[0] ?? words[0].toUpperCase() + words.slice(1);
 }
 

@@ -1,7 +1,13 @@
 // Saving a figure as it is shown, and the rows of a table.
 
 const PNG_SCALE = 3;
-const fileName = (...words) => words.filter(Boolean).join("_").replace(/[^\p{L}\p{N}._-]+/gu, "-").replace(/^-/, "").slice(0, 120);
+const fileName = (...words) =>
+  words
+    .filter(Boolean)
+    .join("_")
+    .replace(/[^\p{L}\p{N}._-]+/gu, "-")
+    .replace(/^-/, "")
+    .slice(0, 120);
 
 function download(blob, name) {
   const href = URL.createObjectURL(blob);
@@ -12,7 +18,8 @@ function download(blob, name) {
 // A figure carries its colours and fonts as attributes, so it needs no style sheet. Marks that only follow the
 // pointer are left out.
 function standalone(drawing) {
-  const copy = drawing.cloneNode(true), { x, y, width, height } = drawing.viewBox.baseVal;
+  const copy = drawing.cloneNode(true),
+    { x, y, width, height } = drawing.viewBox.baseVal;
   for (const mark of copy.querySelectorAll(".pointer")) mark.remove();
   copy.prepend(svg("rect", { x, y, width, height, fill: "#fff" }));
   return { text: new XMLSerializer().serializeToString(filled(copy, { width, height }, [])), width, height };
@@ -23,7 +30,8 @@ function saveSvg(drawing, name) {
 }
 
 async function savePng(drawing, name) {
-  const { text, width, height } = standalone(drawing), image = new Image();
+  const { text, width, height } = standalone(drawing),
+    image = new Image();
   image.src = `data:image/svg+xml;charset=utf-8,${encodeURIComponent(text)}`;
   await image.decode();
   const canvas = html("canvas", { width: Math.round(PNG_SCALE * width), height: Math.round(PNG_SCALE * height) });
@@ -34,7 +42,11 @@ async function savePng(drawing, name) {
 // `nameOf` is asked when the figure is saved, since a zoom changes the name.
 function saveButtons(drawing, nameOf) {
   const saving = (format, save) =>
-    button(format, () => save(drawing, nameOf()), { class: `save-${format.toLowerCase()}`, "aria-label": `Save as ${format}`, title: `Save as ${format}` });
+    button(format, () => save(drawing, nameOf()), {
+      class: `save-${format.toLowerCase()}`,
+      "aria-label": `Save as ${format}`,
+      title: `Save as ${format}`,
+    });
   return html("span", { class: "save" }, saving("SVG", saveSvg), saving("PNG", savePng));
 }
 
@@ -48,5 +60,11 @@ function exportedCell(value) {
 }
 
 function saveTable(lines, name) {
-  download(new Blob(lines.map((cells) => `${cells.map(exportedCell).join("\t")}\n`), { type: "text/tab-separated-values" }), `${name}.tsv`);
+  download(
+    new Blob(
+      lines.map((cells) => `${cells.map(exportedCell).join("\t")}\n`),
+      { type: "text/tab-separated-values" },
+    ),
+    `${name}.tsv`,
+  );
 }

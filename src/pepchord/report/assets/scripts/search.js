@@ -35,7 +35,8 @@ function wordTest(word) {
 
 // "P1" finds sp|P1|NAME, but neither P10 nor P1-2.
 function wholeWordTest(word) {
-  const whole = (text) => new RegExp(`(?<![\\w-])${escaped(text)}(?![\\w-])`), [name, peptide] = [whole(word), whole(asLeucine(word))];
+  const whole = (text) => new RegExp(`(?<![\\w-])${escaped(text)}(?![\\w-])`),
+    [name, peptide] = [whole(word), whole(asLeucine(word))];
   return ({ names, peptides }) => name.test(names) || peptide.test(peptides);
 }
 
@@ -44,15 +45,23 @@ async function rowTexts(table) {
   const descriptions = await loadDescriptions();
   // A row of a protein is found by that protein's peptides.
   const peptides = table.has("description") ? await loadTable("peptides") : null;
-  const named = table.columns.filter(({ name, is_number }) => !is_number || name === "position" || name === "scan")
-    .map(({ name }) => name).filter((name) => !["peptide", "sequence", "matches"].includes(name));
+  const named = table.columns
+    .filter(({ name, is_number }) => !is_number || name === "position" || name === "scan")
+    .map(({ name }) => name)
+    .filter((name) => !["peptide", "sequence", "matches"].includes(name));
   return table.rows.map((row) => {
-    const proteins = table.proteins(row), names = named.map((name) => table.get(name, row)).filter((value) => typeof value !== "boolean");
-    const own = peptides ? peptides.where("proteins", proteins[0]).map((each) => peptides.get("peptide", each)) : [table.get("peptide", row) ?? ""];
+    const proteins = table.proteins(row),
+      names = named.map((name) => table.get(name, row)).filter((value) => typeof value !== "boolean");
+    const own = peptides
+      ? peptides.where("proteins", proteins[0]).map((each) => peptides.get("peptide", each))
+      : [table.get("peptide", row) ?? ""];
     const bare = own.map((peptide) => peptide.replace(/\[.*?\]+-?/g, ""));
     return {
       scans: SCAN_COLUMNS.flatMap((name) => table.get(name, row)),
-      names: [names, proteins.map((each) => descriptions.get(each)), marksOf(table, row)].flat(2).join("\n").toLowerCase(),
+      names: [names, proteins.map((each) => descriptions.get(each)), marksOf(table, row)]
+        .flat(2)
+        .join("\n")
+        .toLowerCase(),
       peptides: asLeucine([...own, ...bare].join("\n").toLowerCase()),
     };
   });

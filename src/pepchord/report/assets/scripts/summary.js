@@ -12,10 +12,16 @@ function writtenView(id) {
 }
 
 async function summaryView() {
-  const content = writtenView("summary"), place = content.querySelector("[data-study]");
+  const content = writtenView("summary"),
+    place = content.querySelector("[data-study]");
   if (place) {
-    const [first] = overview.comparisons, table = first && await loadTable("comparisons");
-    refill(place, drawComponents(overview.samples) || drawMeasured(overview.samples), first ? drawVolcano(table, first, HALF) : drawCorrelations(overview.samples));
+    const [first] = overview.comparisons,
+      table = first && (await loadTable("comparisons"));
+    refill(
+      place,
+      drawComponents(overview.samples) || drawMeasured(overview.samples),
+      first ? drawVolcano(table, first, HALF) : drawCorrelations(overview.samples),
+    );
   }
   return content;
 }
