@@ -18,6 +18,7 @@ from pepchord.models.intensities import shipped_networks
 from pepchord.models.ion_models import shipped_models
 from pepchord.scoring.precursors import Precursors
 from pepchord.search.jobs import Job
+from pepchord.search.precursor_hypotheses import window_hypotheses
 from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.windows import PrecursorWindow
@@ -76,8 +77,9 @@ def test_a_large_index_is_built_once_for_the_masses_within_reach(study, job, tmp
     monkeypatch.setattr(slices, "_SMALL_PEPTIDES", 0)
     assert study.search(tmp_path / "out", threads=2) == study.psms
     [(low_da, high_da)] = builds
-    assert low_da > job.table["mass_da"].min() - 100
-    assert high_da < job.table["mass_da"].max() + 100
+    searched_da = pl.concat([job.table, window_hypotheses(job.precursors)])["mass_da"]
+    assert low_da > searched_da.min() - 100
+    assert high_da < searched_da.max() + 100
 
 
 def test_a_plan_covers_every_range_within_the_limit(space):

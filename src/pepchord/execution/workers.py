@@ -213,7 +213,7 @@ class Workers:
         # An index for all the precursors of the runs serves a pilot and the passes after it.
         self._reachable = slicer.covering(self._reachable, ranges)
         for job in (each.job for each in opened):
-            mass_da = job.precursors.table["mass_da"].to_numpy()
+            mass_da = np.append(job.precursors.table["mass_da"].to_numpy(), job.precursors.later_masses_da)
             ends_da = np.array([mass_da.min() - _USUAL_WIDTH_DA, mass_da.max() + _USUAL_WIDTH_DA])
             self._reachable = slicer.covering(
                 self._reachable, slicer.block_ranges(job.searcher.window, ends_da)

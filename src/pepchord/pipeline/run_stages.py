@@ -54,7 +54,7 @@ def learn(run: Run, plan: Plan, workers: Workers, progress: Progress) -> Prepare
     with progress.stage("Learning from the run"):
         picks_tolerance = settings.tolerance is None
         adaptation = adapt(
-            pilot_precursors(run, settings.charges),
+            pilot_precursors(run, settings),
             start,
             picks_tolerance,
             settings.self_training,

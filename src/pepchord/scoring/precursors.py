@@ -28,6 +28,8 @@ class Precursors:
 
     def __init__(self, run: Run, unknown_charges: tuple[int, ...]) -> None:
         self.run = run
+        # Masses beyond those of `table` that later passes will search, so that one index can serve them all.
+        self.later_masses_da = np.zeros(0)
         used = run.scans.with_row_index("row").filter(pl.col("group").is_not_null()).sort("group", "row")
         used = used.with_columns(pl.col("row").cast(pl.Int64))
         self._scans = used.select(*_SCAN_COLUMNS, pl.col("parent_row").fill_null(-1))

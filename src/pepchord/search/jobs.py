@@ -15,7 +15,7 @@ from pepchord.search.searcher import Searcher
 from pepchord.search.space import SearchSpace
 from pepchord.search.unshifted import WHOLE_WINDOWS
 from pepchord.search.windows import PrecursorWindow
-from pepchord.spectra.folds import fold_of
+from pepchord.spectra.folds import fold_among
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class JobRunner(Protocol):
 def jobs_by_fold(precursors: Precursors, table: pl.DataFrame, searchers: Sequence[Searcher]) -> list[Job]:
     """Jobs for the rows of `table`. Each fold gets the searcher that was trained on the other folds."""
     jobs = []
-    keys = fold_of(len(searchers)), "window_da", (pl.col("source") == Source.WINDOW.value).alias("is_window")
+    keys = fold_among(searchers), "window_da", (pl.col("source") == Source.WINDOW.value).alias("is_window")
     for (fold, window_da, is_window), part in table.group_by(*keys, maintain_order=True):
         searcher = replace(searchers[fold], candidates=WHOLE_WINDOWS) if is_window else searchers[fold]
         if window_da is not None:

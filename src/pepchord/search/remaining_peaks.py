@@ -17,7 +17,7 @@ from pepchord.scoring.peptide_batch import batch_of
 from pepchord.scoring.precursors import Precursors
 from pepchord.scoring.scorer import Scorer, explain
 from pepchord.spectra.cleaning import first_at_least, match_width_mz
-from pepchord.spectra.folds import fold_of
+from pepchord.spectra.folds import fold_among
 from pepchord.spectra.peaks import Peaks
 from pepchord.spectra.run import Run
 from pepchord.spectra.store import PeakStore, StoredPeaks
@@ -42,7 +42,7 @@ def without_peptides(
     precursors, store = Precursors(run, (1,)), PeakStore()
     starts, counts = np.zeros((2, run.scans.height), np.int64)
     batches = []
-    for (fold, _), part in matches.group_by(fold_of(len(scorers)), "fine_grid"):
+    for (fold, _), part in matches.group_by(fold_among(scorers), "fine_grid"):
         part = part.with_columns(batch=(pl.col("group").rank("dense") - 1) // _BATCH_SIZE)
         batches += [
             (batch, scorers[fold]) for batch in part.sort("group", maintain_order=True).partition_by("batch")

@@ -44,9 +44,12 @@ def seeks_coisolated(run: Run, settings: Settings) -> bool:
     return is_wanted and (run.isolated is not None or is_accurate)
 
 
-def pilot_precursors(run: Run, charges: tuple[int, ...]) -> Precursors:
+def pilot_precursors(run: Run, settings: Settings) -> Precursors:
     """The precursors to learn from: the file's, or for DIA the likeliest envelope of each scan."""
-    precursors = Precursors(run, charges)
+    precursors = Precursors(run, settings.charges)
+    if seeks_coisolated(run, settings):
+        window_da = window_hypotheses(precursors)["mass_da"].to_numpy()
+        precursors.later_masses_da = np.array([window_da.min(), window_da.max()])
     if run.isolated is not None and is_dia(run.scans):
         envelopes = hypotheses_of(precursors).filter(pl.col("feature").is_not_null())
         if envelopes.height:

@@ -3,6 +3,8 @@
 All the spectra of one peptide must share a fold, or a model would favour the peptides that it was fitted on.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -24,6 +26,14 @@ def fold_of(fold_count: int) -> pl.Expr:
     """Each group's fold before its peptide is known, from `precursor_mz`. All its hypotheses share it."""
     cycles = (pl.col("precursor_mz") - PROTON_DA).clip(1.0).log(2) * _CYCLES_PER_DOUBLING
     return (cycles * fold_count).floor().cast(pl.Int64) % fold_count
+
+
+def fold_among(learned: Sequence[object]) -> pl.Expr:
+    """Which of the things that were learned, one for each fold, serves each group.
+
+    Where nothing was learned they are all one object, and the first serves every group, which makes fewer batches.
+    """
+    return fold_of(1 if all(each is learned[0] for each in learned) else len(learned))
 
 
 def outside_fold(
