@@ -78,7 +78,8 @@ def with_amounts(
         )
     if results.lazy("psms").head(1).collect().height:
         sites = _sites(results, amounts, analytes, groups)
-        made[tables.SITE_AMOUNTS.name] = _by_sample(tables.SITE_AMOUNTS, amounts, sites)
+        described = sites.groups.select(*tables.SITE_AMOUNTS.columns)
+        made[tables.SITE_AMOUNTS.name] = amounts.with_samples(described, sites.levels.amounts)
         if pairs and sites.groups.height:
             table = _comparisons(tables.SITE_COMPARISONS, sites, design, pairs, settings.fdr)
             made[tables.SITE_COMPARISONS.name] = table
@@ -112,10 +113,6 @@ def with_ion_amounts(results: Results, ions: pl.DataFrame, amounts: SampleAmount
     return results.with_table(declared, table)
 
 
-def _by_sample(declared: Table, amounts: SampleAmounts, groups: GroupAmounts) -> pl.DataFrame:
-    return amounts.with_samples(groups.groups.select(*declared.columns), groups.levels.amounts)
-
-
 def _protein_tables(
     results: Results, amounts: SampleAmounts, proteins: GroupAmounts
 ) -> dict[str, pl.DataFrame]:
@@ -143,9 +140,11 @@ def _observable_peptides(results: Results, accessions: pl.Series) -> pl.Series:
 
 
 def _peptide_table(amounts: SampleAmounts, analytes: pl.DataFrame) -> pl.DataFrame:
-    peptides = amounts.of_groups(analytes.drop_nulls("sequence").select("analyte", number="analyte"))
-    described = peptides.groups.join(analytes, left_on="number", right_on="analyte", maintain_order="left")
-    return _by_sample(tables.PEPTIDE_AMOUNTS, amounts, peptides._replace(groups=described))
+    peptides, levels = amounts.of_groups(analytes.drop_nulls("sequence").select("analyte", number="analyte"))
+    values = levels.amounts
+    del levels  # This is the largest table, so the rest of its levels must not stay beside it.
+    described = peptides.join(analytes, left_on="number", right_on="analyte", maintain_order="left")
+    return amounts.with_samples(described.select(*tables.PEPTIDE_AMOUNTS.columns), values)
 
 
 def _sites(
