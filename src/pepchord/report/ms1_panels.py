@@ -39,12 +39,14 @@ def ms1_panels(drawn: pl.DataFrame, accepted: pl.LazyFrame, runs: Sequence[Run])
         if run.name not in drawn["run"] or run.survey is None or run.isolated is None:
             continue
         matches = _with_windows(drawn.filter(run=run.name), run)
-        named = accepted.filter(run=run.name).select(
+        isolated = run.isolated.join(matches.select("row", "group").unique(), on="row")
+        # The viewer draws one match at a time, and then only those of its minute are worth a look.
+        times_s = pl.concat([isolated["start_s"], isolated["end_s"], matches["retention_time_s"]])
+        is_near = pl.col("retention_time_s").is_between(pl.lit(times_s.min()), pl.lit(times_s.max()))
+        named = accepted.filter(is_near, run=run.name).select(
             "peptide", "group", "charge", "retention_time_s", "score", mz=_ion_mz()
         )
-        others = _envelopes(
-            run.isolated.join(matches.select("row", "group").unique(), on="row"), named.collect()
-        )
+        others = _envelopes(isolated, named.collect())
         for ms1 in run.survey.scans.with_row_index("row").partition_by("faims_cv"):
             own = matches if (faims_cv := ms1["faims_cv"][0]) is None else matches.filter(faims_cv=faims_cv)
             panels |= _panels(own.to_dicts(), others, ms1, run.survey)
