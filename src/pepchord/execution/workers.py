@@ -33,7 +33,7 @@ _BATCH_SIZE = 400
 _SMALLEST_BATCH = 25
 # A closed search is so quick that making each batch's tables takes a tenth of its time. So a long one takes batches
 # this many times as large, while it still has enough of them to keep the threads level.
-_CLOSED_FACTOR, _FEWEST_LARGE_BATCHES = 3, 4
+_CLOSED_FACTOR, _FEWEST_LARGE_BATCHES = 3, 2
 _USUAL_WIDTH_DA = 8.0
 _MOST_RUNS_AT_ONCE = 8
 
