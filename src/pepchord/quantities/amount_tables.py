@@ -27,7 +27,8 @@ _CALLED_Q_VALUE = 0.05
 
 def check_design(design: Design, settings: Settings, declared: Iterable[Table]) -> list[str]:
     """Refuse a design that could not be carried out in the `declared` tables. The notes say what it will not give."""
-    taken = {name for table in declared if "*" in table.optional for name in table.columns}
+    with_sample_columns = [table for table in declared if "*" in table.optional]
+    taken = {name for table in with_sample_columns for name in table.columns}
     for sample in design.samples:
         # Polars would take the last two kinds of name for patterns.
         if sample in taken or sample == "*" or (sample.startswith("^") and sample.endswith("$")):
@@ -46,7 +47,8 @@ def with_amounts(
 ) -> tuple[Results, SampleAmounts]:
     """The results with their amounts and comparisons, and with `amounts` in their summary.
 
-    Each ion's `protein_group` is one of `results.proteins`. The second value gives the amounts of any other groups.
+    Each ion's `protein_group` is the `proteins` of one row of `results.proteins`, and `protein` is that group's number.
+    The `SampleAmounts` are returned too, so that a kind of search can roll up its glycoforms or residue pairs.
     """
     settings, groups = results.settings, target_groups(results.proteins)
     analytes = measured.ions.group_by("analyte", maintain_order=True).agg(
@@ -60,7 +62,7 @@ def with_amounts(
     members = members.with_columns(
         is_named=pl.col("protein").is_in([n for found in named.values() for n in found])
     )
-    # Whoever names proteins knows that most others change, so the others must not stand in for them.
+    # If none of the proteins of --normalise-to was measured, nothing is normalised, since most others may change.
     method = "none" if named and not any(named.values()) else settings.normalise
     amounts, is_normalised = sample_amounts(measured, design, members, method)
 
@@ -140,10 +142,12 @@ def _observable_peptides(results: Results, accessions: pl.Series) -> pl.Series:
 
 
 def _peptide_table(amounts: SampleAmounts, analytes: pl.DataFrame) -> pl.DataFrame:
-    peptides, levels = amounts.of_groups(analytes.drop_nulls("sequence").select("analyte", number="analyte"))
+    # Each peptide is a group of its own.
+    members = analytes.drop_nulls("sequence").select("analyte", group_of_analyte="analyte")
+    peptides, levels = amounts.of_groups(members)
     values = levels.amounts
     del levels  # This is the largest table, so the rest of its levels must not stay beside it.
-    described = peptides.join(analytes, left_on="number", right_on="analyte", maintain_order="left")
+    described = peptides.join(analytes, left_on="group_of_analyte", right_on="analyte", maintain_order="left")
     return amounts.with_samples(described.select(*tables.PEPTIDE_AMOUNTS.columns), values)
 
 
@@ -151,7 +155,7 @@ def _sites(
     results: Results, amounts: SampleAmounts, analytes: pl.DataFrame, groups: pl.DataFrame
 ) -> GroupAmounts:
     members = site_members(results, analytes.drop_nulls("sequence")["analyte"])
-    # The sites of an earlier release have no marks.
+    # The sites of an earlier release lack `is_contaminant`, so it is taken from their protein groups.
     in_marked_group = pl.col("protein").is_in(groups.filter("is_contaminant")["proteins"].explode().implode())
     members = members.with_columns(pl.col("is_contaminant").fill_null(in_marked_group))
     described = [name for name in tables.SITE_AMOUNTS.columns if name not in tables.MEASURED_PEPTIDES]
