@@ -60,9 +60,11 @@ def search(
     """
     given, threads = given_settings(config, options, progress), thread_count(threads)
     settings = given.settings
-    run_paths, own, traps = paths_of(runs, "run"), paths_of(fasta, "FASTA file"), paths_of(entrapment)
-    listed = [
-        next((same for same in own if same.resolve() == path.resolve()), path)
+    run_paths, fasta_paths = paths_of(runs, "run"), paths_of(fasta, "FASTA file")
+    entrapment_paths = paths_of(entrapment)
+    # A file that is given as both a FASTA file and a list of contaminants must be read only once.
+    contaminant_paths = [
+        next((same for same in fasta_paths if same.resolve() == path.resolve()), path)
         for path in paths_of(contaminants)
     ]
     plan = Plan.of(settings)
@@ -71,7 +73,7 @@ def search(
         check_out(Path(out), overwrite, (*_ALWAYS_WRITTEN, *further))
     elif resume:
         raise InputError(
-            "resume needs out, beside which the finished work lies", "Give the same out as before."
+            "resume needs out, because the finished work is stored next to it", "Give the same out as before."
         )
     work = None if out is None else work_folder(Path(out))
 
@@ -91,19 +93,19 @@ def search(
             discard(work / "index")  # left behind if an earlier attempt was killed
             stack.callback(discard, work / "index")
         is_several = len(run_paths) > 1 and not settings.join_runs  # a lone run is resumed batch by batch
-        kept = RunCache(work / RUNS_FOLDER, resume, progress) if work and is_several else None
+        cache = RunCache(work / RUNS_FOLDER, resume, progress) if work and is_several else None
         if run_cache is not None:
-            kept = RunCache(_cache_folder(Path(run_cache), "run"), True, progress)
+            cache = RunCache(_cache_folder(Path(run_cache), "run"), True, progress)
         request = Request(
             runs=run_paths,
-            fasta=list(dict.fromkeys([*own, *listed])),
-            contaminants=listed,
-            traps=traps,
+            fasta=list(dict.fromkeys([*fasta_paths, *contaminant_paths])),
+            contaminants=contaminant_paths,
+            entrapment=entrapment_paths,
             plan=plan,
             given=given.chosen,
             threads=threads,
             resources=resources,
-            run_cache=kept,
+            run_cache=cache,
         )
         with _saying_what_is_kept(resources.checkpoints):
             results = search_study(request, progress)

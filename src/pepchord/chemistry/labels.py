@@ -29,7 +29,7 @@ LABELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class IsotopeLabels:
-    """The labels of each channel. Those of the light one are the fixed modifications that the others replace."""
+    """The labels of each channel. The light labels are fixed modifications, and the heavier ones replace them."""
 
     rules: Mapping[str, Sequence[ModificationRule]]
 

@@ -15,7 +15,7 @@ SHIFT_PARAMETERS = {"mass_shift_da": "mass shift", "shift_position": "shift posi
 class MzidContent:
     """What an mzIdentML file is written from. All but `results` are XML that goes into the element of that name.
 
-    The `psms` of `results` have a row for each peptide that an item names, and four more columns. `peptide_xml` goes
+    The `psms` of `results` have a row for each peptide of a match, and four more columns. `peptide_xml` goes
     into its Peptide and `item_xml` into its items. Rows that are the chains of one match share a `chains_id`, and
     each of their items gets `chains_xml`, in which {} stands for a number that the items of one spectrum share.
     """

@@ -68,7 +68,7 @@ class Plan:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """A user's search. `given` names the settings that they chose, and `traps` are FASTA files for entrapment.
+    """A user's search. `given` names the settings that they chose, and `entrapment` are FASTA files.
 
     `contaminants` are those of the `fasta` files that list contaminants.
     """
@@ -76,7 +76,7 @@ class Request:
     runs: Sequence[Path]
     fasta: Sequence[Path]
     contaminants: Sequence[Path] = ()
-    traps: Sequence[Path]
+    entrapment: Sequence[Path]
     plan: Plan
     given: Collection[str]
     threads: int

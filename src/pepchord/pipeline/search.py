@@ -23,7 +23,7 @@ from pepchord.tables.summary import is_searchable
 
 
 def search_study(request: Request, progress: Progress) -> Results:
-    fasta, plan = [*request.fasta, *request.traps], request.plan
+    fasta, plan = [*request.fasta, *request.entrapment], request.plan
     proteins = read_fasta(fasta, plan.settings.decoy_mark, request.contaminants)
     amounts_plan = planned_amounts(request.runs, proteins, plan.settings)
     if survey := choose_settings(request, proteins, progress):
@@ -43,7 +43,7 @@ def search_study(request: Request, progress: Progress) -> Results:
     if amounts_plan:
         with progress.stage("Measuring amounts"):
             results = quantified(results, amounts_plan)
-    if request.traps:
+    if request.entrapment:
         levels = (level for kind in plan.kinds for level in kind.entrapment_levels)
         results = with_entrapment(results, proteins, len(request.fasta), levels)
     if survey:

@@ -44,7 +44,7 @@ def _moments(value: F64, weight: F64, prior: tuple[float, float]) -> tuple[float
 
 
 def _log_odds(value: F64, wrong: tuple[float, float], right: tuple[float, float], share: float) -> F64:
-    """Outside the two means the log-odds go on as a straight line, because the two curves' tails cross again."""
+    """Outside the two means the log-odds go on as a straight line, or a very high score would look wrong again."""
     inside = np.clip(value, wrong[0], right[0])
     scale = wrong[1] * math.sqrt(6) / math.pi
     z = (inside - wrong[0]) / scale + _EULER

@@ -22,7 +22,7 @@ def with_partners(
 ) -> pl.DataFrame:
     """`found` has the `feature` of some channels of each `ion` in one run. Add those of the other channels.
 
-    Each ion's largest feature says when it elutes. Another that was found at some other time gives way, since a
+    Each ion's largest feature says when it elutes. A feature that does not elute with it is dropped, since a
     ratio of two different elution peaks means nothing. A feature that only this step finds `is_partner`.
     """
     anchors = _anchors(found, features)
@@ -72,7 +72,7 @@ def _sought(anchors: pl.DataFrame, channels: Sequence[str]) -> pl.DataFrame:
 
 
 def _coeluting(sought: pl.DataFrame, features: pl.DataFrame, cycle_s: float) -> pl.DataFrame:
-    """The rows that have a `feature`, each with its largest. A feature's `owner` is the ion that has it already."""
+    """For each sought mass, the largest co-eluting feature. A feature's `owner` is the ion that has it already."""
     row, feature = features_near(
         features, sought["sought_da"].to_numpy(), sought["charge"].to_numpy(), _TOLERANCE_PPM
     )

@@ -13,8 +13,8 @@ class Closed(Kind):
         return True
 
     def offers(self, run: PreparedRun, earlier: Sequence[Offer]) -> list[Offer]:
-        return [
-            Offer(
-                run.closed_search.matches("Searching", run.precursors, run.first_hypotheses, run.has_shifts)
-            )
-        ]
+        # Where other kinds compete with it, the closed search must offer a peptide for every precursor hypothesis.
+        matches = run.closed_search.matches(
+            "Searching", run.precursors, run.first_hypotheses, has_rivals=run.has_shifts
+        )
+        return [Offer(matches)]
