@@ -39,7 +39,8 @@ def _every_match(results: Results) -> pl.DataFrame:
 def cut_peptides(sample: Sample, threads: int) -> tuple[str, int, int, int, int]:
     """The scans whose peptide was cut; the matches that pass then; the wrong ones among those, and the unmarked.
 
-    A match to such a scan is wrong unless it is a co-isolated peptide that the first search found there too.
+    A match to such a scan counts as wrong unless the first search found it there too. That is an upper bound, since
+    some are co-isolated peptides which the first search did not report.
     """
     search = sample.searcher(threads)
     first = search(sample.proteins)
