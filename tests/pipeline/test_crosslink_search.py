@@ -9,6 +9,7 @@ from pepchord.errors import InputError
 from pepchord.formats.output.tables import read_tsv
 from pepchord.kinds.links.declarations import CROSSLINKS
 from pepchord.kinds.links.simulation import with_link_truth
+from pepchord.report.listing import all_matches, displays_of
 
 _ACCEPTED = ~pl.col("is_decoy") & (pl.col("q_value") <= 0.05)
 _OPTIONS = {"crosslinker": "DSSO", "self_training": False, "isotope_errors": (0, 1), "missed_cleavages": 2}
@@ -130,7 +131,8 @@ def test_mzidentml_follows_its_schema(data, results, out, name, version):
 
 
 def test_a_figure_shows_both_chains_and_each_ms3_one(results, out, tmp_path):
-    link = results.crosslinks.filter(pl.col("ms3_scans_a") > 0, pl.col("ms3_scans_b") > 0).head(1)
+    matches = all_matches(results, displays_of(results)).collect()
+    link = matches.filter(pl.col("ms3_scans_a") > 0, pl.col("ms3_scans_b") > 0).head(1)
     panels = panels_of(link, results)
     chains = [{ion["label"].lstrip("[")[0] for ion in ions} - {"M"} for ions in panels["ions"].to_list()]
     assert len(chains[0]) == 2

@@ -65,7 +65,8 @@ def test_a_coisolated_peptide_is_listed_marked_and_drawn(with_ms1, browser, tmp_
             assert text_of(browser, "#view h1").endswith("co-isolated")
             assert "bits" not in text_of(browser, ".diagram")
             assert len(texts_of(browser, ".tick")) > 5
-            assert f"m/z {further['precursor_mz']:.1f}"[:-1] in text_of(browser, ".window .key")
+            own_mz = float(text_of(browser, ".window .key").split("m/z ")[1].split(",")[0])
+            assert own_mz == pytest.approx(further["peptide_mass_da"] / further["charge"] + 1.0073, abs=0.02)
             click(browser, ".others a")
             first = with_ms1.results.psms.filter(group=further["group"])["peptide"].item()
             assert text_of(browser, "#view h1").startswith(first)

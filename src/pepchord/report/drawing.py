@@ -69,6 +69,8 @@ def _with_modifications(matches: pl.DataFrame, results: Results) -> pl.DataFrame
     if not (tables := [results.lazy(name) for name in PSM_TABLES.values() if results.has(name)]):
         return matches
     numbers = pl.concat(table.select(*key, "modifications") for table in tables)
-    wanted = numbers.join(matches.lazy(), on=key, how="semi").collect()
+    # A filter passes over a study's matches a part at a time, where a join would hold them all.
+    place = pl.struct("run", "group").hash()
+    wanted = numbers.filter(place.is_in(matches.select(place).to_series().implode())).collect()
     # Two forms of one sequence in a group cannot be told apart by the key, so their text is read instead.
     return matches.join(wanted.unique(key, keep="none"), on=key, how="left", maintain_order="left")

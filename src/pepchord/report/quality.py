@@ -79,14 +79,21 @@ _UNEXPLAINED = "a different kind of sample, a contamination, or weak fragment sp
 
 def run_rows(results: Results, confident: pl.LazyFrame) -> list[_Row]:
     """A fact that was not measured is None. `matches_over_time` has the same bins of time in every run."""
-    time_s, error_ppm = pl.col("retention_time_s"), pl.col("precursor_error_ppm")
-    facts = confident.group_by("run").agg(
+    time_s = pl.col("retention_time_s")
+    # A median needs all the rows at once, so their text is first replaced by numbers.
+    numbers = confident.select(
+        pl.col("run").cast(pl.Categorical(pl.Categories.random())),
+        peptide=pl.col("peptide").hash(),
+        error_ppm="precursor_error_ppm",
+        is_missed=pl.col("missed_cleavages") > 0,
+    ).collect()
+    facts = numbers.group_by("run").agg(
         matches=pl.len(),
-        peptides=pl.col("peptide").hash().n_unique(),
-        error_ppm=error_ppm.median().round(2),
-        missed_share=(pl.col("missed_cleavages") > 0).mean().round(3),
+        peptides=pl.col("peptide").n_unique(),
+        error_ppm=pl.col("error_ppm").median().round(2),
+        missed_share=pl.col("is_missed").mean().round(3),
     )
-    by_run = facts.collect().rows_by_key("run", named=True, unique=True)
+    by_run = facts.rows_by_key("run", named=True, unique=True)
     first_s, last_s = confident.select(first=time_s.min(), last=time_s.max()).collect().row(0)
     over_time: dict[str, list[int]] = {}
     if first_s != last_s:
