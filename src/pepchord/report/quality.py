@@ -46,9 +46,16 @@ class _Check(NamedTuple):
 _CHECKS = (
     _Check("peptides", True, 0.7, np.inf, "{change:.0%} of the usual number of peptides", ""),
     _Check(
-        "loading", True, 0.4, np.inf, "{change:.0%} of the usual signal", "too little sample or a poor spray"
+        "loading",
+        True,
+        0.4,
+        np.inf,
+        "{change:.0%} of the other runs' signal",
+        "too little sample or a poor spray",
     ),
-    _Check("loading", True, 0, 3, "{change:.1f} times the usual signal", "more sample than in the others"),
+    _Check(
+        "loading", True, 0, 3, "{change:.1f} times the other runs' signal", "more sample than in the others"
+    ),
     _Check(
         "half_height_width_s",
         True,

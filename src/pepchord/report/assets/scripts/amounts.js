@@ -54,9 +54,10 @@ function drawAmounts(table, row, profiles = { rows: [] }) {
     lines.length > 0 && "The grey lines are its peptides, moved to the same level.",
     seen.length < values.length && "× marks a sample without an amount.",
   ];
-  const behind = lines.map((line) =>
-    stroke(polyline(line.map(([place, value]) => [plot.at(place), plot.y(value)])), FAINT, { opacity: 0.55 }),
-  );
+  // A line is broken where its peptide has no amount.
+  const step = ([place, value], index, line) =>
+    `${line[index - 1]?.[0] === place - 1 ? "L" : "M"}${tenth(plot.at(place))} ${tenth(plot.y(value))}`;
+  const behind = lines.map((line) => stroke(line.map(step).join(""), FAINT, { opacity: 0.55 }));
   return figure("Amount by sample", plot.finish([behind, means, points]), key.filter(Boolean).join(" "));
 }
 
@@ -71,7 +72,7 @@ function drawRatios(table, rows) {
     ["95% interval", "number"],
     ["Samples", "number"],
     ["p-value", "number"],
-    ["q-value", "number"],
+    ["q-value of the change", "number"],
     [""],
   ];
   return (
@@ -131,7 +132,7 @@ function drawElutions(features) {
               opacity: isTransfer ? 0.4 : 1,
             }),
         stroke(`M${x(apex_s)} ${base}v3`, INK),
-        label(right + 12, base - 2, usual(area)),
+        label(right + 12, base - 2, exponential(area, 2)),
         label(right + 72, base - 2, isTransfer ? "transferred" : "identified"),
       ];
     });

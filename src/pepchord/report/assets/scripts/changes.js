@@ -3,6 +3,10 @@
 const CHANGED_Q_VALUE = 0.05,
   MOST_NAMED_POINTS = 14;
 
+const DOUBT_ADVICE =
+  "A swapped sample or a poor run can hide true changes. Check your records. Then mend or delete its row in " +
+  "design.tsv, and give that file to pepchord quantify; no new search is needed.";
+
 const changesAddress = ({ condition, reference }, name) => address({ view: "changes", name, condition, reference });
 
 function pointName(table, row) {
@@ -34,8 +38,13 @@ async function changesView({ name = "comparisons", condition, reference }) {
         ["Sites", "site_comparisons"],
       ].map(([text, each]) => pill(text, changesAddress(pair, each), each === name)),
   ];
-  const isCompared = (finding) =>
-    [pair.condition, pair.reference].includes(samples.conditions[samples.names.indexOf(finding.name)]);
+  const isCompared = (each) => [pair.condition, pair.reference].includes(each);
+  const doubts = [
+    ...overview.odd_runs.filter((finding) =>
+      overview.runs.find(({ run }) => run === finding.name).condition?.some(isCompared),
+    ),
+    ...overview.odd_samples.filter((finding) => isCompared(samples.conditions[samples.names.indexOf(finding.name)])),
+  ];
   return [
     html(
       "header",
@@ -51,7 +60,7 @@ async function changesView({ name = "comparisons", condition, reference }) {
       ),
     ),
     pills.filter(Boolean).map((links) => html("nav", { class: "pills" }, links)),
-    findingList(overview.odd_samples.filter(isCompared)),
+    doubts.length > 0 && findingList([...doubts, { text: DOUBT_ADVICE }]),
     drawVolcano(table, pair, WIDE),
     await tableBrowser({ name, condition: pair.condition, reference: pair.reference }),
   ];
@@ -84,6 +93,7 @@ function drawVolcano(table, pair, width) {
       ["q > 0.05", FAINT],
     ],
   });
+  const largest = (changed.length ? changed : rows).reduce((a, b) => (Math.abs(ratio(b)) > Math.abs(ratio(a)) ? b : a));
   const point = (row) => ({ x: plot.x(ratio(row)), y: plot.y(strength(row)) });
   // A line of no length with round ends is a dot, so each colour is one path however many proteins there are.
   const dots = (chosen, colour) =>
@@ -114,7 +124,7 @@ function drawVolcano(table, pair, width) {
         higher,
       ),
       pointLabels(
-        (changed.length ? changed : rows.slice(0, 5))
+        [...new Set([rows[0], largest, ...(changed.length ? changed : rows.slice(0, 5))])]
           .slice(0, MOST_NAMED_POINTS)
           .map((row) => ({ ...point(row), text: clipped(pointName(table, row), 16) })),
         plot,

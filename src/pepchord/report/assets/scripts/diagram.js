@@ -29,7 +29,7 @@ function drawDiagram({ sequence, tags: names, bridge, panels }) {
   panels.forEach((panel, row) => {
     const y = 24 + 28 * row;
     marks.push(
-      label(12 * (panel.level - 2), y + 4, panel.heading, { fill: INK, "font-size": 12 }),
+      panels.length > 1 && label(12 * (panel.level - 2), y + 4, panel.heading, { fill: INK, "font-size": 12 }),
       label(x(sequence.length) + 14, y + 4, panel.share),
       svg("rect", {
         x: x(panel.start),

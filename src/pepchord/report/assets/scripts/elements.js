@@ -39,17 +39,22 @@ function factList(facts) {
   );
 }
 
-// `columns` are [heading, class], and `rows` are lists of the cells' contents.
+// A click anywhere in a row follows its first link. A drag that selects text is no click.
+function followRow(event) {
+  if (!event.target.closest("a") && getSelection().isCollapsed) event.currentTarget.querySelector("a")?.click();
+}
+
+// `columns` are [heading, class, explanation], and `rows` are lists of the cells' contents.
 function plainTable(columns, rows, attributes = {}) {
   const head = html(
     "tr",
     {},
-    columns.map(([title, style]) => html("th", { class: style, scope: "col" }, title)),
+    columns.map(([heading, style, title]) => html("th", { class: style, scope: "col", title }, heading)),
   );
   const body = rows.map((cells) =>
     html(
       "tr",
-      {},
+      { onclick: followRow },
       cells.map((cell, place) => html("td", { class: columns[place][1] }, cell)),
     ),
   );

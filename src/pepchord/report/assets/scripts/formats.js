@@ -47,7 +47,7 @@ const HEADINGS = new Map(
     fdr_class: ["Class"],
     coverage: ["Coverage", percent],
     unique_peptides: ["Unique"],
-    measured_peptides: ["Peptides"],
+    measured_peptides: ["Measured peptides"],
     log2_ratio: ["log₂ ratio", signed(2)],
     log2_ratio_low: ["95% from", signed(2)],
     log2_ratio_high: ["95% to", signed(2)],

@@ -6,7 +6,8 @@ const COISOLATED =
   "This peptide was isolated together with another, and was scored only on the peaks that the other left. " +
   "The whole spectrum is drawn, so a peak that both explain is labelled here but did not count.";
 const KEY =
-  "Upper ticks are N-terminal ions and lower ticks C-terminal; a pale tick has only a satellite, such as a water loss. " +
+  "Upper ticks are N-terminal ions and lower ticks C-terminal; a pale tick has only a minor ion, such as a water loss. " +
+  "The bits are the scan's evidence: each one doubles the odds. " +
   "Drag across a spectrum to zoom, double-click to return, and point at a peak for its m/z. " +
   "From the keyboard: + and − zoom, the arrows move, 0 returns, and comma and full stop step through the peaks.";
 

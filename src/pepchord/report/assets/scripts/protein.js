@@ -41,7 +41,8 @@ async function proteinView({ protein, list, level: chosen }) {
       group.length ? ["not told apart from ", proteinLinks(group)] : null,
     ),
     factList([
-      ...proteins.facts(["q_value", "score"], row),
+      ["q-value of the identification", proteins.text("q_value", row)],
+      ...proteins.facts(["score"], row),
       ["Peptides", count(peptides.length), atLevel],
       ["Matches", matches && count(matches), atLevel],
       ["Coverage", covered && percent(mean([...covered])), atLevel],
@@ -66,6 +67,8 @@ async function proteinView({ protein, list, level: chosen }) {
             html("span", { class: "quiet" }, `${count(all.length - peptides.length)} more at a higher q-value`),
         ),
       drawPeptideList(peptides, protein),
+      overview.runs.length > 0 &&
+        quiet("A peptide opens its spectra, with its amounts and its elution if it has them."),
     ),
     overview.runs.length > 0 &&
       section(
@@ -183,7 +186,7 @@ function drawPeptideList(peptides, protein) {
     ],
   ].filter(Boolean);
   return plainTable(
-    columns,
+    columns.map(([heading, style]) => [heading, style]),
     peptides.map((each) => columns.map(([, , cell]) => cell(each))),
     { id: "peptides" },
   );
@@ -197,6 +200,7 @@ function drawSiteList(table, sites) {
   const columns = names.map((name) => [
     headingOf(table.column(name)),
     table.column(name).is_number ? "number" : name === "peptide" && "wrapped",
+    table.column(name).meaning,
   ]);
   const cells = ({ row }) =>
     names.map((name, across) =>

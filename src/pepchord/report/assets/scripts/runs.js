@@ -159,20 +159,12 @@ function drawTrend([name, heading]) {
     measured = runs.filter((run) => (run[name] ?? null) !== null),
     values = measured.map((run) => run[name]);
   const range = name === "error_ppm" ? padded([...values, -3, 3]) : [0, 1.15 * highest(values) || 1];
-  const ticks = roundNumbers(1, runs.length, 5)
-    .filter(Number.isInteger)
-    .map((value) => [value, String(value)]);
-  const plot = axes({
-    width: THIRD,
-    height: 180,
-    x: [0.4, runs.length + 0.6],
-    y: range,
-    xTicks: ticks,
-    xLabel: "Run",
-    yLabel: heading,
-  });
+  const plot = sampleAxes(
+    runs.map(({ run }) => [run]),
+    { width: THIRD, height: 170, y: range, yLabel: heading, key: [] },
+  );
   const points = measured.map((run) => ({
-    x: plot.x(runs.indexOf(run) + 1),
+    x: plot.at(runs.indexOf(run)),
     y: plot.y(run[name]),
     text: clipped(run.run, 16),
     run,

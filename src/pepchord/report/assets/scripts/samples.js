@@ -118,7 +118,7 @@ function drawCorrelations({ correlations, names }) {
     shades = 24;
   const left = isNamed ? 24 + highest(order.map(([name]) => textWidth(clipped(name, 14)))) : 60,
     top = 12,
-    side = Math.min(356, HALF - left - 62),
+    side = Math.min(isNamed ? 380 - top - 0.72 * left : 356, HALF - left - 62),
     cell = side / order.length;
   const shadeOf = (value) => Math.round(shades * Math.min(1, (value - low) / (high - low || 1)));
   const colour = (shade) =>
@@ -152,6 +152,12 @@ function drawCorrelations({ correlations, names }) {
       svg("rect", { x: left - 8, y: top + place * cell, width: 5, height: cell, fill: conditionColour(condition) }),
     condition &&
       svg("rect", { x: left + place * cell, y: top - 8, width: cell, height: 5, fill: conditionColour(condition) }),
+    isNamed &&
+      label(0, 0, clipped(name, 14), {
+        "text-anchor": "end",
+        fill: isOddSample(name) && ALERT,
+        transform: `translate(${tenth(left + (place + 0.5) * cell + 3)} ${tenth(top + side + 11)}) rotate(-45)`,
+      }),
     (isNamed || isOddSample(name)) &&
       label(left - 12, top + (place + 0.5) * cell + 4, clipped(name, isNamed ? 14 : 7), {
         "text-anchor": "end",
@@ -184,11 +190,7 @@ function drawCorrelations({ correlations, names }) {
   };
   picture.onpointerleave = () => refill(pointer);
   const cut = order.length < names.length ? ` The first ${order.length} samples are shown.` : "";
-  return figure(
-    "Correlations",
-    picture,
-    `Pearson's r of the log amounts. The columns are in the order of the rows.${cut}`,
-  );
+  return figure("Correlations", picture, `Pearson's r of the log amounts.${cut}`);
 }
 
 // Axes with a place for each sample. `at` gives the middle of a place, and `step` its width.
@@ -239,7 +241,7 @@ function drawMeasured({ measured, proteins }, width = HALF) {
     );
   const missing = 1 - mean(measured) / (proteins || 1);
   return figure(
-    "Missing values",
+    "Measured and missing proteins",
     plot.finish(
       order.map(([name, condition, column], place) => [
         bar(place, proteins, RULE),

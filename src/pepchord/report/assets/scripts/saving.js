@@ -1,6 +1,7 @@
 // Saving a figure as it is shown, and the rows of a table.
 
-const PNG_SCALE = 3;
+const PNG_SCALE = 3,
+  MARGIN = 12;
 const fileName = (...words) =>
   words
     .filter(Boolean)
@@ -19,7 +20,9 @@ function download(blob, name) {
 // pointer are left out.
 function standalone(drawing) {
   const copy = drawing.cloneNode(true),
-    { x, y, width, height } = drawing.viewBox.baseVal;
+    box = drawing.viewBox.baseVal;
+  const [x, y, width, height] = [-MARGIN, -MARGIN, box.width + 2 * MARGIN, box.height + 2 * MARGIN];
+  copy.setAttribute("viewBox", `${x} ${y} ${width} ${height}`);
   for (const mark of copy.querySelectorAll(".pointer")) mark.remove();
   copy.prepend(svg("rect", { x, y, width, height, fill: "#fff" }));
   return { text: new XMLSerializer().serializeToString(filled(copy, { width, height }, [])), width, height };

@@ -219,6 +219,9 @@ function drawPanel(panel, panels, range) {
       x(mz) > PLOT.left + 4 && centred(x(mz), PLOT.bottom + 19, String(mz)),
     ]),
     label(PLOT.left - 5, PLOT.top + 4, `${Number((100 * tallest).toPrecision(2))}%`, { "text-anchor": "end" }),
+    centred(0, 0, "Relative intensity", {
+      transform: `translate(${PLOT.left - 12} ${(PLOT.top + PLOT.bottom) / 2}) rotate(-90)`,
+    }),
     label(0, PLOT.bottom + 19, "m/z", { "font-style": "italic" }),
     isolated.map((child) =>
       svg(

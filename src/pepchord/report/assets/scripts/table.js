@@ -174,12 +174,7 @@ function drawRows({ table, rows, value, beyond }, state, change) {
         across ? content : [link(href, content), tags(table, row)],
       );
     });
-    // A drag that selects text is no click.
-    return html(
-      "tr",
-      { onclick: (event) => !event.target.closest("a") && getSelection().isCollapsed && location.assign(href) },
-      cells,
-    );
+    return html("tr", { onclick: followRow }, cells);
   };
   const head = html(
     "tr",
