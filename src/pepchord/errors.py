@@ -29,10 +29,11 @@ class InputError(ValueError):
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
-    """The error for an unknown name. It suggests a valid one only if that is close, or begins with the name."""
+    """The error for an unknown name. It suggests a valid one only if that is close, or if one begins the other."""
     spelling = {choice.lower(): choice for choice in valid}
     close = difflib.get_close_matches(name.lower(), spelling, n=1, cutoff=_CLOSE)
     close += sorted((choice for choice in spelling if name and choice.startswith(name.lower())), key=len)
+    close += [choice for choice in spelling if len(choice) >= 3 and name.lower().startswith(choice)]
     remedies = [f"Did you mean {spelling[close[0]]!r}?"] if close else []
     if len(spelling) <= _MOST_LISTED:
         remedies.append(f"The choices are {', '.join(spelling.values())}.")

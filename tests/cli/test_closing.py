@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from pepchord.cli.closing import print_summary
+from pepchord.results import Results
+from pepchord.settings import Settings
 
 RUN = {
     "name": "liver",
@@ -25,7 +28,11 @@ SUMMARY = {
 @pytest.fixture
 def printed(capsys):
     def printed(**more):
-        print_summary(SUMMARY | more, Path("my results"))
+        tables = dict.fromkeys(("psms", "scans", "peptides", "proteins", "sites", "features"), pl.DataFrame())
+        results = Results(
+            **tables, summary=SUMMARY | more, settings=Settings(), protein_sequences={}, runs=()
+        )
+        print_summary(results, Path("my results"))
         return capsys.readouterr().out
 
     return printed

@@ -69,12 +69,12 @@ def test_ctrl_c_ends_a_wait_for_another_thread(study, tmp_path):
     prelude = """
 import os, signal, threading
 signal.signal(signal.SIGINT, signal.default_int_handler)
-from pepchord.api import searching
+from pepchord.pipeline import search
 def wait(*_given):
     threading.Timer(0.2, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
     threading.Timer(120, os._exit, (1,)).start()
     threading.Event().wait()
-searching.read_fasta = wait
+search.read_fasta = wait
 """
     assert study.command(tmp_path / "out", prelude=prelude).returncode == 130
 
@@ -87,10 +87,10 @@ def test_a_full_disk_is_one_line_and_leaves_the_earlier_result(study, tmp_path):
 import resource
 from pepchord.execution.workers import Workers
 reserve = Workers.reserve
-def once_the_spectra_are_read(self, count):
+def once_the_spectra_are_read(self, count, *more):
     if count:
         resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
-    reserve(self, count)
+    reserve(self, count, *more)
 Workers.reserve = once_the_spectra_are_read
 """
     full = study.command(tmp_path, "--overwrite", prelude=prelude)

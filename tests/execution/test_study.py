@@ -67,7 +67,7 @@ def test_a_run_is_searched_again_if_anything_that_decides_it_differs(
     if change == "code":
         monkeypatch.setattr("pepchord.execution.workers.code_digest", lambda: "other")
     for path in cache.iterdir() if change == "damage" else ():
-        path.write_bytes(path.read_bytes().replace(b"scans.arrow", b"scanz.arrow"))
+        path.write_bytes(path.read_bytes().replace(b"scans.parquet", b"scanz.parquet"))
     with pytest.raises(InputError, match="Searched again"):
         again(rescoring=change != "setting")
 

@@ -53,7 +53,8 @@ def test_most_links_are_found_at_their_residues(files, results):
 def test_single_peptides_keep_their_precursors(files, results):
     truth = read_truth(files.truth).select("scan", true_type="link_type")
     found = results.psms.filter(_ACCEPTED).join(truth, on="scan")
-    assert set(found["link_type"]) == {"linear", "mono-link", "cross-link"}
+    # A list at 5% may hold a wrong match of any type.
+    assert set(found.filter(pl.col("q_value") <= 0.01)["link_type"]) == {"linear", "mono-link", "cross-link"}
     assert (found["link_type"] == found["true_type"]).mean() > 0.9
     assert results.psms["group"].is_unique().all()
 

@@ -66,9 +66,8 @@ def test_hierarchical_calls_a_site_only_on_a_lead_of_six(tmp_path, monkeypatch):
         signal=10,
     )
     seen, method = [], methods.METHODS["hierarchical"]
-    monkeypatch.setitem(
-        methods.METHODS, "hierarchical", lambda request: seen.append(method(request)) or seen[0]
-    )
+    recording = methods.Method(method.regroup, lambda *given: seen.append(method.search(*given)) or seen[0])
+    monkeypatch.setitem(methods.METHODS, "hierarchical", recording)
     search(files.run, files.fasta, method="hierarchical", variable=["Phospho@ST"], **QUICK)
     far, adjacent, only = (seen[0].matches.filter(sequence=Peptide.parse(text).sequence) for text in peptides)
     assert far["called_peptide"].drop_nulls().unique().to_list() == ["AS[Phospho]LEGVDAFNLEQTK"]

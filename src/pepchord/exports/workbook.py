@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 SHEET_ROWS, _LONGEST_TEXT, _LONGEST_TITLE = 1_048_575, 32_767, 31
 _NARROWEST, _WIDEST = 10, 45
 _IS_COISOLATED = "is_coisolated"
+# These keys mean nothing to a reader, and have more digits than a spreadsheet keeps.
+_KEYS = ("analyte", "ion")
 
 
 class _Sheet(NamedTuple):
@@ -50,8 +52,10 @@ def write_workbook(results: Results, path: Path) -> None:
 
 
 def _sheets(results: Results) -> Iterator[_Sheet]:
-    """What was learned about proteins comes first, and the single matches last."""
-    for declared in sorted(results.declared, key=lambda table: "scans" in table.columns):
+    """What changed comes first, then what was learned about proteins, and the single matches last."""
+    for declared in sorted(
+        results.declared, key=lambda table: (table.name != "comparisons", "scans" in table.columns)
+    ):
         if declared.name in ("scans", "chimeras"):
             continue
         rows = results.lazy(declared.name)
@@ -61,7 +65,17 @@ def _sheets(results: Results) -> Iterator[_Sheet]:
                 for name in ("psms", "chimeras")
             )
             rows = stacked(both)
+        rows = _with_genes(rows.drop(_KEYS, strict=False), results)
         yield _accepted(declared, rows, results.settings.fdr)
+
+
+def _with_genes(rows: pl.LazyFrame, results: Results) -> pl.LazyFrame:
+    """A sheet of matches or peptides gets their genes, so that no reader need look them up."""
+    names, peptides = rows.collect_schema(), results.lazy("peptides")
+    if "genes" in names or "sequence" not in names or "genes" not in peptides.collect_schema():
+        return rows
+    genes = peptides.filter(~pl.col("is_decoy")).select("sequence", "genes").unique("sequence", keep="first")
+    return rows.join(genes, on="sequence", how="left", maintain_order="left")
 
 
 def _accepted(declared: Table, rows: pl.LazyFrame, fdr: float) -> _Sheet:
@@ -95,6 +109,8 @@ def _explain(workbook: "Workbook", sheets: list[_Sheet]) -> None:
 def _meaning(declared: Table, name: str) -> str | None:
     if name == _IS_COISOLATED:
         return "Whether the peptide was isolated and fragmented together with its scan's first peptide."
+    if name == "genes" and name not in declared.columns:
+        return "The genes of the proteins that hold the peptide."
     column = declared.column(name)
     return column.meaning if column else None
 

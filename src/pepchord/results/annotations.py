@@ -27,7 +27,11 @@ _ANNOTATIONS = {
     },
 }
 _BY_SAMPLE = {
-    "matches_*": Column(WHOLE, "How many accepted matches the group has in the runs of this sample."),
+    "matches_*": Column(
+        WHOLE,
+        "How many accepted matches the group has in the runs of this sample. The samples of one plex share their runs, "
+        "so this is no amount.",
+    ),
     "peptides_*": Column(WHOLE, "How many distinct sequences those matches have in the runs of this sample."),
 }
 

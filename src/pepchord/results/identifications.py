@@ -7,6 +7,8 @@ import polars as pl
 
 from pepchord.results.declarations import NUMBER, TEXT, TEXTS, TRUTH, WHOLE, WHOLES, Column, Table, error_rate
 
+_FLOOR = "In a list of under 200, none is below 0.005, since so few cannot show a lower rate."
+
 ENTRAPMENT = {"is_entrapment": Column(TRUTH, "Whether only the entrapment proteins explain it.")}
 BEST_MATCH = {
     "run": Column(TEXT, "The run of its best match."),
@@ -29,7 +31,7 @@ PSMS = Table(
         "p_value": Column(NUMBER, "The chance that one random peptide scores as well."),
         "e_value": Column(NUMBER, "How many of the candidates are expected to score as well by chance."),
         "score": Column(NUMBER, "The final ranking of the matches. Higher is better."),
-        "q_value": error_rate("The lowest false discovery rate at which the match is accepted."),
+        "q_value": error_rate(f"The lowest false discovery rate at which the match is accepted. {_FLOOR}"),
         "pep": Column(NUMBER, "The chance that this match is wrong."),
         "site_probability": Column(
             NUMBER, "The chance that its least certain site is right. It is empty where there is no site."
@@ -120,7 +122,9 @@ PEPTIDES = Table(
         **BEST_MATCH,
         "e_value": Column(NUMBER, "The E-value of its best match."),
         "score": Column(NUMBER, "The score of its best match. Higher is better."),
-        "q_value": error_rate("The lowest false discovery rate among peptides at which it is accepted."),
+        "q_value": error_rate(
+            f"The lowest false discovery rate among peptides at which it is accepted. {_FLOOR}"
+        ),
         "pep": Column(NUMBER, "The chance that this peptide is wrong."),
     },
     ENTRAPMENT,
@@ -142,7 +146,9 @@ PROTEINS = Table(
             "For a group with one unique peptide: confirmed if a second spectrum supports it, else unconfirmed.",
         ),
         "score": Column(NUMBER, "The score of its best unique peptide. Higher is better."),
-        "q_value": error_rate("The lowest false discovery rate among groups at which it is accepted."),
+        "q_value": error_rate(
+            f"The lowest false discovery rate among groups at which it is accepted. {_FLOOR}"
+        ),
     },
     ENTRAPMENT,
 )

@@ -37,6 +37,10 @@ def with_annotations(results: Results, proteome: Proteome) -> Results:
         proteins=results.proteins.with_columns(*of_group, coverage=_coverage(results, sequences)),
         sites=results.sites.with_columns(*of_site, sequence_window=_windows(results.sites, sequences)),
     )
+    targets = results.proteins.filter(~pl.col("is_decoy"))
+    if "xlsx" in results.settings.formats and targets.height and not targets["genes"].list.len().sum():
+        note = "The FASTA headers name no genes, so the column `genes` is empty. UniProt's headers have them as GN=."
+        results.summary["notes"].append(note)
     return with_sample_counts(results, Design.plain([run.name for run in results.runs]))
 
 

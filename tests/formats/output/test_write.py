@@ -39,9 +39,8 @@ def test_tables_and_summary_come_back_with_extra_columns(results, folder):
 
 def test_only_the_formats_asked_for_are_written(results, tmp_path):
     write_results(replace(results, settings=replace(results.settings, formats=("pin",))), tmp_path)
-    assert [path.name for path in tmp_path.iterdir() if path.suffix not in (".tsv", ".json")] == [
-        "results.pin"
-    ]
+    others = {path.name for path in tmp_path.iterdir() if path.suffix not in (".tsv", ".json")}
+    assert others == {"methods.md", "results.pin"}
 
 
 @pytest.mark.parametrize(
