@@ -20,13 +20,14 @@ demo: $(VENV)/.installed
 	$(BIN)/pepchord demo --out demo --overwrite
 
 # The kernels are compiled first, since the two processes of pytest would otherwise each compile them all.
+# Files keep their order, since xdist would leave those with few tests, which are the slowest, for the end.
 test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pepchord warm-up
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # Other programs read the exports of real searches. It needs the real data, and Debian's libpwiz-tools.
 interop:
