@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test interop lowest
+.PHONY: demo test lint compiled interop lowest
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -22,12 +22,17 @@ demo: $(VENV)/.installed
 # The kernels are compiled first, since the two processes of pytest would otherwise each compile them all.
 # Files keep their order, since xdist would leave those with few tests, which are the slowest, for the end.
 test: $(VENV)/.installed-dev
+	$(MAKE) --jobs 2 lint compiled
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+compiled: $(VENV)/.installed-dev
 	$(BIN)/pepchord warm-up
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # Other programs read the exports of real searches. It needs the real data, and Debian's libpwiz-tools.
 interop:

@@ -34,7 +34,8 @@ def searched(files):
     sdrf, out = files.design.with_name("study.sdrf.tsv"), files.design.with_name("out")
     sdrf.write_text("\n".join([header + "\tcomment[modification parameters]" * 2, *lines]))
     options = {"impurities": files.impurities, "self_training": False, "suggestions": False, "threads": 1}
-    return search(files.runs, files.fasta, out, design=sdrf, **options), out
+    # Whole isolation windows would add nothing to this run, and are slow with phosphate.
+    return search(files.runs, files.fasta, out, design=sdrf, ms1=False, **options), out
 
 
 def test_sites_change_as_their_proteins_do(searched):

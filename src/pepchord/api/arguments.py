@@ -66,27 +66,27 @@ def given_settings(config: Paths | None, options: Mapping[str, Any], progress: P
         more, more_notes = read_config(path)
         stored, notes = _overridden(stored, more, path), notes + more_notes
     values = _overridden(stored, given)
+    # An SDRF's labels decide which settings make sense, so they are read before any is checked.
+    from_design = _from_design(values.get("design"), {*values, *preset_values(values["preset"])}, progress)
+    values |= from_design
     try:
         settings = Settings.from_mapping(values)
     except InputError as error:
-        Settings.from_mapping(given)  # if the options alone are right, the fault is the files'
+        Settings.from_mapping(given | from_design)  # if the options alone are right, the fault is the files'
         raise InputError(error.problem, error.remedy, " or ".join(map(str, files))) from None
-    if from_design := _from_design(settings, {*values, *preset_values(values["preset"])}, progress):
-        values |= from_design
-        settings = Settings.from_mapping(values)
     idle = [*idle_notes(settings, values, idle_by_settings(settings)), *_idle_in_fixed(settings)]
     for note in (*notes, *_lost_from_preset(values, settings), *idle):
         progress.note(f"Note: {note}")
     return GivenSettings(settings, set(values), {*values, *preset_values(values["preset"])}, idle)
 
 
-def _from_design(settings: Settings, chosen: set[str], progress: Progress) -> dict[str, Any]:
+def _from_design(design: object, chosen: set[str], progress: Progress) -> dict[str, Any]:
     """The enzyme, labels and modifications of an SDRF, as far as the user has not chosen them."""
-    if settings.design is None:
+    if not isinstance(design, str | PathLike):
         return {}
     from pepchord.formats.designs.sdrf_settings import sdrf_settings
 
-    values = sdrf_settings(Path(settings.design), chosen)
+    values = sdrf_settings(Path(design), chosen)
     if values:
         shown = (
             f"--{name} {value if isinstance(value, str) else ','.join(value)}"
