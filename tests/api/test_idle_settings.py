@@ -38,6 +38,7 @@ def test_every_setting_is_used_by_a_plain_search_or_is_known_to_be_idle_in_it(fi
     search(files.run, files.fasta, tmp_path / "out", threads=1)
     assert "enzyme" in used and "min_shift" not in used
     used.add("suggestions")  # it is read only where little is identified
+    used.add("design")  # it is read before the settings are made, and is never idle, as it implies --quantify
     assert _NAMES - used <= idle_by_settings(Settings()).keys()
 
 
